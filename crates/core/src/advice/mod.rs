@@ -1,0 +1,5 @@
+//! From measured cycles to what the operator should do.
+
+mod types;
+
+pub use types::*;

@@ -1,0 +1,150 @@
+//! What the signals say about one cycle.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Stage;
+
+/// How a cycle ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    #[default]
+    Complete,
+    Aborted,
+    NoContact,
+    DataGap,
+}
+
+/// How far tau can be trusted. Only a good fit moves wear tracking or advice.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FitQuality {
+    Good,
+    Poor,
+    #[default]
+    None,
+}
+
+/// The estimator of tau.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Method {
+    /// Every transient from late roughing on, with drag removed.
+    #[default]
+    Improved,
+    /// The paper's estimator: the semi-finishing transient alone.
+    SemiFinishing,
+    /// The paper's basic form: no drag, and contact at the start of roughing.
+    Basic,
+}
+
+/// The measured and fitted fields of a cycle record.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Measurement {
+    pub outcome: Outcome,
+    pub fit: FitQuality,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fit_reason: Option<String>,
+    pub duration_s: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tau_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tau_low_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tau_high_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ks_kw_s_per_mm: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub idle_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drag_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub peak_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rmse_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub energy_kj: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub contact_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub removed_um: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub residual_um: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stock_um: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub air_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub irregular_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clean_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub swing_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_deviation_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub final_deviation_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub approach_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roughing_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub semi_finishing_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub finishing_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spark_out_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retract_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub approach_mean_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roughing_mean_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub semi_finishing_mean_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub finishing_mean_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spark_out_mean_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retract_mean_kw: Option<f64>,
+}
+
+/// A cycle's curves, thinned to at most [`Trace::MAX_POINTS`], with some idle time at each end.
+///
+/// Each column is as long as `time_s`, or empty where it is unknown. NaN marks a gap.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Trace {
+    /// Seconds from the cycle's start; negative before it.
+    pub time_s: Vec<f32>,
+    /// Total spindle power.
+    pub power_kw: Vec<f32>,
+    pub stage: Vec<Stage>,
+    pub feed_mm_s: Vec<f32>,
+    /// The fitted model's total power.
+    pub model_kw: Vec<f32>,
+    /// Slide travel since contact.
+    pub commanded_um: Vec<f32>,
+    /// Stock really removed.
+    pub removed_um: Vec<f32>,
+}
+
+impl Trace {
+    pub const MAX_POINTS: usize = 2000;
+}
+
+/// The running estimate for the part in the machine.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct LiveEstimate {
+    /// Seconds since the cycle's start.
+    pub elapsed_s: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tau_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ks_kw_s_per_mm: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub removed_um: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deflection_um: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dwell_needed_s: Option<f64>,
+}

@@ -1,0 +1,20 @@
+//! Samples in, cycle records and advice out.
+//!
+//! Nothing here does I/O or reads a clock: time is an argument. The live gateway and the analysis
+//! of a recording push samples through the same [`Monitor`], so both give the same records.
+
+mod advice;
+mod analysis;
+mod event;
+mod monitor;
+mod recipe;
+mod record;
+mod signal;
+
+pub use advice::*;
+pub use analysis::*;
+pub use event::*;
+pub use monitor::*;
+pub use recipe::*;
+pub use record::*;
+pub use signal::*;

@@ -1,0 +1,130 @@
+//! The signals of a grinder, and the stages of its cycle.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// A part of the grinding cycle. A cycle may skip or repeat any.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Stage {
+    Idle,
+    Approach,
+    Roughing,
+    SemiFinishing,
+    Finishing,
+    SparkOut,
+    Retract,
+    Dressing,
+}
+
+impl Stage {
+    pub const ALL: [Stage; 8] = [
+        Self::Idle,
+        Self::Approach,
+        Self::Roughing,
+        Self::SemiFinishing,
+        Self::Finishing,
+        Self::SparkOut,
+        Self::Retract,
+        Self::Dressing,
+    ];
+
+    /// The name used in payloads, recordings and configuration.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Idle => "idle",
+            Self::Approach => "approach",
+            Self::Roughing => "roughing",
+            Self::SemiFinishing => "semi_finishing",
+            Self::Finishing => "finishing",
+            Self::SparkOut => "spark_out",
+            Self::Retract => "retract",
+            Self::Dressing => "dressing",
+        }
+    }
+
+    /// Reads a stage as people spell it: any letter case and punctuation, with or without "-ing".
+    pub fn from_name(text: &str) -> Option<Self> {
+        let letters = |s: &str| -> String {
+            s.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase()).collect()
+        };
+        if let Some(exact) = Self::ALL.into_iter().find(|stage| stage.name() == text) {
+            return Some(exact);
+        }
+        let typed = letters(text);
+        Self::ALL.into_iter().find(|stage| {
+            let name = letters(stage.name());
+            typed == name || name.strip_suffix("ing") == Some(&typed)
+        })
+    }
+
+    /// Whether the wheel is meant to be on the part.
+    pub fn is_cutting(self) -> bool {
+        matches!(self, Self::Roughing | Self::SemiFinishing | Self::Finishing | Self::SparkOut)
+    }
+}
+
+impl<'de> Deserialize<'de> for Stage {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        Self::from_name(&text).ok_or_else(|| {
+            let names = Self::ALL.map(|stage| format!("`{}`", stage.name())).join(", ");
+            serde::de::Error::custom(format!("unknown stage `{text}`, expected one of {names}"))
+        })
+    }
+}
+
+/// What a stream of readings means. Only power is required.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+pub enum Signal {
+    /// Total spindle power in kW.
+    Power,
+    /// The stage of the cycle.
+    Stage,
+    /// Commanded infeed on the radius in mm/s, with any override already applied.
+    Feed,
+    /// The feed override in percent.
+    Override,
+    /// The infeed axis on the radius in mm, in either direction.
+    Position,
+    /// The wheel's speed in r/min.
+    SpindleRpm,
+    /// An accelerometer or other vibration pick-up, in any unit.
+    Vibration,
+    /// The running program, which chooses the recipe.
+    Program,
+    /// The part's serial number.
+    PartId,
+}
+
+impl Signal {
+    /// The name used in payloads and configuration.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Power => "power",
+            Self::Stage => "stage",
+            Self::Feed => "feed",
+            Self::Override => "override",
+            Self::Position => "position",
+            Self::SpindleRpm => "spindle_rpm",
+            Self::Vibration => "vibration",
+            Self::Program => "program",
+            Self::PartId => "part_id",
+        }
+    }
+}
+
+/// One value of a signal, in the unit that [`Signal`] names.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Reading {
+    Number(f64),
+    Stage(Stage),
+    Text(Arc<str>),
+    /// The value is unknown from here until the next good reading.
+    Bad,
+}

@@ -1,0 +1,132 @@
+//! A driver's way to the rest of the gateway.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use tokio::sync::{Mutex, mpsc, oneshot, watch};
+use tokio_util::sync::CancellationToken;
+
+use crate::{Batch, Delivery, SourceHealth};
+
+/// A value to write to the machine.
+#[derive(Debug)]
+pub struct WriteRequest {
+    /// An index into [`BuildContext::write_addresses`](crate::BuildContext::write_addresses).
+    pub address: usize,
+    /// The driver converts it to the address's own type.
+    pub value: f64,
+    /// Takes the value read back after the write, or why it failed.
+    pub reply: oneshot::Sender<Result<f64, String>>,
+}
+
+/// Takes a driver's samples and news, and brings it write requests and the order to stop.
+pub struct Link {
+    pub(crate) source: Arc<str>,
+    pub(crate) lossless: bool,
+    /// Batches were dropped since the last one that was delivered.
+    pub(crate) overrun: bool,
+    pub(crate) deliveries: mpsc::Sender<Delivery>,
+    pub(crate) health: watch::Sender<SourceHealth>,
+    pub(crate) writes: Arc<Mutex<mpsc::Receiver<WriteRequest>>>,
+    pub(crate) stop: CancellationToken,
+}
+
+impl Link {
+    /// Reports that the connection is open and samples are on their way.
+    pub fn connected(&self) {
+        tracing::info!(source = &*self.source, "connected");
+        self.health.send_modify(|health| {
+            health.up = true;
+            health.fault = None;
+        });
+    }
+
+    /// Hands over a batch. Send one at least twice a second, even if it is empty.
+    ///
+    /// On the gateway's timebase this never waits.
+    pub async fn send(&mut self, batch: Batch) {
+        let count = batch.sample_count() as u64;
+        let delivery = Delivery::Batch { batch, arrived: Instant::now() };
+        let delivered = if self.lossless {
+            self.stop.run_until_cancelled(self.deliveries.send(delivery)).await;
+            true
+        } else {
+            // The consumer must learn of a hole before it sees what follows it.
+            self.overrun = self.overrun && self.deliveries.try_send(Delivery::Gap).is_err();
+            self.overrun = self.overrun || self.deliveries.try_send(delivery).is_err();
+            !self.overrun
+        };
+        // Counters are read when wanted; waking a watcher for each batch would be waste.
+        self.health.send_if_modified(|health| {
+            health.samples += count;
+            health.samples_dropped += if delivered { 0 } else { count };
+            false
+        });
+    }
+
+    /// Counts samples that the device or the wire lost.
+    pub fn count_lost(&self, samples: u64) {
+        self.health.send_modify(|health| health.samples_dropped += samples);
+    }
+
+    /// Reports that a finite source has sent its last batch. The driver then waits to be stopped.
+    pub async fn finished(&self) {
+        self.stop.run_until_cancelled(self.deliveries.send(Delivery::End)).await;
+    }
+
+    /// Says why the address with this index gives no good values, or with `None` that it does again.
+    pub fn address_problem(&self, address: usize, problem: Option<String>) {
+        self.health.send_if_modified(|health| {
+            note(&self.source, &mut health.address_problems, address, problem)
+        });
+    }
+
+    /// Raises the warning called `key`, or with `None` clears it.
+    pub fn warn(&self, key: &'static str, warning: Option<String>) {
+        self.health
+            .send_if_modified(|health| note(&self.source, &mut health.warnings, key, warning));
+    }
+
+    /// Reports how far the source's clock is ahead of the gateway's.
+    pub fn clock_offset(&self, offset_s: f64) {
+        self.health.send_if_modified(|health| {
+            health.clock_offset_s = Some(offset_s);
+            false
+        });
+    }
+
+    /// Resolves when the driver should close its connection and return.
+    pub fn stopped(&self) -> impl Future<Output = ()> + Send + 'static + use<> {
+        self.stop.clone().cancelled_owned()
+    }
+
+    /// The next value to write. It is safe to cancel, and never resolves without write-back.
+    pub fn next_write(&self) -> impl Future<Output = WriteRequest> + Send + 'static + use<> {
+        let writes = self.writes.clone();
+        async move {
+            let mut writes = writes.lock().await;
+            while let Some(request) = writes.recv().await {
+                // A value that nobody waits for any more is stale, and must not reach a machine.
+                if !request.reply.is_closed() {
+                    return request;
+                }
+            }
+            std::future::pending().await
+        }
+    }
+}
+
+/// Sets or clears an entry, logs it when it first appears, and tells whether anything changed.
+fn note<K: Ord>(
+    source: &str,
+    notes: &mut std::collections::BTreeMap<K, String>,
+    key: K,
+    text: Option<String>,
+) -> bool {
+    let Some(text) = text else { return notes.remove(&key).is_some() };
+    let old = notes.insert(key, text.clone());
+    if old.is_none() {
+        tracing::warn!(source, "{text}");
+    }
+    old != Some(text)
+}

@@ -1,0 +1,178 @@
+//! Keeps one driver running: the only owner of retry and back-off.
+
+use std::collections::BTreeMap;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::FutureExt;
+use tokio::sync::{Mutex, mpsc, oneshot, watch};
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
+
+use crate::{Batch, Driver, Fault, Link, Timebase, WriteRequest};
+
+const FIRST_RETRY: Duration = Duration::from_millis(250);
+/// Short enough that data flows within seconds of a server's return.
+const LONGEST_RETRY: Duration = Duration::from_secs(3);
+/// Slow enough not to fill a server's audit log with refused log-ins.
+const LONGEST_RETRY_WHEN_REFUSED: Duration = Duration::from_secs(30);
+/// A connection that lasted this long was sound, so the next retry is prompt again.
+const SOUND_CONNECTION: Duration = Duration::from_secs(5);
+const STOP_GRACE: Duration = Duration::from_secs(3);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
+/// Some ten seconds of batches from a live source.
+const LIVE_QUEUE: usize = 1024;
+/// A source that can wait needs only enough to keep the consumer busy.
+const PACED_QUEUE: usize = 8;
+
+/// What the consumer of a source receives, in order.
+#[derive(Clone, Debug)]
+pub enum Delivery {
+    Batch {
+        batch: Batch,
+        arrived: Instant,
+    },
+    /// The connection ended or batches were dropped: samples are missing here.
+    Gap,
+    /// A finite source has no more.
+    End,
+}
+
+/// How a source is doing.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct SourceHealth {
+    pub up: bool,
+    /// Why the last connection ended; `None` while it is up.
+    pub fault: Option<Fault>,
+    /// By index of address.
+    pub address_problems: BTreeMap<usize, String>,
+    pub warnings: BTreeMap<&'static str, String>,
+    pub samples: u64,
+    pub samples_dropped: u64,
+    /// Connections that failed or could not be opened.
+    pub reconnects: u64,
+    pub clock_offset_s: Option<f64>,
+}
+
+/// A supervised driver. Dropping it stops the driver.
+pub struct Source {
+    health: watch::Receiver<SourceHealth>,
+    writer: Writer,
+    stop: CancellationToken,
+    task: JoinHandle<()>,
+}
+
+impl Source {
+    /// Runs the driver on a task of its own, again after every fault or panic, until stopped.
+    pub fn start(id: &str, driver: Box<dyn Driver>) -> (Self, mpsc::Receiver<Delivery>) {
+        let lossless = driver.timebase() != Timebase::Gateway;
+        let (deliveries, received) = mpsc::channel(if lossless { PACED_QUEUE } else { LIVE_QUEUE });
+        let (requests, writes) = mpsc::channel(16);
+        let (health, watched) = watch::channel(SourceHealth::default());
+        let stop = CancellationToken::new();
+        let link = Link {
+            source: id.into(),
+            lossless,
+            overrun: false,
+            deliveries,
+            health,
+            writes: Arc::new(Mutex::new(writes)),
+            stop: stop.clone(),
+        };
+        let task = tokio::spawn(supervise(driver, link));
+        (Self { health: watched, writer: Writer { requests }, stop, task }, received)
+    }
+
+    /// Its health. Watchers wake on a change of state, not on the sample counters.
+    pub fn health(&self) -> watch::Receiver<SourceHealth> {
+        self.health.clone()
+    }
+
+    pub fn writer(&self) -> Writer {
+        self.writer.clone()
+    }
+
+    /// Asks the driver to close its connection, and abandons it if it takes too long.
+    pub async fn stop(mut self) {
+        self.stop.cancel();
+        if tokio::time::timeout(STOP_GRACE, &mut self.task).await.is_err() {
+            self.task.abort();
+        }
+    }
+}
+
+impl Drop for Source {
+    fn drop(&mut self) {
+        self.stop.cancel();
+    }
+}
+
+/// Writes to a source's write addresses.
+#[derive(Clone)]
+pub struct Writer {
+    requests: mpsc::Sender<WriteRequest>,
+}
+
+impl Writer {
+    /// Writes a value and returns what was read back. A request that the driver has not taken up
+    /// within a second is given up, and is never written later.
+    pub async fn write(&self, address: usize, value: f64) -> Result<f64, String> {
+        let (reply, answer) = oneshot::channel();
+        let request = WriteRequest { address, value, reply };
+        self.requests.try_send(request).map_err(|_| "the source is not taking writes")?;
+        match tokio::time::timeout(WRITE_TIMEOUT, answer).await {
+            Ok(Ok(result)) => result,
+            Ok(Err(_)) => Err("the connection ended during the write".into()),
+            Err(_) => Err("the source did not answer the write in time".into()),
+        }
+    }
+}
+
+async fn supervise(mut driver: Box<dyn Driver>, mut link: Link) {
+    let mut pause = FIRST_RETRY;
+    loop {
+        let started = tokio::time::Instant::now();
+        let ended = AssertUnwindSafe(driver.run(&mut link)).catch_unwind().await;
+        if link.stop.is_cancelled() {
+            link.health.send_modify(|health| health.up = false);
+            return;
+        }
+        let report = "Please report this as a bug; the driver is restarted meanwhile.";
+        let fault = match ended {
+            Ok(Err(fault)) => fault,
+            Ok(Ok(())) => Fault::new("the driver ended without a cause", report),
+            Err(_) => Fault::new("the driver panicked", report),
+        };
+        let was_up = link.health.borrow().up;
+        if was_up && started.elapsed() >= SOUND_CONNECTION {
+            pause = FIRST_RETRY;
+        }
+        let longest =
+            if fault.needs_attention { LONGEST_RETRY_WHEN_REFUSED } else { LONGEST_RETRY };
+        mark_down(&link, fault);
+        if was_up {
+            link.overrun = link.deliveries.try_send(Delivery::Gap).is_err();
+        }
+        // Jitter keeps a plant's gateways from all returning to a server in the same instant.
+        let wait = pause.min(longest).mul_f64(rand::random_range(0.75..1.0));
+        if link.stop.run_until_cancelled(tokio::time::sleep(wait)).await.is_none() {
+            return;
+        }
+        pause = (pause * 2).min(longest);
+    }
+}
+
+fn mark_down(link: &Link, fault: Fault) {
+    link.health.send_modify(|health| {
+        // A server that is away for hours is worth one line, not one for each attempt.
+        if health.fault.as_ref() != Some(&fault) {
+            tracing::warn!(source = &*link.source, "{fault}");
+        }
+        health.up = false;
+        health.fault = Some(fault);
+        health.address_problems.clear();
+        health.warnings.clear();
+        health.reconnects += 1;
+    });
+}

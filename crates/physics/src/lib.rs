@@ -1,0 +1,1 @@
+//! What-if models: grinding force, machine vibration and a simulated grinder.

@@ -1,0 +1,1 @@
+//! MQTT JSON, Sparkplug B and Prometheus.

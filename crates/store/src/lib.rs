@@ -1,0 +1,1 @@
+//! SQLite: cycle history, traces, wheel state and outbox.

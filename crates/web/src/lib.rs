@@ -1,0 +1,1 @@
+//! HTTP API, live page and HTML report.
