@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use grindgate_core::{CycleRecord, DressAdvice, FeedAdvice, LiveEstimate, Signal, Stage};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 /// Whether a signal's values can be used.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Health {
     /// Nothing has arrived yet.
@@ -22,7 +23,7 @@ pub enum Health {
     Down,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct SignalStatus {
     pub source: String,
     pub health: Health,
@@ -61,7 +62,7 @@ impl MachineStatus {
 }
 
 /// One source, now. Counters run from the start of the process.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct SourceStatus {
     pub driver: String,
     pub up: bool,
@@ -78,7 +79,7 @@ pub struct SourceStatus {
 }
 
 /// The link to the broker.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct BrokerStatus {
     pub configured: bool,
     pub connected: bool,
@@ -88,7 +89,7 @@ pub struct BrokerStatus {
 }
 
 /// The database.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct StoreStatus {
     /// A full disk, a file set aside, or the like, and what to do.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -2,6 +2,9 @@
 
 mod commands;
 mod failure;
+mod offline;
+mod runtime;
+mod yaml;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;

@@ -1,0 +1,1 @@
+//! Streams a recording through a monitor.

@@ -1,0 +1,20 @@
+//! Reads YAML as people write it, and reports every mistake with its line and a fix.
+
+mod advice;
+mod document;
+mod parse;
+mod substitute;
+
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+
+pub(crate) use advice::did_you_mean;
+pub(crate) use document::{Document, Problem, child};
+
+/// Reads a whole file into one type.
+pub(crate) fn read_file<T: DeserializeOwned>(path: &Path) -> anyhow::Result<T> {
+    let mut document = Document::read(path)?;
+    let value = document.take("");
+    document.finish(value)
+}
