@@ -1,1 +1,7 @@
-//! What-if models: grinding force, machine vibration and a simulated grinder.
+//! What-if models of grinding. Nothing here does I/O or reads a clock, and nothing is shared with
+//! the fit in the core crate, so these models can serve as its test.
+
+mod check;
+pub mod grinder;
+
+pub use check::{Invalid, Problem};

@@ -1,0 +1,349 @@
+//! What can be set on the simulated grinder.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::check::{Check, Invalid};
+
+/// A part of the simulated cycle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[schemars(rename = "GrinderStage")]
+pub enum Stage {
+    Idle,
+    Approach,
+    Roughing,
+    SemiFinishing,
+    Finishing,
+    SparkOut,
+    Retract,
+    Dressing,
+}
+
+impl Stage {
+    /// The name used in payloads, recordings and configuration.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Idle => "idle",
+            Self::Approach => "approach",
+            Self::Roughing => "roughing",
+            Self::SemiFinishing => "semi_finishing",
+            Self::Finishing => "finishing",
+            Self::SparkOut => "spark_out",
+            Self::Retract => "retract",
+            Self::Dressing => "dressing",
+        }
+    }
+
+    /// Whether the wheel is meant to be on the part.
+    pub fn is_cutting(self) -> bool {
+        matches!(self, Self::Roughing | Self::SemiFinishing | Self::Finishing | Self::SparkOut)
+    }
+}
+
+/// One programmed stage: a feed over some slide travel, or a dwell.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct StageSpec {
+    pub stage: Stage,
+    /// Infeed on the radius.
+    pub feed_mm_s: Option<f64>,
+    /// Slide travel. The air gap is a part of it.
+    pub stock_mm: Option<f64>,
+    pub dwell_s: Option<f64>,
+}
+
+impl StageSpec {
+    pub fn feed(stage: Stage, feed_mm_s: f64, stock_mm: f64) -> Self {
+        Self { stage, feed_mm_s: Some(feed_mm_s), stock_mm: Some(stock_mm), dwell_s: None }
+    }
+
+    pub fn dwell(stage: Stage, dwell_s: f64) -> Self {
+        Self { stage, feed_mm_s: None, stock_mm: None, dwell_s: Some(dwell_s) }
+    }
+}
+
+/// Something that goes wrong with one part.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Mishap {
+    /// The part, counted from 1.
+    pub part: u64,
+    pub kind: MishapKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum MishapKind {
+    /// The chuck is empty: the cycle runs, with drag, and cuts nothing.
+    NoPart,
+    /// The cycle is stopped when 60 % of its first cutting stage is done.
+    Abort,
+    /// The blank takes twice the power to cut.
+    HardPart,
+}
+
+/// The vibration pick-up. Amplitudes are peak values, in whatever unit the reader likes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct VibrationSpec {
+    /// Standard deviation of white noise. It doubles while the wheel cuts.
+    pub noise: f64,
+    /// A tone at the wheel's speed.
+    pub unbalance: f64,
+    /// A tone at `mains_hz`.
+    pub hum: f64,
+    pub chatter: Option<ChatterSpec>,
+}
+
+impl Default for VibrationSpec {
+    fn default() -> Self {
+        Self { noise: 0.02, unbalance: 0.1, hum: 0.03, chatter: None }
+    }
+}
+
+/// A tone that sounds while the wheel cuts. It is scripted, and does not act on the cut.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct ChatterSpec {
+    pub frequency_hz: f64,
+    /// At first contact on a fresh wheel.
+    pub amplitude: f64,
+    /// Exponential growth within a part, as from waves on the work.
+    pub growth_per_s: f64,
+    /// A factor for each part since dressing, as from waves on the wheel.
+    pub growth_per_part: f64,
+    /// Where it levels off.
+    pub limit: f64,
+    /// The first part that chatters.
+    pub from_part: u64,
+}
+
+impl Default for ChatterSpec {
+    fn default() -> Self {
+        Self {
+            frequency_hz: 327.0,
+            amplitude: 0.01,
+            growth_per_s: 0.6,
+            growth_per_part: 1.0,
+            limit: 2.0,
+            from_part: 1,
+        }
+    }
+}
+
+/// A plunge grinder. The default is the bearing-ring line of Chi et al., on which the paper gives
+/// no Ks, air gap or noise: those are made up.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct GrinderSpec {
+    /// The same seed gives the same parts, at any sample rate.
+    pub seed: u64,
+    pub stages: Vec<StageSpec>,
+    pub work_rpm: f64,
+    pub wheel_rpm: f64,
+
+    /// The time constant of the first, second... part after dressing.
+    pub tau_s: Vec<f64>,
+    /// Added to tau for each part beyond the end of `tau_s`.
+    pub tau_growth_s: f64,
+    /// Ks of the first, second... part after dressing; the last value holds. Empty for
+    /// `ks_per_tau` times tau.
+    pub ks_kw_s_per_mm: Vec<f64>,
+    pub ks_per_tau: f64,
+    /// Standard deviation of tau and Ks, together, from part to part.
+    pub tau_scatter_pct: f64,
+    /// How much lower tau and Ks are when a fresh wheel first touches. It has worn off once a
+    /// third of the stock is gone.
+    pub break_in_pct: f64,
+    /// How much tau alone grows with each part, dressed or not, as when a chuck works loose.
+    pub stiffness_loss_pct: f64,
+    /// Dress after this many parts; 0 to dress only on request.
+    pub dress_every: u32,
+
+    /// Slide travel from the first cutting stage's start to the blank's mean surface.
+    pub air_gap_um: f64,
+    /// The air gap varies evenly by this much either way.
+    pub air_gap_scatter_um: f64,
+    /// The blank's high spot above its mean surface.
+    pub runout_um: f64,
+    /// Each stage's travel varies evenly by this much either way, as when a gauge ends it.
+    pub stock_scatter_pct: f64,
+    pub mishaps: Vec<Mishap>,
+
+    pub idle_kw: f64,
+    /// Amplitude of a drift in idle power, with a period of ten minutes.
+    pub idle_drift_kw: f64,
+    /// Coolant drag, from the first cutting stage's start to the last one's end.
+    pub drag_kw: f64,
+    /// The time constant with which drag comes and goes.
+    pub drag_rise_s: f64,
+    /// Above 0, drag rings at this frequency as it comes and goes.
+    pub drag_ring_hz: f64,
+    /// Power above idle while dressing.
+    pub dressing_kw: f64,
+
+    /// Standard deviation of the power reading's noise.
+    pub noise_kw: f64,
+    /// The noise's correlation time; 0 for white.
+    pub noise_correlation_s: f64,
+    /// Amplitude of ripple at `mains_hz`.
+    pub ripple_kw: f64,
+    pub mains_hz: f64,
+    /// How often a single sample is `spike_kw` too high.
+    pub spikes_per_s: f64,
+    pub spike_kw: f64,
+    /// The converter's step; 0 for none.
+    pub resolution_kw: f64,
+    /// The power cell's time constant.
+    pub sensor_lag_s: f64,
+    pub vibration: VibrationSpec,
+
+    /// Idle time before the first part.
+    pub lead_in_s: f64,
+    /// Idle time between parts. Half as much again follows a dressing.
+    pub idle_s: f64,
+    pub dressing_s: f64,
+    /// How long a new override or dwell takes to act.
+    pub command_delay_s: f64,
+}
+
+impl Default for GrinderSpec {
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            stages: vec![
+                StageSpec::feed(Stage::Roughing, 0.040, 0.315),
+                StageSpec::feed(Stage::SemiFinishing, 0.020, 0.040),
+                StageSpec::feed(Stage::Finishing, 0.005, 0.010),
+                StageSpec::dwell(Stage::SparkOut, 1.8),
+            ],
+            work_rpm: 250.0,
+            // A 60 mm wheel at 38 m/s.
+            wheel_rpm: 12_096.0,
+            tau_s: vec![0.627, 0.876, 0.963],
+            tau_growth_s: 0.0,
+            ks_kw_s_per_mm: Vec::new(),
+            ks_per_tau: 32.0,
+            tau_scatter_pct: 0.0,
+            break_in_pct: 0.0,
+            stiffness_loss_pct: 0.0,
+            dress_every: 3,
+            air_gap_um: 50.0,
+            air_gap_scatter_um: 5.0,
+            runout_um: 5.0,
+            stock_scatter_pct: 0.0,
+            mishaps: Vec::new(),
+            idle_kw: 3.58,
+            idle_drift_kw: 0.0,
+            drag_kw: 0.192,
+            drag_rise_s: 0.15,
+            drag_ring_hz: 0.0,
+            dressing_kw: 0.1,
+            noise_kw: 0.015,
+            noise_correlation_s: 0.0,
+            ripple_kw: 0.0,
+            mains_hz: 50.0,
+            spikes_per_s: 0.0,
+            spike_kw: 1.0,
+            resolution_kw: 0.0,
+            sensor_lag_s: 0.0,
+            vibration: VibrationSpec::default(),
+            lead_in_s: 2.0,
+            idle_s: 3.0,
+            dressing_s: 2.0,
+            command_delay_s: 0.1,
+        }
+    }
+}
+
+pub(super) const LONGEST_S: f64 = 86_400.0;
+
+impl GrinderSpec {
+    /// Reports every mistake.
+    pub fn validate(&self) -> Result<(), Invalid> {
+        let mut check = Check::default();
+        self.check_stages(&mut check);
+        if self.tau_s.is_empty() {
+            check.fail("tau_s", "the list is empty", "Give one time constant or more.");
+        }
+        for (index, tau_s) in self.tau_s.iter().enumerate() {
+            check.range(&format!("tau_s[{index}]"), *tau_s, 0.01..=100.0);
+        }
+        for (index, ks) in self.ks_kw_s_per_mm.iter().enumerate() {
+            check.range(&format!("ks_kw_s_per_mm[{index}]"), *ks, 0.0..=1e6);
+        }
+        for (key, value, range) in [
+            ("work_rpm", self.work_rpm, 1.0..=10_000.0),
+            ("wheel_rpm", self.wheel_rpm, 1.0..=300_000.0),
+            ("tau_growth_s", self.tau_growth_s, 0.0..=10.0),
+            ("ks_per_tau", self.ks_per_tau, 0.0..=1e6),
+            ("tau_scatter_pct", self.tau_scatter_pct, 0.0..=50.0),
+            ("break_in_pct", self.break_in_pct, 0.0..=90.0),
+            ("stiffness_loss_pct", self.stiffness_loss_pct, 0.0..=100.0),
+            ("air_gap_um", self.air_gap_um, 0.0..=1e5),
+            ("air_gap_scatter_um", self.air_gap_scatter_um, 0.0..=1e5),
+            ("runout_um", self.runout_um, 0.0..=1e4),
+            ("stock_scatter_pct", self.stock_scatter_pct, 0.0..=90.0),
+            ("idle_kw", self.idle_kw, 0.0..=1e4),
+            ("idle_drift_kw", self.idle_drift_kw, 0.0..=1e4),
+            ("drag_kw", self.drag_kw, 0.0..=1e4),
+            ("drag_rise_s", self.drag_rise_s, 0.001..=100.0),
+            ("drag_ring_hz", self.drag_ring_hz, 0.0..=100.0),
+            ("dressing_kw", self.dressing_kw, 0.0..=1e4),
+            ("noise_kw", self.noise_kw, 0.0..=1e4),
+            ("noise_correlation_s", self.noise_correlation_s, 0.0..=100.0),
+            ("ripple_kw", self.ripple_kw, 0.0..=1e4),
+            ("mains_hz", self.mains_hz, 1.0..=1000.0),
+            ("spikes_per_s", self.spikes_per_s, 0.0..=1000.0),
+            ("spike_kw", self.spike_kw, -1e4..=1e4),
+            ("resolution_kw", self.resolution_kw, 0.0..=100.0),
+            ("sensor_lag_s", self.sensor_lag_s, 0.0..=100.0),
+            ("vibration.noise", self.vibration.noise, 0.0..=1e6),
+            ("vibration.unbalance", self.vibration.unbalance, 0.0..=1e6),
+            ("vibration.hum", self.vibration.hum, 0.0..=1e6),
+            ("lead_in_s", self.lead_in_s, 0.0..=LONGEST_S),
+            ("idle_s", self.idle_s, 0.01..=LONGEST_S),
+            ("dressing_s", self.dressing_s, 0.0..=LONGEST_S),
+            ("command_delay_s", self.command_delay_s, 0.0..=60.0),
+        ] {
+            check.range(key, value, range);
+        }
+        if let Some(chatter) = &self.vibration.chatter {
+            for (key, value, range) in [
+                ("frequency_hz", chatter.frequency_hz, 1.0..=50_000.0),
+                ("amplitude", chatter.amplitude, 1e-9..=1e6),
+                ("growth_per_s", chatter.growth_per_s, 0.0..=1000.0),
+                ("growth_per_part", chatter.growth_per_part, 1.0..=1000.0),
+                ("limit", chatter.limit, 0.0..=1e6),
+            ] {
+                check.range(&format!("vibration.chatter.{key}"), value, range);
+            }
+        }
+        check.finish()
+    }
+
+    fn check_stages(&self, check: &mut Check) {
+        if !self.stages.iter().any(|stage| stage.stage.is_cutting() && stage.feed_mm_s.is_some()) {
+            let fix = "Add a roughing stage with `feed_mm_s` and `stock_mm`.";
+            check.fail("stages", "no stage feeds into the part", fix);
+        }
+        for (index, stage) in self.stages.iter().enumerate() {
+            let key = format!("stages[{index}]");
+            if matches!(stage.stage, Stage::Idle | Stage::Dressing) {
+                let cause = format!("`{}` is no part of a cycle", stage.stage.name());
+                check.fail(&key, cause, "Remove it, and set `idle_s` or `dressing_s`.");
+            }
+            if !matches!(
+                (stage.feed_mm_s, stage.stock_mm, stage.dwell_s),
+                (Some(_), Some(_), None) | (None, None, Some(_))
+            ) {
+                let fix = "Give `feed_mm_s` with `stock_mm`, or `dwell_s` alone.";
+                check.fail(&key, "the stage is neither a feed nor a dwell", fix);
+            }
+            check.optional(&format!("{key}.feed_mm_s"), stage.feed_mm_s, 1e-6..=1000.0);
+            check.optional(&format!("{key}.stock_mm"), stage.stock_mm, 1e-6..=1000.0);
+            check.optional(&format!("{key}.dwell_s"), stage.dwell_s, 0.0..=LONGEST_S);
+        }
+    }
+}
