@@ -1,1 +1,9 @@
-//! A simulated grinder as a driver.
+//! A simulated grinder as a driver, for the demo, for tests, and for trying a configuration.
+
+mod address;
+mod config;
+mod driver;
+#[cfg(test)]
+mod tests;
+
+pub use config::{Config, Speed};
