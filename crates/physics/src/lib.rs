@@ -2,6 +2,7 @@
 //! the fit in the core crate, so these models can serve as its test.
 
 mod check;
+pub mod force;
 pub mod grinder;
 
 pub use check::{Invalid, Problem};
