@@ -1,0 +1,198 @@
+//! Numbers as they are spelled in a cell.
+
+use crate::heading::narrow;
+use crate::{Decimal, Error, quoted};
+
+/// What loggers and spreadsheets write where a value is unknown.
+pub(crate) fn is_missing(text: &str) -> bool {
+    const MARKS: &[&str] = &[
+        "nan",
+        "-nan",
+        "na",
+        "n/a",
+        "n.a.",
+        "<na>",
+        "nat",
+        "null",
+        "none",
+        "bad",
+        "inf",
+        "-inf",
+        "+inf",
+        "infinity",
+        "-infinity",
+        "-",
+        "--",
+        "---",
+        "?",
+        "#n/a",
+        "#nv",
+    ];
+    let spreadsheet_error = text.starts_with('#') && text.ends_with(['!', '?']);
+    spreadsheet_error || MARKS.iter().any(|mark| text.eq_ignore_ascii_case(mark))
+}
+
+/// A number, cleared of typography, and whatever follows it.
+fn split(text: &str) -> Option<(String, String)> {
+    let text: String = text.chars().map(|c| if c == '−' { '-' } else { narrow(c) }).collect();
+    let text = text.trim_start_matches('\'');
+    let mut number = String::new();
+    for (at, c) in text.char_indices() {
+        let after = &text[at + c.len_utf8()..];
+        let exponent =
+            after.trim_start_matches(['+', '-']).starts_with(|c: char| c.is_ascii_digit());
+        let group = after.bytes().take_while(u8::is_ascii_digit).count() == 3;
+        match c {
+            '0'..='9' | '.' | ',' => number.push(c),
+            '+' | '-' if number.is_empty() || number.ends_with('e') => number.push(c),
+            'e' | 'E' if !number.is_empty() && exponent => number.push('e'),
+            ' ' | '\u{a0}' | '\u{202f}' | '\'' | '’'
+                if group && !number.is_empty() && !number.contains(['.', ',']) => {}
+            _ => return has_digit(&number).then(|| (number, text[at..].trim().to_owned())),
+        }
+    }
+    has_digit(&number).then(|| (number, String::new()))
+}
+
+fn has_digit(text: &str) -> bool {
+    text.bytes().any(|b| b.is_ascii_digit())
+}
+
+/// The value if `decimal` is the decimal mark, and whether the other mark grouped its thousands.
+fn read(number: &str, decimal: Decimal) -> Option<(f64, bool)> {
+    let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
+    let (whole, fraction) = number.split_once(mark).unwrap_or((number, ""));
+    let grouped = whole.contains(other);
+    if grouped {
+        let mut groups = whole.trim_start_matches(['+', '-']).split(other);
+        let leading =
+            groups.next().is_some_and(|g| (1..=3).contains(&g.len()) && !g.starts_with('0'));
+        if !leading || whole.contains('e') || groups.any(|group| group.len() != 3) {
+            return None;
+        }
+    }
+    if fraction.contains(other) {
+        return None;
+    }
+    number.replace(other, "").replace(mark, ".").parse().ok().map(|value| (value, grouped))
+}
+
+/// Whether the text is a number under either decimal mark, alone or with a unit.
+pub(crate) fn is_number(text: &str) -> bool {
+    text.parse::<f64>().is_ok_and(f64::is_finite)
+        || split(text).is_some_and(|(number, unit)| {
+            (unit.is_empty() || crate::channel::is_unit(&crate::heading::compact(&unit)))
+                && !unit.starts_with(['/', '-', ':'])
+                && (read(&number, Decimal::Point).is_some()
+                    || read(&number, Decimal::Comma).is_some())
+        })
+}
+
+/// The decimal mark that the text proves: `1,5` proves a comma, and `1,500` proves nothing.
+pub(crate) fn proven_mark(text: &str) -> Option<Decimal> {
+    if !text.contains(['.', ',']) || !is_number(text) {
+        return None;
+    }
+    let (number, _) = split(text)?;
+    match (read(&number, Decimal::Point), read(&number, Decimal::Comma)) {
+        (Some(_), None) => Some(Decimal::Point),
+        (None, Some(_)) => Some(Decimal::Comma),
+        _ => None,
+    }
+}
+
+/// A number read from a cell.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Number {
+    pub(crate) value: f64,
+    /// What was typed after it.
+    pub(crate) unit: String,
+    /// Its only mark was taken to group thousands.
+    pub(crate) grouped: bool,
+}
+
+/// The common case, without allocation: a finite number and nothing else.
+pub(crate) fn plain(cell: &[u8], decimal: Option<Decimal>) -> Option<f64> {
+    let parse = |bytes: &[u8]| std::str::from_utf8(bytes).ok()?.parse::<f64>().ok();
+    let value = if decimal == Some(Decimal::Comma) {
+        let mut buffer = [0; 32];
+        let swapped = buffer.get_mut(..cell.len())?;
+        for (to, from) in swapped.iter_mut().zip(cell) {
+            *to = match from {
+                b',' => b'.',
+                b'.' => return None,
+                other => *other,
+            };
+        }
+        parse(swapped)
+    } else {
+        parse(cell)
+    };
+    value.filter(|value| value.is_finite())
+}
+
+/// Reads any spelling of a number. With no decimal mark known, a point is one.
+pub(crate) fn parse(text: &str, decimal: Option<Decimal>) -> Result<Number, Error> {
+    let (number, unit) = split(text).ok_or_else(|| not_a_number(text))?;
+    let mark = decimal.or_else(|| proven_mark(text));
+    if mark.is_none() && number.contains(',') && is_number(text) {
+        return Err(Error::new(
+            format!("the comma in {} could mark decimals or thousands", quoted(text)),
+            "Set `--decimal` to `comma` or `point`.",
+        ));
+    }
+    match read(&number, mark.unwrap_or(Decimal::Point)) {
+        Some((value, grouped)) if value.is_finite() => {
+            let both_marks = number.contains('.') && number.contains(',');
+            Ok(Number { value, unit, grouped: grouped && !both_marks })
+        }
+        None if is_number(text) => Err(Error::new(
+            format!("{} has another decimal mark than the rest of its column", quoted(text)),
+            "Use one mark throughout, or correct `--decimal`.",
+        )),
+        _ => Err(not_a_number(text)),
+    }
+}
+
+pub(crate) fn not_a_number(text: &str) -> Error {
+    Error::new(
+        format!("{} is not a number", quoted(text)),
+        "Correct the cell, or write NaN in it for an unknown value.",
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn typography_does_not_change_a_number() {
+        for text in [
+            "-1234.5",
+            "−1 234,5",
+            "-1,234.5",
+            "-1.234,5",
+            "-1'234.5",
+            "-1,2345E+3",
+            "－１２３４．５",
+        ] {
+            assert_eq!(parse(text, None).unwrap().value, -1234.5, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_comma_before_three_digits_needs_a_known_decimal_mark() {
+        assert!(parse("3,576", None).unwrap_err().fix.contains("--decimal"));
+        assert_eq!(parse("3,576", Some(Decimal::Comma)).unwrap().value, 3.576);
+        assert_eq!(parse("3,576", Some(Decimal::Point)).unwrap().value, 3576.0);
+        assert_eq!(parse("0,576", None).unwrap().value, 0.576);
+    }
+
+    #[test]
+    fn dates_words_and_overflows_are_not_numbers() {
+        for text in ["01.02.2024", "2024-01-02", "12:30", "ca. 3", "3 parts", "e5", "1,2,3"] {
+            assert!(!is_number(text), "{text}");
+        }
+        assert!(parse("1e999", None).is_err());
+    }
+}
