@@ -6,7 +6,13 @@ use std::time::Instant;
 use tokio::sync::{Mutex, mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
-use crate::{Batch, Delivery, SourceHealth};
+use crate::{Batch, Delivery, SourceHealth, Timebase, Writer};
+
+/// Some ten seconds of batches from a live source.
+const LIVE_QUEUE: usize = 1024;
+/// A source that can wait needs only enough to keep the consumer busy.
+const PACED_QUEUE: usize = 8;
+const WRITE_QUEUE: usize = 16;
 
 /// A value to write to the machine.
 #[derive(Debug)]
@@ -23,15 +29,41 @@ pub struct WriteRequest {
 pub struct Link {
     pub(crate) source: Arc<str>,
     pub(crate) lossless: bool,
-    /// Batches were dropped since the last one that was delivered.
-    pub(crate) overrun: bool,
+    /// Samples are missing since the last delivery, and the consumer has not been told.
+    pub(crate) gap_owed: bool,
     pub(crate) deliveries: mpsc::Sender<Delivery>,
     pub(crate) health: watch::Sender<SourceHealth>,
     pub(crate) writes: Arc<Mutex<mpsc::Receiver<WriteRequest>>>,
     pub(crate) stop: CancellationToken,
 }
 
+/// The gateway's side of a [`Link`].
+pub(crate) struct Ends {
+    pub(crate) deliveries: mpsc::Receiver<Delivery>,
+    pub(crate) health: watch::Receiver<SourceHealth>,
+    pub(crate) writer: Writer,
+    pub(crate) stop: CancellationToken,
+}
+
 impl Link {
+    pub(crate) fn new(source: &str, timebase: Timebase) -> (Self, Ends) {
+        let lossless = timebase != Timebase::Gateway;
+        let (deliveries, received) = mpsc::channel(if lossless { PACED_QUEUE } else { LIVE_QUEUE });
+        let (requests, writes) = mpsc::channel(WRITE_QUEUE);
+        let (health, watched) = watch::channel(SourceHealth::default());
+        let stop = CancellationToken::new();
+        let link = Self {
+            source: source.into(),
+            lossless,
+            gap_owed: false,
+            deliveries,
+            health,
+            writes: Arc::new(Mutex::new(writes)),
+            stop: stop.clone(),
+        };
+        (link, Ends { deliveries: received, health: watched, writer: Writer { requests }, stop })
+    }
+
     /// Reports that the connection is open and samples are on their way.
     pub fn connected(&self) {
         tracing::info!(source = &*self.source, "connected");
@@ -47,14 +79,17 @@ impl Link {
     pub async fn send(&mut self, batch: Batch) {
         let count = batch.sample_count() as u64;
         let delivery = Delivery::Batch { batch, arrived: Instant::now() };
+        // The consumer must learn of a hole before it sees what follows it.
         let delivered = if self.lossless {
+            if std::mem::take(&mut self.gap_owed) {
+                self.stop.run_until_cancelled(self.deliveries.send(Delivery::Gap)).await;
+            }
             self.stop.run_until_cancelled(self.deliveries.send(delivery)).await;
             true
         } else {
-            // The consumer must learn of a hole before it sees what follows it.
-            self.overrun = self.overrun && self.deliveries.try_send(Delivery::Gap).is_err();
-            self.overrun = self.overrun || self.deliveries.try_send(delivery).is_err();
-            !self.overrun
+            self.gap_owed = self.gap_owed && self.deliveries.try_send(Delivery::Gap).is_err();
+            self.gap_owed = self.gap_owed || self.deliveries.try_send(delivery).is_err();
+            !self.gap_owed
         };
         // Counters are read when wanted; waking a watcher for each batch would be waste.
         self.health.send_if_modified(|health| {
@@ -66,7 +101,9 @@ impl Link {
 
     /// Counts samples that the device or the wire lost.
     pub fn count_lost(&self, samples: u64) {
-        self.health.send_modify(|health| health.samples_dropped += samples);
+        self.health.send_modify(|health| {
+            health.samples_dropped = health.samples_dropped.saturating_add(samples);
+        });
     }
 
     /// Reports that a finite source has sent its last batch. The driver then waits to be stopped.

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::panic::AssertUnwindSafe;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
-use tokio::sync::{Mutex, mpsc, oneshot, watch};
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
-use crate::{Batch, Driver, Fault, Link, Timebase, WriteRequest};
+use crate::link::Ends;
+use crate::{Batch, Driver, Fault, Link, WriteRequest};
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 /// Short enough that data flows within seconds of a server's return.
@@ -21,10 +21,6 @@ const LONGEST_RETRY_WHEN_REFUSED: Duration = Duration::from_secs(30);
 const SOUND_CONNECTION: Duration = Duration::from_secs(5);
 const STOP_GRACE: Duration = Duration::from_secs(3);
 const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
-/// Some ten seconds of batches from a live source.
-const LIVE_QUEUE: usize = 1024;
-/// A source that can wait needs only enough to keep the consumer busy.
-const PACED_QUEUE: usize = 8;
 
 /// What the consumer of a source receives, in order.
 #[derive(Clone, Debug)]
@@ -66,22 +62,9 @@ pub struct Source {
 impl Source {
     /// Runs the driver on a task of its own, again after every fault or panic, until stopped.
     pub fn start(id: &str, driver: Box<dyn Driver>) -> (Self, mpsc::Receiver<Delivery>) {
-        let lossless = driver.timebase() != Timebase::Gateway;
-        let (deliveries, received) = mpsc::channel(if lossless { PACED_QUEUE } else { LIVE_QUEUE });
-        let (requests, writes) = mpsc::channel(16);
-        let (health, watched) = watch::channel(SourceHealth::default());
-        let stop = CancellationToken::new();
-        let link = Link {
-            source: id.into(),
-            lossless,
-            overrun: false,
-            deliveries,
-            health,
-            writes: Arc::new(Mutex::new(writes)),
-            stop: stop.clone(),
-        };
+        let (link, Ends { deliveries, health, writer, stop }) = Link::new(id, driver.timebase());
         let task = tokio::spawn(supervise(driver, link));
-        (Self { health: watched, writer: Writer { requests }, stop, task }, received)
+        (Self { health, writer, stop, task }, deliveries)
     }
 
     /// Its health. Watchers wake on a change of state, not on the sample counters.
@@ -111,7 +94,7 @@ impl Drop for Source {
 /// Writes to a source's write addresses.
 #[derive(Clone)]
 pub struct Writer {
-    requests: mpsc::Sender<WriteRequest>,
+    pub(crate) requests: mpsc::Sender<WriteRequest>,
 }
 
 impl Writer {
@@ -151,16 +134,24 @@ async fn supervise(mut driver: Box<dyn Driver>, mut link: Link) {
         let longest =
             if fault.needs_attention { LONGEST_RETRY_WHEN_REFUSED } else { LONGEST_RETRY };
         mark_down(&link, fault);
-        if was_up {
-            link.overrun = link.deliveries.try_send(Delivery::Gap).is_err();
-        }
+        link.gap_owed |= was_up;
         // Jitter keeps a plant's gateways from all returning to a server in the same instant.
         let wait = pause.min(longest).mul_f64(rand::random_range(0.75..1.0));
-        if link.stop.run_until_cancelled(tokio::time::sleep(wait)).await.is_none() {
+        if link.stop.clone().run_until_cancelled(rest(&mut link, wait)).await.is_none() {
             return;
         }
         pause = (pause * 2).min(longest);
     }
+}
+
+/// Waits before a retry, and meanwhile marks the gap as soon as the queue has room for it.
+async fn rest(link: &mut Link, wait: Duration) {
+    let until = tokio::time::Instant::now() + wait;
+    if link.gap_owed {
+        let marked = tokio::time::timeout_at(until, link.deliveries.send(Delivery::Gap)).await;
+        link.gap_owed = marked.is_err();
+    }
+    tokio::time::sleep_until(until).await;
 }
 
 fn mark_down(link: &Link, fault: Fault) {
