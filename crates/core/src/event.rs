@@ -1,9 +1,10 @@
 //! Alarms and dressings.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Something that happened on a machine, worth a line in its log.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Event {
     pub schema: u32,
     /// Unique, and the same when the event is sent again.
@@ -28,11 +29,25 @@ pub struct Event {
 }
 
 /// How urgent an [`Event`] is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Severity {
     #[default]
     Info,
     Warning,
     Alarm,
+}
+
+/// An event before it has a machine, a time and an id.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Notice {
+    pub kind: &'static str,
+    pub severity: Severity,
+    pub message: String,
+}
+
+impl Notice {
+    pub(crate) fn new(kind: &'static str, severity: Severity, message: impl Into<String>) -> Self {
+        Self { kind, severity, message: message.into() }
+    }
 }

@@ -5,11 +5,14 @@
 
 mod advice;
 mod analysis;
+mod chatter;
 mod event;
 mod monitor;
 mod recipe;
 mod record;
 mod signal;
+#[cfg(test)]
+mod testing;
 
 pub use advice::*;
 pub use analysis::*;

@@ -31,16 +31,62 @@ pub struct CycleRecord {
     /// Includes this part.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub parts_since_dress: Option<u32>,
+    /// Whether the wheel needs dressing after this part.
     pub dress: Dress,
+    /// Why, in words for the operator.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dress_reason: Option<String>,
+    /// How many more parts until one reaches a limit; 0 once one has.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub parts_until_dress: Option<u32>,
     /// The limit on tau in force for this part, whether set or learned.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tau_limit_s: Option<f64>,
+    /// The recipe's limit on the residual.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub residual_limit_um: Option<f64>,
+    /// The override that should put the next part's roughing in the middle of the band.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub feed_override_pct: Option<f64>,
+    /// The dwell that should bring the next part's residual to its limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spark_out_needed_s: Option<f64>,
+    /// Tangential force at `peak_kw`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tangential_n: Option<f64>,
+    /// Normal force at `peak_kw`, from the dynamometer calibration.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub normal_n: Option<f64>,
+    /// Volume removed a second in roughing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub removal_rate_mm3_s: Option<f64>,
+    /// Grinding energy for each unit of volume removed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub specific_energy_j_mm3: Option<f64>,
+    /// Malkin's burn threshold at this part's roughing feed. Unvalidated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub malkin_limit_j_mm3: Option<f64>,
+    /// Roughness from the gauge calibration.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roughness_um: Option<f64>,
+    /// The low end of its 95 % prediction interval.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roughness_low_um: Option<f64>,
+    /// The high end of its 95 % prediction interval.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roughness_high_um: Option<f64>,
+    /// Roundness from the gauge calibration.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roundness_um: Option<f64>,
+    /// The low end of its 95 % prediction interval.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roundness_low_um: Option<f64>,
+    /// The high end of its 95 % prediction interval.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roundness_high_um: Option<f64>,
+}
+
+impl CycleRecord {
+    /// The `schema` of records and events. It changes only if a key changes its meaning.
+    pub const SCHEMA: u32 = 1;
 }

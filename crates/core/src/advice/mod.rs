@@ -1,5 +1,17 @@
 //! From measured cycles to what the operator should do.
 
+mod alarms;
+mod calibration;
+mod curve;
+mod dress;
+mod dwell;
+mod process;
 mod types;
+mod wheel;
 
+pub(crate) use alarms::Norms;
+pub use calibration::*;
+pub use dwell::*;
+pub(crate) use process::describe_process;
 pub use types::*;
+pub(crate) use wheel::{NextPart, Observation, Wheel};

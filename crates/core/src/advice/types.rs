@@ -1,9 +1,12 @@
 //! Advice, as it is published.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Whether the wheel needs dressing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Dress {
     #[default]
@@ -15,7 +18,7 @@ pub enum Dress {
 }
 
 /// When to dress, and why.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct DressAdvice {
     pub dress: Dress,
     pub reason: String,
@@ -26,7 +29,7 @@ pub struct DressAdvice {
 }
 
 /// The feed override to run, as an absolute percentage of the programmed feed.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct FeedAdvice {
     /// Left out when the advice is withdrawn.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -1,0 +1,95 @@
+//! The spark-out dwell that brings the residual to its limit.
+
+use crate::{Measurement, Recipe, Stage};
+
+/// The time for a deflection to decay to `limit_um`: tau ln(deflection / limit), or 0 if it is
+/// there already.
+pub fn decay_time_s(tau_s: f64, deflection_um: f64, limit_um: f64) -> f64 {
+    tau_s * (deflection_um / limit_um).max(1.0).ln()
+}
+
+impl Recipe {
+    /// The dwell to advise for a part that enters spark-out with this deflection.
+    pub(crate) fn dwell_needed_s(&self, tau_s: f64, deflection_um: f64) -> Option<f64> {
+        let needed_s = decay_time_s(tau_s, deflection_um, self.residual_limit_um?);
+        let bounded_s = needed_s.min(self.spark_out.max_dwell_s).max(self.min_dwell_s());
+        // Rounding up keeps it above the minimum; the small term keeps 1.1 from becoming 1.11.
+        (needed_s.is_finite() && deflection_um.is_finite())
+            .then(|| (bounded_s * 100.0 - 1e-9).ceil() / 100.0)
+    }
+
+    /// The deflection at the end of the last programmed feed, from tau dv/dt + v = u.
+    fn deflection_um(&self, tau_s: f64) -> Option<f64> {
+        let last =
+            self.stages.iter().rposition(|s| s.stage.is_cutting() && s.stock_mm > Some(0.0))?;
+        let mut rate_mm_s = 0.0;
+        for stage in self.stages[..=last].iter().filter(|s| s.stage.is_cutting()) {
+            let (feed_mm_s, time_s) = match stage.stage {
+                Stage::SparkOut => (0.0, stage.dwell_s?),
+                _ => (stage.feed_mm_s?, stage.stock_mm? / stage.feed_mm_s?),
+            };
+            rate_mm_s = feed_mm_s + (rate_mm_s - feed_mm_s) * (-time_s / tau_s).exp();
+        }
+        Some(1000.0 * tau_s * rate_mm_s * self.to_radius())
+    }
+
+    /// The dwell for a part that is ground as this one was, but with another tau.
+    pub(crate) fn next_dwell_s(&self, part: &Measurement, next_tau_s: f64) -> Option<f64> {
+        let tau_s = part.tau_s?;
+        let entered_um = part.residual_um? * (part.spark_out_s.unwrap_or(0.0) / tau_s).exp();
+        let programmed = self.deflection_um(next_tau_s).zip(self.deflection_um(tau_s));
+        let next_um = match programmed {
+            // After a long dwell the residual has rounded to nothing, and tells nothing.
+            Some((next_um, _)) if entered_um <= 0.0 || !entered_um.is_finite() => next_um,
+            Some((next_um, this_um)) => entered_um * next_um / this_um,
+            None => entered_um * next_tau_s / tau_s,
+        };
+        self.dwell_needed_s(next_tau_s, next_um)
+    }
+
+    /// The residual that counts toward dressing. A dwell that was cut short leaves more stock
+    /// through no fault of the wheel, so the decay is carried on to the programmed dwell.
+    pub(crate) fn wear_residual_um(&self, part: &Measurement) -> Option<f64> {
+        let cut_short_s = self.dwell_s().zip(part.spark_out_s).map_or(0.0, |(set, ran)| set - ran);
+        Some(part.residual_um? * (-cut_short_s.max(0.0) / part.tau_s?).exp())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::testing::recipe_with;
+
+    fn second_part() -> Measurement {
+        let (tau_s, residual_um, spark_out_s) = (Some(0.876), Some(0.7562), Some(1.8));
+        Measurement { tau_s, residual_um, spark_out_s, ..Measurement::default() }
+    }
+
+    #[test]
+    fn the_third_parts_own_residual_takes_its_own_dwell() {
+        let recipe = recipe_with(json!({"residual_limit_um": 1.0686}));
+        let dwell_s = recipe.next_dwell_s(&second_part(), 0.963).unwrap();
+        assert!((dwell_s - 1.8).abs() <= 0.011, "{dwell_s}");
+    }
+
+    #[test]
+    fn the_dwell_is_never_below_the_minimum_or_one_turn_nor_above_the_maximum() {
+        let bounds = json!({"min_dwell_s": 1.1, "max_dwell_s": 4});
+        let mut recipe = recipe_with(json!({"residual_limit_um": 1, "spark_out": bounds}));
+        assert_eq!(recipe.dwell_needed_s(0.6, 0.5), Some(1.1));
+        assert_eq!(recipe.dwell_needed_s(3.0, 100.0), Some(4.0));
+        assert_eq!(recipe.dwell_needed_s(f64::NAN, 100.0), None);
+        recipe.work_rpm = Some(30.0);
+        assert_eq!(recipe.dwell_needed_s(0.6, 0.5), Some(2.0));
+    }
+
+    #[test]
+    fn a_dwell_cut_short_is_not_blamed_on_the_wheel() {
+        let residual_um = Some(0.7562 * f64::exp(0.5 / 0.876));
+        let hurried = Measurement { residual_um, spark_out_s: Some(1.3), ..second_part() };
+        let counted_um = recipe_with(json!({})).wear_residual_um(&hurried).unwrap();
+        assert!((counted_um - 0.7562).abs() < 1e-9);
+    }
+}

@@ -1,0 +1,238 @@
+//! The state of the wheel: parts since dressing, each recipe's wear, and dressings that only a
+//! drop in tau reveals. Everything here is a stored format.
+//!
+//! A machine has one wheel, so one count of parts and one moment of dressing. Tau depends on the
+//! part, so its history is kept for each recipe.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::curve::{FULL_FEED, Forecast, Interval, Part, Quantity, TAU, median, remember};
+use super::dress::Held;
+use crate::{Notice, Severity};
+
+/// How many dress intervals, and fresh wheels, are remembered.
+const MEMORY: usize = 5;
+/// A part this far above its forecast waits for the next part to confirm it.
+const JUMP: f64 = 0.15;
+/// The least fall in tau that may be a dressing.
+const DROP: f64 = 0.10;
+/// A fall this large is believed from one part even where dressings are signalled.
+const CLEAR_DROP: f64 = 0.20;
+/// A dressing that leaves tau this far above the fresh wheel's did not restore it.
+const NOT_RESTORED: f64 = 0.20;
+
+/// What a good fit says about the wheel.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Observation {
+    pub tau_s: f64,
+    /// The half-width of tau's 95 % interval, over tau.
+    pub uncertainty: f64,
+    pub residual_um: Option<f64>,
+    /// Grinding power at the programmed roughing feed.
+    pub full_feed_kw: Option<f64>,
+}
+
+/// The best guess at the part to come.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct NextPart {
+    pub tau_s: Option<f64>,
+    /// Grinding power at the programmed roughing feed.
+    pub full_feed_kw: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Wheel {
+    pub parts_since_dress: u32,
+    /// False until the first dressing, while the count runs only from the gateway's first start.
+    dress_seen: bool,
+    /// The stage signal has shown a dressing, so one that it did not show is less likely.
+    signalled: bool,
+    /// Why chatter calls for dressing.
+    pub chatter: Option<String>,
+    pub(super) recipes: BTreeMap<String, Wear>,
+}
+
+/// The wheel's wear as one recipe sees it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Wear {
+    pub current: Interval,
+    pub earlier: Vec<Interval>,
+    /// Tau of the first part after each of the latest dressings.
+    fresh_tau_s: Vec<f64>,
+    /// The first tau ever seen, which stands for the fresh wheel's until a dressing is seen.
+    first_tau_s: Option<f64>,
+    /// The last part that counted, which outlives a dressing.
+    latest: Option<Part>,
+    /// The last part, if it broke from the trend and awaits confirmation.
+    pub suspect: Option<Part>,
+    pub held: Option<Held>,
+}
+
+/// How a part's tau stands to those before it.
+#[derive(Clone, Copy, PartialEq)]
+enum Step {
+    Expected,
+    Jump,
+    Drop,
+}
+
+impl Wear {
+    pub(super) fn fresh_s(&self) -> Option<f64> {
+        median(self.fresh_tau_s.iter().copied()).or(self.first_tau_s)
+    }
+
+    fn step(&self, part: Part, noise: f64) -> Step {
+        let (Some(level_s), Some(last)) = (self.current.level_s(), self.current.0.last()) else {
+            return Step::Expected;
+        };
+        let forecast = Forecast::new(&self.current, &self.earlier, TAU).at(part.n);
+        if part.tau_s < level_s * (1.0 - DROP.max(noise)) {
+            Step::Drop
+        } else if forecast.is_some_and(|s| part.tau_s > s.max(last.tau_s) * (1.0 + JUMP.max(noise)))
+        {
+            Step::Jump
+        } else {
+            Step::Expected
+        }
+    }
+
+    /// Whether the wheel is known to be worn. One that is not may only be breaking in.
+    fn is_worn(&self) -> bool {
+        self.current
+            .level_s()
+            .zip(self.fresh_s())
+            .is_some_and(|(s, fresh)| s > fresh * (1.0 + DROP))
+    }
+
+    /// Whether one part that dropped to this tau proves a dressing.
+    fn proves_dressing(&self, tau_s: f64, signalled: bool) -> bool {
+        let Some((level_s, fresh_s)) = self.current.level_s().zip(self.fresh_s()) else {
+            return false;
+        };
+        let clear = tau_s < level_s * (1.0 - CLEAR_DROP);
+        if !self.is_worn() {
+            return clear && self.fresh_tau_s.is_empty();
+        }
+        let nearly_fresh = level_s - tau_s >= (level_s - fresh_s) * 2.0 / 3.0;
+        nearly_fresh && (clear || !signalled)
+    }
+}
+
+impl Wheel {
+    /// Counts a cycle, however it ended, as the machine's own dress counter does.
+    pub(crate) fn count_part(&mut self) {
+        self.parts_since_dress = self.parts_since_dress.saturating_add(1);
+    }
+
+    /// The stage signal showed a dressing.
+    pub(crate) fn dressed(&mut self) -> Notice {
+        let message = match (self.parts_since_dress, self.dress_seen) {
+            (0, _) | (_, false) => "The wheel was dressed.".to_owned(),
+            (1, true) => "The wheel was dressed after 1 part.".to_owned(),
+            (parts, true) => format!("The wheel was dressed after {parts} parts."),
+        };
+        self.signalled = true;
+        self.start_interval(0);
+        Notice::new("dressing", Severity::Info, message)
+    }
+
+    fn start_interval(&mut self, parts_since: u32) {
+        for wear in self.recipes.values_mut() {
+            let interval = std::mem::take(&mut wear.current);
+            // Before the first dressing the parts' places are unknown, so they teach nothing.
+            if self.dress_seen && !interval.0.is_empty() {
+                remember(&mut wear.earlier, interval, MEMORY);
+            }
+            (wear.suspect, wear.held) = (None, None);
+        }
+        (self.parts_since_dress, self.dress_seen, self.chatter) = (parts_since, true, None);
+    }
+
+    /// Takes in the part just counted. Any dressing that it reveals comes back as a notice.
+    pub(crate) fn observe(&mut self, recipe: &str, seen: Observation) -> Vec<Notice> {
+        let Observation { tau_s, uncertainty, residual_um, full_feed_kw } = seen;
+        let part = Part { n: self.parts_since_dress, tau_s, residual_um, full_feed_kw };
+        // Three standard deviations of the difference between two parts.
+        let noise = (3.0 * std::f64::consts::SQRT_2 / 1.96 * uncertainty).min(0.25);
+        let wear = self.recipes.entry(recipe.to_owned()).or_default();
+        let step = wear.step(part, noise);
+        let level_s = wear.current.level_s().unwrap_or(tau_s);
+        let agrees = |suspect: &Part| (suspect.tau_s < level_s) == (step == Step::Drop);
+        let confirmed = wear.suspect.take().filter(|s| step != Step::Expected && agrees(s));
+        let mut parts: Vec<_> = confirmed.into_iter().chain([part]).collect();
+
+        let dressed = step == Step::Drop
+            && match confirmed {
+                Some(_) => wear.is_worn() || wear.fresh_tau_s.is_empty(),
+                None => wear.proves_dressing(tau_s, self.signalled),
+            };
+        if step != Step::Expected && confirmed.is_none() && !dressed {
+            wear.suspect = Some(part);
+            return Vec::new();
+        }
+
+        let mut notices = Vec::new();
+        if dressed {
+            let first = parts[0];
+            let message = format!(
+                "Tau fell from {level_s:.3} to {:.3} s, so the wheel is taken to have been dressed.",
+                first.tau_s
+            );
+            notices.push(Notice::new("dressing", Severity::Info, message));
+            for part in &mut parts {
+                part.n = part.n.saturating_sub(first.n).saturating_add(1);
+            }
+            self.start_interval(part.n.saturating_sub(first.n).saturating_add(1));
+        }
+        for part in parts {
+            notices.extend(self.accept(recipe, part, noise));
+        }
+        notices
+    }
+
+    fn accept(&mut self, recipe: &str, part: Part, noise: f64) -> Option<Notice> {
+        let wear = self.recipes.get_mut(recipe)?;
+        let fresh_s = wear.fresh_s();
+        wear.first_tau_s.get_or_insert(part.tau_s);
+        wear.current.push(part);
+        wear.latest = Some(part);
+        if part.n != 1 || !self.dress_seen {
+            return None;
+        }
+        remember(&mut wear.fresh_tau_s, part.tau_s, MEMORY);
+        let fresh_s = fresh_s.filter(|s| part.tau_s > s * (1.0 + NOT_RESTORED.max(noise)))?;
+        let message = format!(
+            "Dressing did not restore the wheel: tau is {:.3} s, and a fresh wheel's is \
+             {fresh_s:.3} s. Check the dresser and the depth of dressing.",
+            part.tau_s
+        );
+        Some(Notice::new("dress_ineffective", Severity::Warning, message))
+    }
+
+    /// The part to come, on the wheel as it now is: a dressing that is only due is not counted on.
+    pub(crate) fn next_part(&self, recipe: &str) -> NextPart {
+        let Some(wear) = self.recipes.get(recipe) else { return NextPart::default() };
+        let guess = |quantity: Quantity| {
+            let forecast = Forecast::new(&wear.current, &wear.earlier, quantity);
+            let latest = wear.latest.as_ref().and_then(quantity);
+            match (forecast.at(self.parts_since_dress.saturating_add(1)), latest) {
+                // Wear slows as it goes, so a bare trend overshoots.
+                (Some(next), Some(last)) if !forecast.is_from_history() => {
+                    Some((next + last) / 2.0)
+                }
+                (next, last) => next.or(last),
+            }
+            .filter(|value| value.is_finite() && *value > 0.0)
+        };
+        NextPart { tau_s: guess(TAU), full_feed_kw: guess(FULL_FEED) }
+    }
+
+    /// Forgets the recipes that `keep` does not want.
+    pub(crate) fn retain(&mut self, keep: impl Fn(&str) -> bool) {
+        self.recipes.retain(|name, _| keep(name));
+    }
+}

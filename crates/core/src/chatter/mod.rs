@@ -1,0 +1,1 @@
+//! The chatter watch on the vibration signal.
