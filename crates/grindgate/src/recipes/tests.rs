@@ -11,7 +11,9 @@ stages: [{ stage: roughing, feed_mm_s: 0.040, stock_mm: 0.315 }]
 fn prepared(keys: &str, table: impl AsRef<[u8]>) -> (Recipe, Vec<RecipeProblem>) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("table.csv"), table).unwrap();
-    let mut recipe = serde_yaml::from_str(&format!("{LINE}{keys}")).unwrap();
+    let path = folder.path().join("recipe.yaml");
+    std::fs::write(&path, format!("{LINE}{keys}")).unwrap();
+    let mut recipe = crate::yaml::read_file(&path).unwrap();
     let problems = prepare(&mut recipe, folder.path());
     (recipe, problems)
 }
