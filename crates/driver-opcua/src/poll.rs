@@ -1,0 +1,83 @@
+//! Reads every address at a fixed interval.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use grindgate_driver::{Fault, timeline_s};
+use opcua::sync::Mutex;
+use tokio::time::MissedTickBehavior;
+
+use crate::client::value_of;
+use crate::driver::{Acquisition, Event};
+use crate::nodes::Found;
+use crate::stamp::{Change, Report};
+
+const LOOK_UP_INTERVAL: Duration = Duration::from_secs(1);
+/// The number of polls over which their rate is judged.
+const RATE_WINDOW: u32 = 20;
+
+pub(crate) async fn run(acquisition: &Acquisition<'_>) -> Result<Infallible, Fault> {
+    let table = Mutex::new(look_up(acquisition).await?);
+    // Apart from the polls, since following a browse path takes several round trips.
+    let refresh = async {
+        loop {
+            tokio::time::sleep(LOOK_UP_INTERVAL).await;
+            let fresh = look_up(acquisition).await?;
+            *table.lock() = fresh;
+        }
+    };
+    tokio::select! {
+        failed = poll(acquisition, &table) => failed,
+        failed = refresh => failed,
+    }
+}
+
+async fn look_up(acquisition: &Acquisition<'_>) -> Result<Vec<Found>, Fault> {
+    let mut table = Vec::new();
+    for address in acquisition.addresses {
+        table.push(acquisition.nodes.find(address).await?);
+    }
+    Ok(table)
+}
+
+async fn poll(
+    acquisition: &Acquisition<'_>,
+    table: &Mutex<Vec<Found>>,
+) -> Result<Infallible, Fault> {
+    let Acquisition { nodes, addresses, settings, .. } = acquisition;
+    let interval = if addresses.is_empty() { LOOK_UP_INTERVAL } else { settings.sampling };
+    let mut ticks = tokio::time::interval(interval);
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
+    loop {
+        let started_s = timeline_s();
+        for _ in 0..RATE_WINDOW {
+            ticks.tick().await;
+            let found = table.lock().clone();
+            let wanted = found.iter().flatten().cloned().map(value_of).collect();
+            let reply = nodes.read(wanted).await?;
+            let arrived_s = timeline_s();
+            let mut values = reply.values.into_iter();
+            let changes = found.into_iter().enumerate().map(|(index, node)| match node {
+                Ok(_) => {
+                    let data = values.next().unwrap_or_default();
+                    Change::new(index, addresses[index].part, &data, &nodes.client)
+                }
+                Err(why) => Change::missing(index, why),
+            });
+            let changes = changes.collect();
+            // A read gives the present value, so nothing waits for a sampler.
+            let (sent_s, sampling_s) = (reply.sent_s, Some(0.0));
+            let report = Report { arrived_s, sent_s, collected_s: None, sampling_s, changes };
+            acquisition.tell(Event::Report(report)).await;
+        }
+        let taken_ms = 1e3 * (timeline_s() - started_s) / f64::from(RATE_WINDOW);
+        let asked_ms = 1e3 * interval.as_secs_f64();
+        let warning = (taken_ms > 1.5 * asked_ms).then(|| {
+            format!(
+                "a poll takes {taken_ms:.0} ms, not the {asked_ms:.0} ms asked for. Raise \
+                 `sampling_ms`, or set `mode: subscribe`."
+            )
+        });
+        acquisition.tell(Event::Warning("sampling", warning)).await;
+    }
+}
