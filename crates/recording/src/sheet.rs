@@ -113,7 +113,7 @@ impl Sheet {
         numeric.resize(headings.len(), false);
         let decimals = decimal_marks(&sample, &numeric, typed, options.decimal);
         let name = sheets.into_iter().next();
-        Ok(Self {
+        let sheet = Self {
             headings,
             header,
             numeric,
@@ -123,7 +123,12 @@ impl Sheet {
             start_epoch_ms,
             notes,
             source,
-        })
+        };
+        // With the cells out of place, whatever else was said of the columns would mislead.
+        if let Some(first) = sheet.sample.iter().find(|line| !sheet.is_remark(line)) {
+            sheet.check_width(first).map_err(|error| error.at(first.number))?;
+        }
+        Ok(sheet)
     }
 
     /// Fills `line` with the next row below the header, or gives `false` at the end.
