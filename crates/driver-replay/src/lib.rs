@@ -1,1 +1,6 @@
-//! A recording as a driver.
+//! A recording as a driver. Its addresses are the names of columns.
+
+mod config;
+mod replay;
+
+pub use config::Config;
