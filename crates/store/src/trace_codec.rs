@@ -1,0 +1,312 @@
+//! Packs a trace into a few bits a value, since every byte written wears the flash.
+//!
+//! Each column is rounded to a power of ten and predicted from its last one or two values. The
+//! misses are written as exponential-Golomb codes. Gaps and stages are written as runs.
+
+use grindgate_core::{Stage, Trace};
+
+const FORMAT: u64 = 1;
+
+/// Stages by their stored number. Append only.
+const STAGES: [Stage; 8] = [
+    Stage::Idle,
+    Stage::Approach,
+    Stage::Roughing,
+    Stage::SemiFinishing,
+    Stage::Finishing,
+    Stage::SparkOut,
+    Stage::Retract,
+    Stage::Dressing,
+];
+
+/// Bounds what a damaged blob can make the decoder allocate.
+const MOST_POINTS: usize = 1 << 20;
+/// Bounds a rounded value, so that its prediction cannot overflow.
+const LARGEST_COUNT: f64 = 1e15;
+
+pub(crate) fn encode(trace: &Trace) -> Vec<u8> {
+    let mut out = BitWriter::default();
+    out.bits(FORMAT, 8);
+    // The significant digits kept. Feed needs most: it spans rapid approach to finishing.
+    let columns = [
+        (&trace.time_s, 6),
+        (&trace.power_kw, 4),
+        (&trace.feed_mm_s, 7),
+        (&trace.model_kw, 4),
+        (&trace.commanded_um, 5),
+        (&trace.removed_um, 5),
+    ];
+    for (values, digits) in columns {
+        encode_column(&mut out, values, digits);
+    }
+    let number = |stage| STAGES.iter().position(|known| known == stage).unwrap_or(0) as u64;
+    out.runs(&trace.stage.iter().map(number).collect::<Vec<_>>());
+    out.finish()
+}
+
+/// `None` if the blob is damaged or of a later format.
+pub(crate) fn decode(bytes: &[u8]) -> Option<Trace> {
+    let mut input = BitReader { bytes, position: 0 };
+    if input.bits(8)? != FORMAT {
+        return None;
+    }
+    let mut trace = Trace::default();
+    for column in [
+        &mut trace.time_s,
+        &mut trace.power_kw,
+        &mut trace.feed_mm_s,
+        &mut trace.model_kw,
+        &mut trace.commanded_um,
+        &mut trace.removed_um,
+    ] {
+        *column = decode_column(&mut input)?;
+    }
+    let stage = |number: u64| STAGES.get(usize::try_from(number).ok()?).copied();
+    trace.stage = input.runs()?.into_iter().map(stage).collect::<Option<_>>()?;
+    Some(trace)
+}
+
+fn encode_column(out: &mut BitWriter, values: &[f32], digits: i32) {
+    out.runs(&values.iter().map(|value| u64::from(value.is_finite())).collect::<Vec<_>>());
+    let known: Vec<f32> = values.iter().copied().filter(|value| value.is_finite()).collect();
+    let exponent = magnitude(&known) + 1 - digits;
+    let scale = 10f64.powi(-exponent);
+    let round = |value: &f32| (f64::from(*value) * scale).round();
+    let counts: Vec<i64> =
+        known.iter().map(|v| round(v).clamp(-LARGEST_COUNT, LARGEST_COUNT) as i64).collect();
+
+    let misses = |follow_slope| {
+        let mut predictor = Predictor::new(follow_slope);
+        let misses: Vec<u64> = counts.iter().map(|&count| zigzag(predictor.miss(count))).collect();
+        let width: u64 = misses.iter().map(|miss| u64::from(bit_length(*miss))).sum();
+        (width, follow_slope, misses)
+    };
+    let (width, follow_slope, misses) =
+        std::cmp::min_by_key(misses(false), misses(true), |(width, ..)| *width);
+    let low_bits = width / misses.len().max(1) as u64;
+
+    out.golomb(zigzag(exponent.into()), 0);
+    out.bits(follow_slope.into(), 1);
+    out.bits(low_bits, 6);
+    for miss in misses {
+        out.golomb(miss, low_bits as u32);
+    }
+}
+
+fn decode_column(input: &mut BitReader<'_>) -> Option<Vec<f32>> {
+    let known = input.runs()?;
+    let step = 10f64.powi(unzigzag(input.golomb(0)?).try_into().ok()?);
+    let mut predictor = Predictor::new(input.bits(1)? == 1);
+    let low_bits = input.bits(6)? as u32;
+    let value = |known| match known {
+        0 => Some(f32::NAN),
+        _ => Some((predictor.count(unzigzag(input.golomb(low_bits)?)) as f64 * step) as f32),
+    };
+    known.into_iter().map(value).collect()
+}
+
+/// The power of ten of the column's large values. The top tenth is left out, so that a spike does
+/// not coarsen the rest.
+fn magnitude(values: &[f32]) -> i32 {
+    let mut sizes: Vec<f32> = values.iter().map(|v| v.abs()).filter(|size| *size > 0.0).collect();
+    if sizes.is_empty() {
+        return 0;
+    }
+    let rank = (sizes.len() - 1) * 9 / 10;
+    sizes.select_nth_unstable_by(rank, f32::total_cmp).1.log10().floor() as i32
+}
+
+/// Expects the last value again, or the last slope to go on.
+struct Predictor {
+    follow_slope: bool,
+    last: i64,
+    slope: i64,
+}
+
+impl Predictor {
+    fn new(follow_slope: bool) -> Self {
+        Self { follow_slope, last: 0, slope: 0 }
+    }
+
+    fn miss(&mut self, count: i64) -> i64 {
+        let miss = count - self.last - self.slope;
+        self.count(miss);
+        miss
+    }
+
+    fn count(&mut self, miss: i64) -> i64 {
+        let change = self.slope.wrapping_add(miss);
+        self.last = self.last.wrapping_add(change);
+        self.slope = if self.follow_slope { change } else { 0 };
+        self.last
+    }
+}
+
+fn zigzag(value: i64) -> u64 {
+    ((value << 1) ^ (value >> 63)) as u64
+}
+
+fn unzigzag(code: u64) -> i64 {
+    (code >> 1) as i64 ^ -((code & 1) as i64)
+}
+
+fn bit_length(value: u64) -> u32 {
+    u64::BITS - value.leading_zeros()
+}
+
+#[derive(Default)]
+struct BitWriter {
+    bytes: Vec<u8>,
+    pending: u128,
+    pending_bits: u32,
+}
+
+impl BitWriter {
+    fn bits(&mut self, value: u64, count: u32) {
+        self.pending = self.pending << count | u128::from(value);
+        self.pending_bits += count;
+        while self.pending_bits >= 8 {
+            self.pending_bits -= 8;
+            self.bytes.push((self.pending >> self.pending_bits) as u8);
+        }
+    }
+
+    fn golomb(&mut self, value: u64, low_bits: u32) {
+        let code = value + (1 << low_bits);
+        let length = bit_length(code);
+        self.bits(0, length - 1 - low_bits);
+        self.bits(code, length);
+    }
+
+    fn runs(&mut self, values: &[u64]) {
+        for run in values.chunk_by(PartialEq::eq) {
+            self.golomb(run.len() as u64, 0);
+            self.golomb(run[0], 0);
+        }
+        self.golomb(0, 0);
+    }
+
+    fn finish(mut self) -> Vec<u8> {
+        self.bits(0, 7);
+        self.bytes
+    }
+}
+
+struct BitReader<'a> {
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl BitReader<'_> {
+    fn bits(&mut self, count: u32) -> Option<u64> {
+        (0..count).try_fold(0, |value, _| {
+            let bit = self.bytes.get(self.position / 8)? >> (7 - self.position % 8) & 1;
+            self.position += 1;
+            Some(value << 1 | u64::from(bit))
+        })
+    }
+
+    fn golomb(&mut self, low_bits: u32) -> Option<u64> {
+        let mut length = low_bits;
+        while self.bits(1)? == 0 {
+            length += 1;
+            if length >= u64::BITS {
+                return None;
+            }
+        }
+        Some((1 << length | self.bits(length)?) - (1 << low_bits))
+    }
+
+    fn runs(&mut self) -> Option<Vec<u64>> {
+        let mut values = Vec::new();
+        loop {
+            let length = usize::try_from(self.golomb(0)?).ok()?;
+            if length == 0 {
+                return Some(values);
+            }
+            let end = values.len().checked_add(length).filter(|end| *end <= MOST_POINTS)?;
+            values.resize(end, self.golomb(0)?);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+
+    /// Fifteen seconds of first-order rise with 20 W of noise.
+    fn ground_part() -> Trace {
+        let mut random = ChaCha8Rng::seed_from_u64(1);
+        let time_s: Vec<f32> = (0..2000).map(|i| i as f32 * 0.0075 - 0.5).collect();
+        let column = |f: &dyn Fn(f32) -> f32| time_s.iter().map(|t| f(*t)).collect::<Vec<_>>();
+        let rise = |t: f32| 1.0 - (-t.max(0.0) / 0.8).exp();
+        let model_kw = column(&|t| 0.4 + 1.1 * rise(t));
+        Trace {
+            power_kw: model_kw.iter().map(|kw| kw + random.random_range(-0.035..0.035)).collect(),
+            stage: time_s.iter().map(|t| STAGES[(t / 2.0) as usize]).collect(),
+            feed_mm_s: column(&|t| if t < 2.0 { 5.0 } else { 0.00512 }),
+            commanded_um: column(&|t| 40.0 * t.max(0.0)),
+            removed_um: column(&|t| 40.0 * (t.max(0.0) - 0.8 * rise(t))),
+            model_kw,
+            time_s,
+        }
+    }
+
+    fn assert_close(read: &[f32], written: &[f32], tolerance: f32) {
+        assert_eq!(read.len(), written.len());
+        for (read, written) in read.iter().zip(written) {
+            let same_gap = read.is_nan() && !written.is_finite();
+            assert!(same_gap || (read - written).abs() <= tolerance, "{read} for {written}");
+        }
+    }
+
+    #[test]
+    fn a_full_trace_takes_under_5_kb_and_keeps_its_digits() {
+        let trace = ground_part();
+        let bytes = encode(&trace);
+        assert!(bytes.len() < 5000, "{} bytes", bytes.len());
+        let read = decode(&bytes).unwrap();
+        assert_close(&read.time_s, &trace.time_s, 0.000_051);
+        assert_close(&read.power_kw, &trace.power_kw, 0.000_51);
+        assert_close(&read.model_kw, &trace.model_kw, 0.000_51);
+        assert_close(&read.feed_mm_s, &trace.feed_mm_s, 0.000_001);
+        assert_close(&read.commanded_um, &trace.commanded_um, 0.005_1);
+        assert_close(&read.removed_um, &trace.removed_um, 0.005_1);
+        assert_eq!(read.stage, trace.stage);
+    }
+
+    #[test]
+    fn gaps_spikes_and_unknown_columns_survive() {
+        let mut trace = Trace { model_kw: Vec::new(), stage: Vec::new(), ..ground_part() };
+        trace.power_kw[..3].fill(f32::NAN);
+        trace.power_kw[700] = 900.0;
+        trace.power_kw[1999] = f32::INFINITY;
+        let read = decode(&encode(&trace)).unwrap();
+        assert_close(&read.power_kw, &trace.power_kw, 0.000_51);
+        assert!(read.model_kw.is_empty() && read.stage.is_empty());
+        assert_eq!(decode(&encode(&Trace::default())), Some(Trace::default()));
+    }
+
+    #[test]
+    fn every_stage_has_a_stored_number() {
+        let trace = Trace { stage: Stage::ALL.to_vec(), ..Trace::default() };
+        assert_eq!(decode(&encode(&trace)), Some(trace));
+    }
+
+    #[test]
+    fn any_floats_encode_and_any_damage_is_survived() {
+        let mut random = ChaCha8Rng::seed_from_u64(2);
+        for _ in 0..300 {
+            let power_kw: Vec<_> = (0..40).map(|_| f32::from_bits(random.random())).collect();
+            let mut bytes = encode(&Trace { power_kw, ..Trace::default() });
+            assert_eq!(decode(&bytes).unwrap().power_kw.len(), 40);
+            assert_eq!(decode(&bytes[..bytes.len() / 2]), None);
+            let at = random.random_range(1..bytes.len());
+            bytes[at] = random.random();
+            decode(&bytes);
+        }
+    }
+}

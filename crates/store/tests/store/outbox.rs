@@ -1,0 +1,121 @@
+use grindgate_store::{Lane, MessageKind};
+use tempfile::tempdir;
+
+use crate::support::*;
+
+#[tokio::test]
+async fn a_restart_goes_on_after_the_last_acknowledged_message() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    gateway.grind(1..=700).await;
+    assert_eq!(gateway.unsent(Lane::Json).await, numbers(1..=700), "from disk, then from memory");
+    let waiting = gateway.waiting(Lane::Json).await;
+    gateway.store.outbox(Lane::Json).acknowledge(waiting[696].seq);
+    assert_eq!(gateway.board.store().outbox_messages, 3);
+    gateway.store.close();
+
+    let gateway = Gateway::start(dir.path());
+    assert_eq!(gateway.board.store().outbox_messages, 3);
+    assert_eq!(gateway.waiting(Lane::Json).await, waiting[697..]);
+}
+
+#[tokio::test]
+async fn an_acknowledgement_reaches_the_disk_without_a_close_and_numbers_are_not_used_again() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    gateway.grind(1..=2).await;
+    gateway.store.outbox(Lane::Json).acknowledge(2);
+    let sql = sqlite(dir.path());
+    until("the outbox is cleared", || count(&sql, "outbox") == 0).await;
+    gateway.store.close();
+
+    let gateway = Gateway::start(dir.path());
+    gateway.grind([3]).await;
+    assert_eq!(gateway.waiting(Lane::Json).await[0].seq, 3);
+}
+
+#[tokio::test]
+async fn a_message_stays_until_every_lane_has_delivered_it() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    gateway.store.set_lanes(&[Lane::Json, Lane::Sparkplug]);
+    gateway.grind(1..=3).await;
+    gateway.store.outbox(Lane::Json).acknowledge(3);
+    gateway.store.outbox(Lane::Sparkplug).acknowledge(1);
+    gateway.store.close();
+
+    let gateway = Gateway::start(dir.path());
+    assert!(gateway.unsent(Lane::Json).await.is_empty());
+    assert_eq!(gateway.unsent(Lane::Sparkplug).await, [2, 3]);
+    gateway.store.set_lanes(&[Lane::Json]);
+    assert_eq!(gateway.board.store().outbox_messages, 0, "a removed lane holds nothing back");
+}
+
+#[tokio::test]
+async fn without_a_broker_nothing_enters_the_outbox() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    gateway.grind([1]).await;
+    gateway.store.set_outbox(false);
+    gateway.grind([2]).await;
+    assert_eq!(gateway.unsent(Lane::Json).await, [1]);
+    assert_eq!(gateway.history(), [1, 2]);
+}
+
+#[tokio::test]
+async fn a_record_too_large_for_a_broker_is_stored_and_counted_but_blocks_no_other() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    let mut huge = commit(1);
+    huge.cycle.as_mut().unwrap().0.part_id = Some("x".repeat(100_000));
+    huge.events = event(MACHINE, "overload").events;
+    gateway.store.submit(huge);
+    gateway.grind([2]).await;
+    let kinds: Vec<_> = gateway.waiting(Lane::Json).await.iter().map(|m| m.kind).collect();
+    assert_eq!(kinds, [MessageKind::Event, MessageKind::Cycle]);
+    assert_eq!(gateway.dropped("unsent"), 1);
+    assert_eq!(gateway.history(), [1, 2]);
+}
+
+#[tokio::test]
+async fn while_the_database_refuses_writes_cycles_are_published_and_are_saved_afterwards() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    gateway.grind([1]).await;
+    let sql = sqlite(dir.path());
+    sql.execute_batch("BEGIN IMMEDIATE").unwrap();
+    gateway.grind(2..=600).await;
+    assert!(gateway.alarm().contains("cannot be written"), "{}", gateway.alarm());
+    assert_eq!(gateway.board.machine(MACHINE).unwrap().last_cycle.unwrap().cycle, 600);
+    assert_eq!(gateway.unsent(Lane::Json).await, numbers(1..=600));
+    assert_eq!(gateway.history(), [1]);
+    gateway.store.outbox(Lane::Json).acknowledge(590);
+
+    sql.execute_batch("ROLLBACK").unwrap();
+    until("the alarm ends", || gateway.alarm().is_empty()).await;
+    gateway.store.close();
+    let gateway = Gateway::start(dir.path());
+    assert_eq!(gateway.history(), numbers(1..=600));
+    assert_eq!(gateway.unsent(Lane::Json).await, numbers(591..=600));
+    assert_eq!(gateway.store.resume(MACHINE), Some(state(600)));
+}
+
+#[tokio::test]
+async fn a_stalled_writer_never_blocks_a_submitter_and_what_is_dropped_is_counted() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    let (release, stall) = std::sync::mpsc::channel::<()>();
+    gateway.store.watch(move |_, _| stall.recv().unwrap_or(()));
+    gateway.store.submit(event("bore-2", "dressing"));
+    for cycle in 1..=40 {
+        let mut commit = commit(cycle);
+        commit.state.push_str(&" ".repeat(1 << 20));
+        gateway.store.submit(commit);
+    }
+    drop(release);
+    gateway.store.flush().await;
+    let kept = gateway.history();
+    assert!(kept.len() < 20 && kept.ends_with(&[39, 40]), "{kept:?}");
+    assert_eq!(gateway.dropped("cycles"), 40 - kept.len() as u64);
+    assert_eq!(gateway.dropped("unsent"), gateway.dropped("cycles") + gateway.dropped("events"));
+}
