@@ -6,7 +6,7 @@ use std::time::Instant;
 use tokio::sync::{Mutex, mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
-use crate::{Batch, Delivery, SourceHealth, Timebase, Writer};
+use crate::{Batch, Delivery, Sample, SourceHealth, Timebase, Writer};
 
 /// Some ten seconds of batches from a live source.
 const LIVE_QUEUE: usize = 1024;
@@ -31,6 +31,8 @@ pub struct Link {
     pub(crate) lossless: bool,
     /// Samples are missing since the last delivery, and the consumer has not been told.
     pub(crate) gap_owed: bool,
+    /// Each address's newest value in this connection, as of the last batch.
+    pub(crate) newest: Vec<Option<Sample>>,
     pub(crate) deliveries: mpsc::Sender<Delivery>,
     pub(crate) health: watch::Sender<SourceHealth>,
     pub(crate) writes: Arc<Mutex<mpsc::Receiver<WriteRequest>>>,
@@ -56,6 +58,7 @@ impl Link {
             source: source.into(),
             lossless,
             gap_owed: false,
+            newest: Vec::new(),
             deliveries,
             health,
             writes: Arc::new(Mutex::new(writes)),
@@ -76,8 +79,11 @@ impl Link {
     /// Hands over a batch. Send one at least twice a second, even if it is empty.
     ///
     /// On the gateway's timebase this never waits.
-    pub async fn send(&mut self, batch: Batch) {
+    pub async fn send(&mut self, mut batch: Batch) {
         let count = batch.sample_count() as u64;
+        if !self.lossless {
+            self.carry_values(&mut batch);
+        }
         let delivery = Delivery::Batch { batch, arrived: Instant::now() };
         // The consumer must learn of a hole before it sees what follows it.
         let delivered = if self.lossless {
@@ -97,6 +103,26 @@ impl Link {
             health.samples_dropped += if delivered { 0 } else { count };
             false
         });
+    }
+
+    /// A gap makes every value unknown, and one that is sent only on change would stay so. The
+    /// first batch after dropped ones therefore opens with each address's newest value.
+    fn carry_values(&mut self, batch: &mut Batch) {
+        self.newest.resize(batch.series.len(), None);
+        for (series, newest) in batch.series.iter_mut().zip(&mut self.newest) {
+            if self.gap_owed
+                && let Some(held) = newest
+                && series.first().is_none_or(|first| first.time_s > held.time_s)
+            {
+                series.insert(0, held.clone());
+            }
+            if let Some(last) = series.last() {
+                *newest = Some(last.clone());
+            }
+            if let Some(held) = newest {
+                held.time_s = held.time_s.max(batch.complete_until_s);
+            }
+        }
     }
 
     /// Counts samples that the device or the wire lost.

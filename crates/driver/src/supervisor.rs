@@ -135,6 +135,7 @@ async fn supervise(mut driver: Box<dyn Driver>, mut link: Link) {
             if fault.needs_attention { LONGEST_RETRY_WHEN_REFUSED } else { LONGEST_RETRY };
         mark_down(&link, fault);
         link.gap_owed |= was_up;
+        link.newest.clear();
         // Jitter keeps a plant's gateways from all returning to a server in the same instant.
         let wait = pause.min(longest).mul_f64(rand::random_range(0.75..1.0));
         if link.stop.clone().run_until_cancelled(rest(&mut link, wait)).await.is_none() {

@@ -160,6 +160,32 @@ async fn what_a_slow_consumer_misses_is_counted_and_marked_as_one_gap() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn values_sent_only_on_change_are_known_again_right_after_dropped_batches() {
+    let (_source, mut deliveries) = start(Timebase::Gateway, |link, _| {
+        Box::pin(async move {
+            link.connected();
+            for number in 0..=3000 {
+                let mut batch = Batch::new(3, number.into());
+                match number {
+                    0 => batch.push(0, 0.0, Value::Number(1.0)),
+                    2000 => batch.push(1, 2000.0, Value::Number(2.0)),
+                    3000 => sleep(seconds(10)).await,
+                    _ => {}
+                }
+                link.send(batch).await;
+            }
+            idle(link).await
+        })
+    });
+    while !matches!(deliveries.recv().await.unwrap(), Delivery::Gap) {}
+    let Some(Delivery::Batch { batch, .. }) = deliveries.recv().await else { panic!("no batch") };
+    let mut expected = Batch::new(3, 3000.0);
+    expected.push(0, 2999.0, Value::Number(1.0));
+    expected.push(1, 2999.0, Value::Number(2.0));
+    assert_eq!(batch, expected);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_connection_that_ends_behind_a_full_queue_still_leaves_a_gap() {
     let (_source, mut deliveries) = start(Timebase::Gateway, |link, attempt| {
         Box::pin(async move {
