@@ -1,1 +1,21 @@
-//! MQTT JSON, Sparkplug B and Prometheus.
+//! The ways out of the gateway: JSON over MQTT, Sparkplug B, and Prometheus.
+//!
+//! Cycles and events come from the store's outbox and leave it only when the broker has them.
+//! Everything else comes from the board, and is either restated after a reconnect (status, dress
+//! advice) or never sent late (feed advice, estimates).
+
+mod config;
+mod failure;
+mod json;
+mod link;
+mod metrics;
+mod payload;
+mod publisher;
+mod replay;
+mod sparkplug;
+mod tls;
+mod topic;
+
+pub use config::{MqttConfig, SparkplugConfig, TlsConfig};
+pub use metrics::Metrics;
+pub use publisher::Publisher;

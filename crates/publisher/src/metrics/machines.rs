@@ -1,0 +1,170 @@
+//! The metrics that carry the label `machine`.
+
+use std::collections::BTreeMap;
+
+use grindgate_board::{Health, MachineStatus};
+use grindgate_core::{CycleRecord, Dress, Event, FitQuality, Outcome};
+
+use super::exposition::Exposition;
+
+const OUTCOMES: [(Outcome, &str); 4] = [
+    (Outcome::Complete, "complete"),
+    (Outcome::Aborted, "aborted"),
+    (Outcome::NoContact, "no_contact"),
+    (Outcome::DataGap, "data_gap"),
+];
+const FITS: [(FitQuality, &str); 3] =
+    [(FitQuality::Good, "good"), (FitQuality::Poor, "poor"), (FitQuality::None, "none")];
+/// Event kinds come from a fixed list; this holds the label to a bound should that ever change.
+const MOST_EVENT_KINDS: usize = 64;
+
+/// One machine's counters.
+#[derive(Clone)]
+pub(super) struct Tally {
+    outcomes: [u64; OUTCOMES.len()],
+    fits: [u64; FITS.len()],
+    events: BTreeMap<String, u64>,
+    cycle_s: f64,
+    air_s: f64,
+    energy_kj: f64,
+}
+
+impl Default for Tally {
+    /// Dressings start at 0, so that the first shows as an increase.
+    fn default() -> Self {
+        let events = [("dressing".to_owned(), 0)].into();
+        Self { outcomes: [0; 4], fits: [0; 3], events, cycle_s: 0.0, air_s: 0.0, energy_kj: 0.0 }
+    }
+}
+
+impl Tally {
+    pub(super) fn cycle(&mut self, record: &CycleRecord) {
+        let measured = &record.measured;
+        for ((outcome, _), count) in OUTCOMES.iter().zip(&mut self.outcomes) {
+            *count += u64::from(*outcome == measured.outcome);
+        }
+        for ((fit, _), count) in FITS.iter().zip(&mut self.fits) {
+            *count += u64::from(*fit == measured.fit);
+        }
+        // A counter must neither fall nor become NaN.
+        let step = |value: Option<f64>| value.filter(|v| v.is_finite() && *v > 0.0).unwrap_or(0.0);
+        self.cycle_s += step(Some(measured.duration_s));
+        self.air_s += step(measured.contact_s);
+        self.energy_kj += step(measured.energy_kj);
+    }
+
+    pub(super) fn event(&mut self, event: &Event) {
+        let has_room =
+            self.events.len() < MOST_EVENT_KINDS || self.events.contains_key(&event.kind);
+        let kind = if has_room { &event.kind } else { "other" };
+        *self.events.entry(kind.into()).or_default() += 1;
+    }
+
+    pub(super) fn describe(&self, out: &mut Exposition, machine: &str) {
+        let label = ("machine", machine);
+        for ((_, outcome), count) in OUTCOMES.into_iter().zip(self.outcomes) {
+            let labels = [label, ("outcome", outcome)];
+            out.counter("cycles_total", "Cycles by outcome.", &labels, count as f64);
+        }
+        for ((_, fit), count) in FITS.into_iter().zip(self.fits) {
+            let labels = [label, ("fit", fit)];
+            out.counter("fits_total", "Cycles by the quality of their fit.", &labels, count as f64);
+        }
+        for (kind, count) in &self.events {
+            out.counter("events_total", "Events by kind.", &[label, ("kind", kind)], *count as f64);
+        }
+        out.counter("cycle_seconds_total", "Time spent in cycles.", &[label], self.cycle_s);
+        out.counter("air_seconds_total", "Time in cycles before contact.", &[label], self.air_s);
+        out.counter("energy_joules_total", "The cycles' energy.", &[label], self.energy_kj * 1e3);
+    }
+}
+
+/// A gauge's name, its help, its value in the record's unit, and the factor to base units.
+type Reading = (&'static str, &'static str, Option<f64>, f64);
+
+pub(super) fn describe(out: &mut Exposition, machine: &str, status: &MachineStatus, now_ms: i64) {
+    let label = ("machine", machine);
+    out.flag("machine_up", "1 while the machine's power is arriving.", &[label], status.is_live());
+    for (signal, health) in &status.signals {
+        let labels = [label, ("signal", signal.name())];
+        out.flag(
+            "signal_up",
+            "1 while the signal is good.",
+            &labels,
+            health.health == Health::Good,
+        );
+    }
+    if let Some(time_ms) = status.last_cycle.as_ref().and_then(|last| last.time_ms) {
+        let help = "When the last cycle started.";
+        out.gauge("last_cycle_timestamp_seconds", help, &[label], time_ms as f64 / 1e3);
+    }
+    if !status.is_live() {
+        return;
+    }
+    if let Some(stage) = status.stage {
+        out.flag(
+            "stage",
+            "1 for the stage that the machine is in.",
+            &[label, ("stage", stage.name())],
+            true,
+        );
+    }
+    let mut readings = Vec::from(live(status, now_ms));
+    readings.extend(status.last_cycle.as_deref().map(last_cycle).into_iter().flatten());
+    readings.extend(status.last_good_cycle.as_deref().map(last_good_fit).into_iter().flatten());
+    for (name, help, value, factor) in readings {
+        if let Some(value) = value {
+            out.gauge(name, help, &[label], value * factor);
+        }
+    }
+}
+
+#[rustfmt::skip]
+fn live(status: &MachineStatus, now_ms: i64) -> [Reading; 9] {
+    let band = |end: usize| status.power_band_kw.map(|band| band[end]);
+    let dress = status.dress.as_ref();
+    let is = |level| dress.map(|advice| f64::from(advice.dress == level));
+    let feed = status.feed.as_ref().filter(|advice| advice.valid_until_ms >= now_ms);
+    let next_part = || status.last_cycle.as_ref()?.feed_override_pct;
+    let override_pct = feed.and_then(|advice| advice.feed_override_pct).or_else(next_part);
+    [
+        ("power_watts", "Total spindle power.", status.power_kw, 1e3),
+        ("baseline_power_watts", "Idle power plus drag.", status.baseline_kw, 1e3),
+        ("power_band_low_watts", "The foot of the band of grinding power.", band(0), 1e3),
+        ("power_band_high_watts", "The top of the band of grinding power.", band(1), 1e3),
+        ("dress_recommended", "1 when a limit is reached: dress now.", is(Dress::Now), 1.0),
+        ("dress_soon", "1 when the next part should reach a limit.", is(Dress::Soon), 1.0),
+        ("parts_since_dress", "Parts ground since dressing.",
+            dress.and_then(|advice| advice.parts_since_dress).map(f64::from), 1.0),
+        ("parts_until_dress", "Parts forecast until a limit is reached.",
+            dress.and_then(|advice| advice.parts_until_dress).map(f64::from), 1.0),
+        ("feed_override_ratio", "The override to run now, else for the next part.", override_pct, 0.01),
+    ]
+}
+
+#[rustfmt::skip]
+fn last_cycle(record: &CycleRecord) -> [Reading; 8] {
+    let measured = &record.measured;
+    [
+        ("cycle_number", "The last cycle's number.", Some(record.cycle as f64), 1.0),
+        ("cycle_duration_seconds", "The last cycle's length.", Some(measured.duration_s), 1.0),
+        ("contact_seconds", "The last cycle's time to first contact.", measured.contact_s, 1.0),
+        ("cycle_energy_joules", "The last cycle's energy.", measured.energy_kj, 1e3),
+        ("peak_power_watts", "The last cycle's peak grinding power.", measured.peak_kw, 1e3),
+        ("spark_out_seconds", "The last cycle's spark-out.", measured.spark_out_s, 1.0),
+        ("spark_out_needed_seconds", "The spark-out advised.", record.spark_out_needed_s, 1.0),
+        ("tau_limit_seconds", "The time constant at which to dress.", record.tau_limit_s, 1.0),
+    ]
+}
+
+#[rustfmt::skip]
+fn last_good_fit(record: &CycleRecord) -> [Reading; 5] {
+    let measured = &record.measured;
+    [
+        ("tau_seconds", "The time constant of the last good fit.", measured.tau_s, 1.0),
+        ("tau_low_seconds", "The foot of its 95 % interval.", measured.tau_low_s, 1.0),
+        ("tau_high_seconds", "The top of its 95 % interval.", measured.tau_high_s, 1.0),
+        ("residual_meters", "Stock left in deflection, by the last good fit.", measured.residual_um, 1e-6),
+        ("ks_joules_per_meter", "Grinding power per unit of feed.", measured.ks_kw_s_per_mm, 1e6),
+    ]
+}

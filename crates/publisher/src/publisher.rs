@@ -1,0 +1,193 @@
+//! Keeps each lane connected: the only owner of retry and back-off.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use grindgate_board::{Board, BrokerStatus};
+use grindgate_driver::ConfigProblem;
+use grindgate_store::{Lane, Store};
+use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
+
+use crate::failure::Failure;
+use crate::json::JsonLane;
+use crate::link::{Endpoint, Link, Will};
+use crate::sparkplug::SparkplugLane;
+use crate::{Metrics, MqttConfig, SparkplugConfig, topic};
+
+const FIRST_RETRY: Duration = Duration::from_millis(250);
+const LONGEST_RETRY: Duration = Duration::from_secs(3);
+/// Slow enough not to fill the broker's log with refused log-ins.
+const LONGEST_RETRY_WHEN_REFUSED: Duration = Duration::from_secs(30);
+/// A connection that lasted this long was sound, so the next retry is prompt again.
+const SOUND_CONNECTION: Duration = Duration::from_secs(2);
+/// After a stop, how long the outbox is still worked off.
+const DRAIN: Duration = Duration::from_secs(2);
+/// After a stop, when the link is cut and the will left to say goodbye.
+const GIVE_UP: Duration = Duration::from_secs(3);
+
+/// Publishes the gateway's records and state to one broker.
+#[derive(Clone, Debug)]
+pub struct Publisher {
+    endpoint: Endpoint,
+    gateway: String,
+    topic_root: String,
+    sparkplug: Option<SparkplugConfig>,
+}
+
+/// What the lanes work with.
+pub(crate) struct Context {
+    pub(crate) board: Board,
+    pub(crate) store: Store,
+    pub(crate) metrics: Metrics,
+    pub(crate) stop: CancellationToken,
+    /// Cancelled some time after `stop`, when there is no more time to work off the outbox.
+    pub(crate) hurry: CancellationToken,
+    /// The lanes that are not connected, each with its cause once there is one.
+    down: Mutex<BTreeMap<Lane, Option<String>>>,
+}
+
+/// What a lane says on a connection. MQTT allows one will a connection, so each has its own.
+pub(crate) trait Protocol {
+    const LANE: Lane;
+
+    /// The will for the next attempt to connect.
+    fn will(&self) -> Will;
+
+    /// Called after each attempt that got as far as a CONNECT packet.
+    fn attempted(&mut self) {}
+
+    /// Publishes until the link fails, or until it has said goodbye.
+    async fn session(&mut self, link: Link, context: &Context) -> Result<(), Failure>;
+}
+
+impl Publisher {
+    /// Checks the settings and reads the certificates, and connects nothing. The problems' keys
+    /// are below `mqtt`.
+    pub fn new(
+        config: &MqttConfig,
+        base_dir: &Path,
+        gateway: &str,
+    ) -> Result<Self, Vec<ConfigProblem>> {
+        Ok(Self {
+            endpoint: config.endpoint(base_dir, gateway)?,
+            gateway: gateway.into(),
+            topic_root: format!("{}/{}", config.topic_prefix, topic::level(gateway)),
+            sparkplug: config.sparkplug.clone(),
+        })
+    }
+
+    /// The broker's host and port.
+    pub fn address(&self) -> (&str, u16) {
+        (&self.endpoint.host, self.endpoint.port)
+    }
+
+    /// `<prefix>/<gateway>`: what every JSON topic starts with.
+    pub fn topic_root(&self) -> &str {
+        &self.topic_root
+    }
+
+    /// Connects and disconnects without publishing, under a client id of its own so that a running
+    /// gateway keeps its connection. An error is the cause and what to do.
+    pub async fn probe(&self) -> Result<(), String> {
+        let client_id = format!("{}-check", self.endpoint.client_id);
+        let endpoint = Endpoint { client_id, ..self.endpoint.clone() };
+        Link::connect(&endpoint, None).await.map_err(|failure| failure.cause)?.close().await;
+        Ok(())
+    }
+
+    /// Publishes until `stop`, through any outage. Then it takes up to three seconds to work off
+    /// the outbox and say that the gateway is offline.
+    pub async fn run(self, board: Board, store: Store, metrics: Metrics, stop: CancellationToken) {
+        let mut lanes = vec![Lane::Json];
+        lanes.extend(self.sparkplug.as_ref().map(|_| Lane::Sparkplug));
+        store.set_lanes(&lanes);
+        metrics.set_lanes(&lanes);
+        board.edit_broker(|status| {
+            *status = BrokerStatus { configured: true, ..Default::default() }
+        });
+        let down = Mutex::new(lanes.iter().map(|lane| (*lane, None)).collect());
+        let context =
+            Context { board, store, metrics, stop, hurry: CancellationToken::new(), down };
+
+        let json = JsonLane::new(&self.gateway, &self.topic_root);
+        let sparkplug = async {
+            let Some(config) = &self.sparkplug else { return };
+            let client_id = format!("{}-spb", self.endpoint.client_id);
+            let endpoint = Endpoint { client_id, ..self.endpoint.clone() };
+            keep_connected(SparkplugLane::new(config, &self.gateway), &endpoint, &context).await;
+        };
+        let both =
+            async { tokio::join!(keep_connected(json, &self.endpoint, &context), sparkplug) };
+        let out_of_time = async {
+            context.stop.cancelled().await;
+            sleep(DRAIN).await;
+            context.hurry.cancel();
+            sleep(GIVE_UP - DRAIN).await;
+        };
+        tokio::select! {
+            _ = both => {}
+            () = out_of_time => tracing::warn!("the broker did not answer the goodbye"),
+        }
+        context.board.edit_broker(|status| status.connected = false);
+    }
+}
+
+async fn keep_connected<P: Protocol>(mut protocol: P, endpoint: &Endpoint, context: &Context) {
+    let mut pause = FIRST_RETRY;
+    loop {
+        let connected = Link::connect(endpoint, Some(protocol.will())).await;
+        if !connected.as_ref().is_err_and(|failure| failure.is_before_connect) {
+            protocol.attempted();
+        }
+        let since = Instant::now();
+        let ended = match connected {
+            Ok(link) => {
+                context.report(P::LANE, endpoint, None);
+                protocol.session(link, context).await
+            }
+            Err(failure) => Err(failure),
+        };
+        if since.elapsed() >= SOUND_CONNECTION {
+            pause = FIRST_RETRY;
+        }
+        let mut longest = LONGEST_RETRY;
+        if let Err(failure) = ended {
+            context.metrics.disconnected(P::LANE);
+            context.report(P::LANE, endpoint, Some(failure.cause));
+            longest = if failure.is_refusal { LONGEST_RETRY_WHEN_REFUSED } else { longest };
+        }
+        // Jitter keeps a plant's gateways from all returning to the broker in the same instant.
+        let wait = pause.min(longest).mul_f64(rand::random_range(0.75..1.0));
+        if context.stop.run_until_cancelled(sleep(wait)).await.is_none() {
+            return;
+        }
+        pause = (pause * 2).min(longest);
+    }
+}
+
+impl Context {
+    /// Puts a lane's state on the board, where the broker counts as connected if every lane is.
+    fn report(&self, lane: Lane, endpoint: &Endpoint, cause: Option<String>) {
+        let broker = format!("{}:{}", endpoint.host, endpoint.port);
+        let mut down = self.down.lock().unwrap_or_else(PoisonError::into_inner);
+        match cause {
+            None => {
+                down.remove(&lane);
+                tracing::info!(broker, lane = lane.name(), "connected to the broker");
+            }
+            // A broker that is away for hours is worth one line, not one for each attempt.
+            Some(cause) => {
+                if down.insert(lane, Some(cause.clone())).flatten().as_ref() != Some(&cause) {
+                    tracing::warn!(broker, lane = lane.name(), "{cause}");
+                }
+            }
+        }
+        self.board.edit_broker(|status| {
+            status.connected = down.is_empty();
+            status.cause = down.values().flatten().next().cloned();
+        });
+    }
+}

@@ -1,0 +1,70 @@
+//! A device's metrics. A birth must list them all, so they come from the records' own schemas.
+
+use std::sync::LazyLock;
+
+use grindgate_core::{DressAdvice, Event, FeedAdvice};
+use schemars::JsonSchema;
+use serde_json::Value;
+
+use super::wire::{DataType, Metric};
+use crate::payload::Fields;
+
+/// A folder of metrics, which mirrors one JSON payload.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Folder {
+    Status,
+    Cycle,
+    Event,
+    Dress,
+    Feed,
+}
+
+type Catalogue = Vec<(String, DataType)>;
+
+static STATUS: LazyLock<Catalogue> = LazyLock::new(|| {
+    ["state", "stage", "recipe"].map(|field| (field.to_owned(), DataType::String)).into()
+});
+static CYCLE: LazyLock<Catalogue> = LazyLock::new(|| vec![("id".into(), DataType::String)]);
+static EVENT: LazyLock<Catalogue> = LazyLock::new(fields_of::<Event>);
+static DRESS: LazyLock<Catalogue> = LazyLock::new(fields_of::<DressAdvice>);
+static FEED: LazyLock<Catalogue> = LazyLock::new(fields_of::<FeedAdvice>);
+
+/// The topic says these already, or they exist only in recordings.
+const LEFT_OUT: [&str; 4] = ["schema", "gateway", "machine", "start_s"];
+
+impl Folder {
+    /// Every metric of the folder. A missing field is null, so that a host never shows the last
+    /// part's value beside this part's number.
+    pub(super) fn metrics(self, fields: &Fields) -> Vec<Metric> {
+        let (folder, catalogue) = match self {
+            Self::Status => ("Status", &*STATUS),
+            Self::Cycle => ("Cycle", &*CYCLE),
+            Self::Event => ("Event", &*EVENT),
+            Self::Dress => ("Dress", &*DRESS),
+            Self::Feed => ("Feed", &*FEED),
+        };
+        let metric = |(field, datatype): &(String, DataType)| {
+            Metric::new(&format!("{folder}/{field}"), *datatype, fields.get(field))
+        };
+        catalogue.iter().map(metric).collect()
+    }
+}
+
+fn fields_of<T: JsonSchema>() -> Catalogue {
+    let schema = schemars::schema_for!(T);
+    let properties = schema.get("properties").and_then(Value::as_object).into_iter().flatten();
+    let kept = properties.filter(|(field, _)| !LEFT_OUT.contains(&field.as_str()));
+    kept.map(|(field, schema)| (field.clone(), datatype(&schema["type"]))).collect()
+}
+
+/// Enums have no plain type in the schema, and are text.
+fn datatype(types: &Value) -> DataType {
+    let is =
+        |name: &str| types == name || types.as_array().is_some_and(|t| t.contains(&name.into()));
+    let named = [
+        ("integer", DataType::Int64),
+        ("number", DataType::Double),
+        ("boolean", DataType::Boolean),
+    ];
+    named.into_iter().find(|(name, _)| is(name)).map_or(DataType::String, |(_, datatype)| datatype)
+}

@@ -1,0 +1,125 @@
+//! TLS settings from PEM files, and TLS failures in words.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use grindgate_driver::ConfigProblem;
+use rustls::pki_types::pem::{self, PemObject};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::{CertificateError, ClientConfig, RootCertStore};
+
+use crate::TlsConfig;
+
+type Identity = (Vec<CertificateDer<'static>>, PrivateKeyDer<'static>);
+
+impl TlsConfig {
+    pub(crate) fn relative_to(self, base_dir: &Path) -> Self {
+        let resolve = |path: Option<PathBuf>| path.map(|path| base_dir.join(path));
+        Self {
+            ca_file: resolve(self.ca_file),
+            cert_file: resolve(self.cert_file),
+            key_file: resolve(self.key_file),
+        }
+    }
+
+    /// Reads the files, for a connection to `host`.
+    pub(crate) fn load(&self, host: &str) -> Result<ClientConfig, Vec<ConfigProblem>> {
+        if ServerName::try_from(host).is_err() {
+            let fix = "Use the name or address that the broker's certificate carries.";
+            return Err(vec![ConfigProblem::key("url", "no certificate can name this host", fix)]);
+        }
+        let (roots, identity) = match (self.roots(), self.identity()) {
+            (Ok(roots), Ok(identity)) => (roots, identity),
+            (roots, identity) => {
+                return Err(roots.err().into_iter().chain(identity.err()).collect());
+            }
+        };
+        #[allow(
+            deprecated,
+            reason = "it lacks only post-quantum key exchange, and builds anywhere"
+        )]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let builder = ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .expect("ring supports the default protocol versions")
+            .with_root_certificates(roots);
+        let Some((chain, key)) = identity else { return Ok(builder.with_no_client_auth()) };
+        builder.with_client_auth_cert(chain, key).map_err(|error| {
+            let cause = format!("the key and `cert_file` cannot be used together: {error}");
+            let fix = "Give an X.509 version 3 certificate and its own RSA, ECDSA or Ed25519 key.";
+            vec![ConfigProblem::key("tls.key_file", cause, fix)]
+        })
+    }
+
+    fn roots(&self) -> Result<RootCertStore, ConfigProblem> {
+        let (certificates, cause) = match &self.ca_file {
+            Some(path) => (certificates("tls.ca_file", path)?, "it holds no usable certificate"),
+            None => (rustls_native_certs::load_native_certs().certs, "the system has no CA roots"),
+        };
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(certificates);
+        if roots.is_empty() {
+            let fix = "Set `tls.ca_file` to the certificate of the CA that signed the broker's.";
+            return Err(ConfigProblem::key("tls.ca_file", cause, fix));
+        }
+        Ok(roots)
+    }
+
+    fn identity(&self) -> Result<Option<Identity>, ConfigProblem> {
+        let lone = |key| {
+            let cause = "mutual TLS needs both `cert_file` and `key_file`";
+            Err(ConfigProblem::key(key, cause, "Add it, or remove the other."))
+        };
+        match (&self.cert_file, &self.key_file) {
+            (None, None) => Ok(None),
+            (Some(_), None) => lone("tls.key_file"),
+            (None, Some(_)) => lone("tls.cert_file"),
+            (Some(chain), Some(key)) => {
+                let chain = certificates("tls.cert_file", chain)?;
+                let what = "an unencrypted private key";
+                let unreadable = |error| unreadable("tls.key_file", key, what, &error);
+                Ok(Some((chain, PrivateKeyDer::from_pem_file(key).map_err(unreadable)?)))
+            }
+        }
+    }
+}
+
+fn certificates(key: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>, ConfigProblem> {
+    CertificateDer::pem_file_iter(path)
+        .and_then(Iterator::collect::<Result<Vec<_>, _>>)
+        .and_then(|found| if found.is_empty() { Err(pem::Error::NoItemsFound) } else { Ok(found) })
+        .map_err(|error| unreadable(key, path, "a certificate", &error))
+}
+
+fn unreadable(key: &str, path: &Path, what: &str, error: &pem::Error) -> ConfigProblem {
+    // The parser's own messages may quote the file, which can be a private key.
+    let cause = match error {
+        pem::Error::Io(error) => format!("cannot read {}: {error}", path.display()),
+        _ => format!("{} does not hold {what} in PEM form", path.display()),
+    };
+    ConfigProblem::key(key, cause, format!("Give a readable PEM file with {what}."))
+}
+
+/// The cause of a TLS failure, and what to do.
+pub(crate) fn explain(error: &rustls::Error) -> String {
+    use CertificateError::*;
+    let fix = match error {
+        rustls::Error::InvalidCertificate(NotValidForName | NotValidForNameContext { .. }) => {
+            "Use a host in `mqtt.url` that is among the certificate's subject alternative names."
+        }
+        rustls::Error::InvalidCertificate(
+            Expired | ExpiredContext { .. } | NotValidYet | NotValidYetContext { .. },
+        ) => "Check this box's clock, and renew the broker's certificate if that is right.",
+        rustls::Error::InvalidCertificate(UnknownIssuer | BadSignature) => {
+            "Set `mqtt.tls.ca_file` to the certificate of the CA that signed the broker's."
+        }
+        rustls::Error::InvalidCertificate(_) => {
+            "The broker needs an X.509 version 3 certificate that is not itself a CA's."
+        }
+        rustls::Error::AlertReceived(_) => {
+            "The broker may want a client certificate that it trusts: see `mqtt.tls.cert_file`."
+        }
+        _ => "Check that this port of the broker speaks TLS.",
+    };
+    format!("TLS failed: {error}. {fix}")
+}
