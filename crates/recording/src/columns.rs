@@ -70,7 +70,8 @@ pub(crate) fn named(sheet: &Sheet, name: &str) -> Result<usize, Error> {
     let typed = compact(name);
     let number = name.trim().parse::<usize>().ok();
     let meaning = Heading::new(name).channel();
-    let tests: [&dyn Fn(usize, &Heading) -> bool; 5] = [
+    type Test<'a> = &'a dyn Fn(usize, &Heading) -> bool;
+    let tests: [Test<'_>; 5] = [
         &|_, heading| heading.name == name.trim(),
         &|at, _| number == Some(at + 1),
         &|_, heading| !typed.is_empty() && compact(&heading.name) == typed,
@@ -162,7 +163,7 @@ fn lone_signal(sheet: &Sheet, taken: &[usize]) -> Option<usize> {
 /// Whether a column only ever rises, as a time or an index does and no power can.
 fn counts_rows(sheet: &Sheet, column: usize) -> bool {
     let value =
-        |line: &crate::source::Line| number::plain(line.cell(column), sheet.decimals[column]);
+        |line: &crate::source::Line| number::plain(line.cell(column), sheet.marks[column].decimal);
     let values: Vec<f64> = sheet.sample.iter().filter_map(value).collect();
     values.len() > 20 && values.is_sorted_by(|a, b| a < b)
 }
@@ -306,8 +307,7 @@ pub(crate) fn convert(
 
 /// The median size of a column's first numbers.
 fn typical(sheet: &Sheet, column: usize) -> f64 {
-    let read =
-        |line: &crate::source::Line| number::parse(&line.text(column), sheet.decimals[column]).ok();
+    let read = |line: &crate::source::Line| sheet.marks[column].parse(&line.text(column)).ok();
     let mut sizes: Vec<f64> = sheet.sample.iter().filter_map(read).map(|n| n.value.abs()).collect();
     sizes.sort_by(f64::total_cmp);
     sizes.get(sizes.len() / 2).copied().unwrap_or(0.0)

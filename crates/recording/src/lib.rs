@@ -10,6 +10,7 @@ mod clock;
 mod columns;
 mod error;
 mod heading;
+mod marks;
 mod number;
 mod options;
 mod reader;

@@ -146,12 +146,16 @@ pub(crate) fn parse(text: &str, decimal: Option<Decimal>) -> Result<Number, Erro
             let both_marks = number.contains('.') && number.contains(',');
             Ok(Number { value, unit, grouped: grouped && !both_marks })
         }
-        None if is_number(text) => Err(Error::new(
-            format!("{} has another decimal mark than the rest of its column", quoted(text)),
-            "Use one mark throughout, or correct `--decimal`.",
-        )),
+        None if is_number(text) => Err(other_mark(text)),
         _ => Err(not_a_number(text)),
     }
+}
+
+pub(crate) fn other_mark(text: &str) -> Error {
+    Error::new(
+        format!("{} has another decimal mark than the rest of its column", quoted(text)),
+        "Use one mark throughout, or set `--decimal`.",
+    )
 }
 
 pub(crate) fn not_a_number(text: &str) -> Error {

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::columns::{self, Column};
+use crate::marks::Marks;
 use crate::sheet::{Sheet, is_spacing};
 use crate::source::Line;
 use crate::timeline::{TimeColumns, Timeline};
 use crate::writer::FORMULA_STARTS;
-use crate::{Channel, Decimal, Error, Options, number, quoted};
+use crate::{Channel, Error, Options, number, quoted};
 
 /// Unreadable rows at the very end are a footer, unless there are more than this.
 const LONGEST_FOOTER: u64 = 20;
@@ -70,7 +71,7 @@ struct Tallies {
 
 /// Reads one column's cells.
 struct Decoder {
-    decimal: Option<Decimal>,
+    marks: Marks,
     /// The last cell that was not a plain number, and its value. Most rows repeat it.
     last_cell: Vec<u8>,
     last_value: Value,
@@ -136,7 +137,7 @@ impl Reader {
 
     fn select(&mut self, columns: Vec<Column>) {
         let decoder = |column: &Column| Decoder {
-            decimal: self.sheet.decimals[column.index],
+            marks: self.sheet.marks[column.index],
             last_cell: Vec::new(),
             last_value: Value::Empty,
         };
@@ -294,7 +295,7 @@ impl Decoder {
         let cell = line.cell(column.index);
         if cell != self.last_cell {
             let is_name = matches!(column.channel, Some(Channel::Program | Channel::PartId));
-            if !is_name && let Some(number) = number::plain(cell, self.decimal) {
+            if !is_name && let Some(number) = number::plain(cell, self.marks.decimal) {
                 *value = finite(number * column.factor + column.offset);
                 return Ok(());
             }
@@ -334,7 +335,7 @@ impl Decoder {
             let guarded = text.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS));
             return Ok(Value::Text(guarded.unwrap_or(&text).into()));
         }
-        let number = number::parse(&text, self.decimal)?;
+        let number = self.marks.parse(&text)?;
         if number.grouped {
             tallies.grouped.add(line, column.index);
         }

@@ -6,8 +6,9 @@ use std::path::Path;
 use crate::channel::is_unit;
 use crate::clock::{Stamp, parse_date};
 use crate::heading::{Heading, compact};
+use crate::marks::{self, Marks};
 use crate::source::{self, Line, Opened, Source};
-use crate::{Decimal, Error, Options, number, quoted};
+use crate::{Error, Options, number, quoted};
 
 /// The layout is judged from this many rows, or as many as fit in [`SAMPLE_BYTES`].
 const SAMPLE_ROWS: usize = 600;
@@ -45,7 +46,7 @@ pub(crate) struct Sheet {
     pub(crate) header: Option<Line>,
     /// For each column, whether it holds numbers or times.
     pub(crate) numeric: Vec<bool>,
-    pub(crate) decimals: Vec<Option<Decimal>>,
+    pub(crate) marks: Vec<Marks>,
     /// The first rows below the header, until [`Sheet::next`] has handed them out.
     pub(crate) sample: VecDeque<Line>,
     /// The workbook's sheet.
@@ -111,19 +112,10 @@ impl Sheet {
             headings.resize(sample.iter().map(Line::width).max().unwrap_or(0), Heading::default());
         }
         numeric.resize(headings.len(), false);
-        let decimals = decimal_marks(&sample, &numeric, typed, options.decimal);
+        let marks = marks::of_columns(&sample, &numeric, typed, options.decimal);
         let name = sheets.into_iter().next();
-        let sheet = Self {
-            headings,
-            header,
-            numeric,
-            decimals,
-            sample,
-            name,
-            start_epoch_ms,
-            notes,
-            source,
-        };
+        let sheet =
+            Self { headings, header, numeric, marks, sample, name, start_epoch_ms, notes, source };
         // With the cells out of place, whatever else was said of the columns would mislead.
         if let Some(first) = sheet.sample.iter().find(|line| !sheet.is_remark(line)) {
             sheet.check_width(first).map_err(|error| error.at(first.number))?;
@@ -180,7 +172,7 @@ impl Sheet {
                 line.width(),
                 self.headings.len()
             ),
-            "Name every column. If commas mark decimals, save the file with semicolons between cells.",
+            "Name every column. If commas mark marks, save the file with semicolons between cells.",
         ))
     }
 }
@@ -278,28 +270,4 @@ fn take_header(
 /// Whether a row only underlines the header.
 fn is_rule(line: &Line) -> bool {
     line.width() > 0 && line.cells.as_slice().iter().all(|byte| b"-=:_ ".contains(byte))
-}
-
-/// Each column's decimal mark: the one that its own cells prove, else the one that the file's do.
-fn decimal_marks(
-    sample: &VecDeque<Line>,
-    numeric: &[bool],
-    typed: bool,
-    stated: Option<Decimal>,
-) -> Vec<Option<Decimal>> {
-    let proven = |column: usize| {
-        let marks = sample.iter().filter_map(|line| number::proven_mark(&line.text(column)));
-        let lead: i32 = marks.take(9).map(|mark| if mark == Decimal::Point { 1 } else { -1 }).sum();
-        (lead != 0).then_some(if lead > 0 { Decimal::Point } else { Decimal::Comma })
-    };
-    let own: Vec<_> =
-        (0..numeric.len()).map(|at| numeric[at].then(|| proven(at)).flatten()).collect();
-    let mut marks = own.iter().flatten().copied();
-    let shared = marks.next().filter(|first| !typed && marks.all(|mark| mark == *first));
-    let points = |at: usize| typed && sample.iter().any(|line| line.cell(at).contains(&b'.'));
-    let mark = |(at, own): (usize, &Option<Decimal>)| match stated {
-        Some(_) if !points(at) => stated,
-        _ => own.or(shared),
-    };
-    own.iter().enumerate().map(mark).collect()
 }

@@ -88,15 +88,17 @@ impl TableRow<'_> {
             unit.is_empty()
                 || number::is_number(&text) && name.is_some_and(|n| n.ends_with(&compact(unit)))
         };
-        let error = match number::parse(&text, sheet.decimals.get(column).copied().flatten()) {
+        let error = match sheet.marks.get(column).copied().unwrap_or_default().parse(&text) {
+            // A table has no notes in which to say that a mark was taken to group thousands.
+            Ok(number) if number.grouped => number::other_mark(&text),
             Ok(number) if in_its_unit(&number.unit) => return Ok(Some(number.value)),
             Ok(_) => number::not_a_number(&text),
-            Err(error) if error.fix.contains("--decimal") => {
-                Error { fix: "Write the column's numbers with a decimal point.".into(), ..error }
-            }
             Err(error) => error,
         };
         let cause = format!("in {}, {}", sheet.label(column), error.cause);
-        Err(Error { cause, ..error }.at(self.line.number).in_file(&self.table.path))
+        let of_marks = error.fix.contains("--decimal");
+        let fix =
+            if of_marks { "Write every number with a decimal point.".into() } else { error.fix };
+        Err(Error { cause, fix, ..error }.at(self.line.number).in_file(&self.table.path))
     }
 }

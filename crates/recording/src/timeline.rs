@@ -2,9 +2,10 @@
 
 use crate::clock::{Clock, Stamp, parse_date};
 use crate::columns::{self, Column};
+use crate::marks::Marks;
 use crate::sheet::Sheet;
 use crate::source::Line;
-use crate::{Channel, Decimal, Error, Options, number, quoted};
+use crate::{Channel, Error, Options, number, quoted};
 
 /// A number of seconds in this range is a date between 2001 and 2096.
 const EPOCH_S: std::ops::Range<f64> = 1e9..4e9;
@@ -79,7 +80,7 @@ pub(crate) struct Timeline {
     /// The median time between the first samples.
     pub(crate) step_s: Option<f64>,
     rate_hz: f64,
-    decimal: Option<Decimal>,
+    marks: Marks,
     date: Option<usize>,
     /// The time columns of other signals, which must agree with this one.
     twins: Vec<usize>,
@@ -101,7 +102,7 @@ impl Timeline {
             start_epoch_ms: sheet.start_epoch_ms,
             step_s: options.rate_hz.map(f64::recip),
             rate_hz: options.rate_hz.unwrap_or(1.0),
-            decimal: None,
+            marks: Marks::default(),
             date: found.date,
             twins: Vec::new(),
             origin: None,
@@ -124,7 +125,7 @@ impl Timeline {
         })?;
         let choice = options.channels.get(&Channel::Time).cloned().unwrap_or_default();
         timeline.column = Some(columns::convert(sheet, index, Channel::Time, &choice, false)?);
-        timeline.decimal = sheet.decimals[index];
+        timeline.marks = sheet.marks[index];
         timeline.twins =
             signals.iter().filter_map(|s| found.of(s)).filter(|at| *at != index).collect();
         timeline.judge_sample(sheet, index, signals.first())?;
@@ -179,7 +180,7 @@ impl Timeline {
             return Ok(Some((self.rows - 1) as f64 / self.rate_hz));
         };
         let (index, cell) = (column.index, line.cell(column.index));
-        let time_s = match number::plain(cell, self.decimal) {
+        let time_s = match number::plain(cell, self.marks.decimal) {
             Some(number) => self.since_first_number(number),
             None => match &*line.text(index) {
                 text if text.is_empty() || number::is_missing(text) => return Ok(None),
@@ -236,7 +237,7 @@ impl Timeline {
 
     fn read_spelled(&mut self, text: &str, line: &Line) -> Option<f64> {
         let Some(mut stamp) = Stamp::parse(text) else {
-            let number = number::parse(text, self.decimal).ok()?;
+            let number = self.marks.parse(text).ok()?;
             let column = self.column.as_ref()?;
             let ratio = match &*number.unit {
                 "" => 1.0,

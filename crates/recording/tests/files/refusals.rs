@@ -49,6 +49,8 @@ fn commas_that_could_mean_two_things_are_refused() {
     assert_refused(read(clean().replace('.', ",")), Some(2), &["7 cells", "semicolons"]);
     let mixed = clean().replace(',', ";").replace("0.20;4.250", "0.20;4,25");
     assert_refused(read(mixed), Some(22), &["another decimal mark"]);
+    let slip = "time_s;power_kw\n0.0;3.5\n0.1;3.6\n0.2;3,625\n";
+    assert_refused(read(slip), Some(4), &["another decimal mark"]);
 }
 
 #[test]
