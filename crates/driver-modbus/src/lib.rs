@@ -1,1 +1,15 @@
-//! Modbus TCP and RTU driver.
+//! The Modbus driver, over TCP or a serial line, for drives, power meters and PLCs.
+//!
+//! `address`, `format` and `blocks` are pure. `bus` owns the connection, and `poller` the schedule.
+
+mod address;
+mod blocks;
+mod bus;
+mod config;
+mod format;
+mod poller;
+#[cfg(test)]
+mod tests;
+mod write;
+
+pub use config::Config;

@@ -1,0 +1,6 @@
+//! The pure parts on their own, and the whole driver against a device on loopback and on a pty.
+
+mod device;
+mod faults;
+mod pure;
+mod writes;
