@@ -1,11 +1,12 @@
 //! What the signals say about one cycle.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Stage;
 
 /// How a cycle ended.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
     #[default]
@@ -16,7 +17,7 @@ pub enum Outcome {
 }
 
 /// How far tau can be trusted. Only a good fit moves wear tracking or advice.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum FitQuality {
     Good,
@@ -38,73 +39,117 @@ pub enum Method {
 }
 
 /// The measured and fitted fields of a cycle record.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Measurement {
     pub outcome: Outcome,
     pub fit: FitQuality,
+    /// Why the fit is not good, or what a good one had to leave out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fit_reason: Option<String>,
     pub duration_s: f64,
+    /// The time constant, from late roughing to the end of spark-out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tau_s: Option<f64>,
+    /// The lower end of tau's 95 % interval.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tau_low_s: Option<f64>,
+    /// The upper end of tau's 95 % interval.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tau_high_s: Option<f64>,
+    /// Grinding power per unit of feed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ks_kw_s_per_mm: Option<f64>,
+    /// Power before the cycle.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub idle_kw: Option<f64>,
+    /// Power above idle that does not cut, mostly coolant drag.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub drag_kw: Option<f64>,
+    /// The highest grinding power (above idle and drag) over a quarter second, without spikes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub peak_kw: Option<f64>,
+    /// Root mean square of power less the model, over the fitted window.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rmse_kw: Option<f64>,
+    /// The spindle's whole energy over the cycle.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub energy_kj: Option<f64>,
+    /// The energy above idle and drag.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub grinding_energy_kj: Option<f64>,
+    /// From the start to first contact: time spent grinding air.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub contact_s: Option<f64>,
+    /// Stock removed, on the radius.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub removed_um: Option<f64>,
+    /// Stock still held in deflection at the end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub residual_um: Option<f64>,
+    /// Slide travel from the blank's mean surface to the end: removed plus residual.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stock_um: Option<f64>,
+    /// The mean feed of roughing after contact, as it ran.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roughing_feed_mm_s: Option<f64>,
+    /// The mean of the override signal over the same time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roughing_override_pct: Option<f64>,
+    /// The true removal rate when spark-out began.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spark_out_rate_mm_s: Option<f64>,
+    /// The part of roughing before contact.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub air_s: Option<f64>,
+    /// The part of roughing in which the blank's form makes power swing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub irregular_s: Option<f64>,
+    /// The rest of roughing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clean_s: Option<f64>,
+    /// The largest swing within one revolution, peak to peak; 0 if it is lost in the noise.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub swing_kw: Option<f64>,
+    /// The largest difference from the model after contact, averaged over a revolution.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_deviation_kw: Option<f64>,
+    /// The difference from the model over the last revolution.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub final_deviation_kw: Option<f64>,
+    /// The time in approach.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub approach_s: Option<f64>,
+    /// The time in roughing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub roughing_s: Option<f64>,
+    /// The time in semi-finishing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub semi_finishing_s: Option<f64>,
+    /// The time in finishing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub finishing_s: Option<f64>,
+    /// The time in spark-out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spark_out_s: Option<f64>,
+    /// The time in retract.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub retract_s: Option<f64>,
+    /// The mean total power in approach.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub approach_mean_kw: Option<f64>,
+    /// The mean total power in roughing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub roughing_mean_kw: Option<f64>,
+    /// The mean total power in semi-finishing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub semi_finishing_mean_kw: Option<f64>,
+    /// The mean total power in finishing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub finishing_mean_kw: Option<f64>,
+    /// The mean total power in spark-out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spark_out_mean_kw: Option<f64>,
+    /// The mean total power in retract.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub retract_mean_kw: Option<f64>,
 }
@@ -133,7 +178,7 @@ impl Trace {
 }
 
 /// The running estimate for the part in the machine.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct LiveEstimate {
     /// Seconds since the cycle's start.
     pub elapsed_s: f64,
@@ -143,8 +188,10 @@ pub struct LiveEstimate {
     pub ks_kw_s_per_mm: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub removed_um: Option<f64>,
+    /// Stock now held in deflection.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deflection_um: Option<f64>,
+    /// The spark-out still needed to reach the recipe's `residual_limit_um`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dwell_needed_s: Option<f64>,
 }

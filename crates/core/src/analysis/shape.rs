@@ -1,0 +1,133 @@
+//! Landmarks of a cycle's power that can be seen without the model.
+
+use super::series::{Bin, bins, mean, range, scatter_kw};
+use super::tape::{Tick, between};
+
+#[derive(Clone, Debug)]
+pub(super) struct Shape {
+    coarse: Vec<Bin>,
+    /// The noise of one coarse bin.
+    pub sigma_kw: f64,
+    pub top_kw: f64,
+    /// The last time that power was near its top.
+    pub top_s: f64,
+    /// The foot of the rise, which is about where the wheel touched.
+    pub foot_s: f64,
+    pub foot_kw: f64,
+}
+
+/// The sudden fall when the wheel leaves the part.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cliff {
+    pub time_s: f64,
+    /// The power just before it, as a share of the way from idle to the top.
+    pub share: f64,
+}
+
+impl Shape {
+    pub(super) fn of(ticks: &[Tick]) -> Option<Self> {
+        let mut coarse = bins(ticks, 64);
+        let sigma_kw = scatter_kw(&coarse);
+        // A median of three takes out a short overshoot, such as that of a coolant step.
+        let raw: Vec<f64> = coarse.iter().map(|bin| bin.power_kw).collect();
+        for (bin, w) in coarse.iter_mut().skip(1).zip(raw.windows(3)) {
+            bin.power_kw = w[1].max(w[0].min(w[2])).min(w[0].max(w[2]));
+        }
+        let (low_kw, top_kw) = range(coarse.iter().map(|bin| bin.power_kw))?;
+        let near = |bin: &&Bin| bin.power_kw >= top_kw - 0.03 * (top_kw - low_kw);
+        let top_s = coarse.iter().rfind(near)?.time_s;
+        let risen_s = coarse.iter().find(near)?.time_s;
+        let rise = bins(between(ticks, f64::MIN, risen_s.next_up()), 40);
+        let (foot_s, foot_kw) = foot(rise, top_kw).unwrap_or((ticks[0].time_s, low_kw));
+        Some(Self { coarse, sigma_kw, top_kw, top_s, foot_s, foot_kw })
+    }
+
+    /// How far power moves after the first part of the cycle, in which coolant may arrive.
+    pub(super) fn late_range_kw(&self) -> f64 {
+        let late = &self.coarse[self.coarse.len() / 6..];
+        let late = &late[..late.len() - late.len() / 16];
+        range(late.iter().map(|bin| bin.power_kw)).map_or(0.0, |(low, high)| high - low)
+    }
+
+    /// Whether power has clearly come down from its top by the end.
+    pub(super) fn has_fallen(&self) -> bool {
+        let fall_kw = self.coarse.last().map_or(0.0, |bin| self.top_kw - bin.power_kw);
+        fall_kw > (0.1 * (self.top_kw - self.foot_kw)).max(6.0 * self.sigma_kw)
+    }
+
+    /// Finds the last sudden fall to idle. `ticks` should run on a little past the cycle's end.
+    pub(super) fn cliff(&self, ticks: &[Tick], idle_kw: f64) -> Option<Cliff> {
+        let last_s = ticks.last()?.time_s;
+        let tail = between(ticks, self.top_s.max(last_s - 6.0) - 0.5, f64::MAX);
+        let fine = bins(tail, ((last_s - tail.first()?.time_s) / 0.04) as usize + 1);
+        let spacing_s = (last_s - tail[0].time_s) / fine.len() as f64;
+        let width = ((0.14 / spacing_s).round() as usize).clamp(1, 8);
+        let level = |from: usize| {
+            mean(
+                fine[from.min(fine.len() - 1)..]
+                    .iter()
+                    .take(width)
+                    .map(|bin| bin.power_kw - idle_kw),
+            )
+        };
+        let height_kw = self.top_kw - idle_kw;
+        let least_kw = 4.0 * scatter_kw(&fine) / (width as f64).sqrt() + 0.015 * height_kw;
+        let fall = |at: usize| {
+            let (before_kw, after_kw) = (level(at)?, level(at + 2 * width)?);
+            (before_kw > least_kw && after_kw < 0.35 * before_kw).then_some((
+                at,
+                before_kw,
+                before_kw - after_kw,
+            ))
+        };
+        let falls = (0..fine.len().checked_sub(width + 1)?).rev().map(fall);
+        let (at, before_kw, _) = falls
+            .skip_while(Option::is_none)
+            .map_while(|fall| fall)
+            .max_by(|a, b| a.2.total_cmp(&b.2))?;
+        let falling = &fine[at..(at + 3 * width).min(fine.len())];
+        let last_above = |share: f64| {
+            falling
+                .iter()
+                .rfind(|bin| bin.power_kw - idle_kw >= share * before_kw)
+                .map(|bin| bin.time_s)
+        };
+        let (time_s, share) = (last_above(0.85)?, before_kw / height_kw);
+        // On a stiff machine, a fall from the top that is no faster than the rise is the spark-out.
+        let fall_s = last_above(0.3)? - time_s;
+        (share < 0.85 || fall_s < 0.5 * self.rise_s(ticks)).then_some(Cliff { time_s, share })
+    }
+
+    /// The time that power takes from 55 to 85 % of its rise, which is about one time constant.
+    fn rise_s(&self, ticks: &[Tick]) -> f64 {
+        let rise = bins(between(ticks, self.foot_s, self.top_s), 400);
+        let reaches = |share: f64| {
+            let level_kw = self.foot_kw + share * (self.top_kw - self.foot_kw);
+            rise.iter().find(|bin| bin.power_kw >= level_kw).map_or(self.top_s, |bin| bin.time_s)
+        };
+        reaches(0.85) - reaches(0.55)
+    }
+}
+
+/// The last upward corner of a rise. A first-order response only ever bends down, so any earlier
+/// corner belongs to the coolant.
+fn foot(mut rise: Vec<Bin>, top_kw: f64) -> Option<(f64, f64)> {
+    let sigma_kw = scatter_kw(&rise);
+    // The lower envelope ignores ringing and the swing of an out-of-round blank.
+    for at in (1..rise.len()).rev() {
+        rise[at - 1].power_kw = rise[at - 1].power_kw.min(rise[at].power_kw);
+    }
+    let least_kw = (0.2 * (top_kw - rise.first()?.power_kw)).max(8.0 * sigma_kw);
+    let corner = |at: usize| {
+        let level_kw = rise[at].power_kw;
+        let half = rise[at..].iter().position(|bin| bin.power_kw >= (level_kw + top_kw) / 2.0)?;
+        let after_kw = rise[at + half].power_kw - level_kw;
+        let before_kw = level_kw - rise[at.saturating_sub(half.div_ceil(2))].power_kw;
+        let bend = 1.0 - 2.0 * before_kw / after_kw;
+        (top_kw - level_kw > least_kw && bend > 0.3).then_some((at, bend, half))
+    };
+    let corners = (0..rise.len()).rev().map(corner).skip_while(Option::is_none).map_while(|c| c);
+    let sharpness = |&(_, bend, half): &(usize, f64, usize)| bend / half as f64;
+    let (at, ..) = corners.max_by(|a, b| sharpness(a).total_cmp(&sharpness(b)))?;
+    Some((rise[at].time_s, rise[at].power_kw + sigma_kw))
+}
