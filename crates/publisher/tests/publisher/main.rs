@@ -1,0 +1,8 @@
+//! The publisher against a broker whose every answer the test decides.
+#![allow(clippy::unwrap_used)]
+
+mod broker;
+mod gateway;
+mod json;
+mod metrics;
+mod sparkplug;
