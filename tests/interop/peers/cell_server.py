@@ -7,11 +7,13 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Any
 
-from asyncua import Server, ua
+from asyncua import ua
 from asyncua.common.utils import ServiceError
 from asyncua.crypto.cert_gen import setup_self_signed_certificate
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.crypto.validator import CertificateValidator, CertificateValidatorOptions
+from asyncua.server.server import Server
+from asyncua.ua.status_codes import StatusCodes
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
@@ -125,7 +127,7 @@ class Cnc:
         trusted = self.options.get("trusted_clients")
         thumbprint = hashlib.sha1(certificate.public_bytes(Encoding.DER)).hexdigest()
         if trusted and thumbprint not in Path(trusted).read_text():
-            raise ServiceError(ua.StatusCodes.BadCertificateUntrusted)
+            raise ServiceError(StatusCodes.BadCertificateUntrusted)
 
     async def _add_variables(self, index: int) -> None:
         folder = await self.server.nodes.objects.add_object(index, "Cnc")

@@ -150,7 +150,8 @@ fn as_options(advice: &str) -> String {
         (": true`", "`"),
         ("`security: ", "`--security "),
     ];
-    let mut advice = names.iter().fold(advice.to_owned(), |text, (old, new)| text.replace(old, new));
+    let mut advice =
+        names.iter().fold(advice.to_owned(), |text, (old, new)| text.replace(old, new));
     for option in <Args as clap::Args>::augment_args(clap::Command::new("")).get_arguments() {
         if let Some(long) = option.get_long() {
             advice = advice.replace(&format!("`{}`", option.get_id()), &format!("`--{long}`"));
@@ -215,7 +216,9 @@ fn print<T: serde::Serialize, const N: usize>(
     }
     let mut rows = vec![heading.map(String::from)];
     // The text is the server's, and must not drive the terminal.
-    rows.extend(items.iter().map(|item| row(item).map(|c| c.replace(char::is_control, "\u{FFFD}"))));
+    rows.extend(
+        items.iter().map(|item| row(item).map(|c| c.replace(char::is_control, "\u{FFFD}"))),
+    );
     // One very long address should not push every other row off the screen.
     let widths: [usize; N] = std::array::from_fn(|column| {
         rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(100)
@@ -242,8 +245,10 @@ mod tests {
 
     #[test]
     fn advice_about_settings_becomes_advice_about_options() {
-        let advice = "Set `security: sign`, `server_thumbprint` or `allow_unprotected_password: true`.";
-        let options = "Set `--security sign`, `--server-thumbprint` or `--allow-unprotected-password`.";
+        let advice =
+            "Set `security: sign`, `server_thumbprint` or `allow_unprotected_password: true`.";
+        let options =
+            "Set `--security sign`, `--server-thumbprint` or `--allow-unprotected-password`.";
         assert_eq!(as_options(advice), options);
     }
 }

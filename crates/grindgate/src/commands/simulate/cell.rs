@@ -121,7 +121,11 @@ impl Cell {
             let value = read(sample);
             if published.as_ref() != Some(&value) && self.changes.len() < MOST_CHANGES {
                 *published = Some(value.clone());
-                self.changes.push_back(Change { name, value, time_s: self.start_s + sample.time_s });
+                self.changes.push_back(Change {
+                    name,
+                    value,
+                    time_s: self.start_s + sample.time_s,
+                });
             }
         }
     }
@@ -176,7 +180,11 @@ impl Cell {
         self.news.extend(fresh.map(|truth| {
             format!(
                 "P{:06}: true tau {:.3} s, residual {:.2} um, cycle {:.2} s, {} since dressing",
-                truth.part, truth.tau_s, truth.residual_um, truth.duration_s, truth.parts_since_dress
+                truth.part,
+                truth.tau_s,
+                truth.residual_um,
+                truth.duration_s,
+                truth.parts_since_dress
             )
         }));
         std::mem::take(&mut self.news)
@@ -195,7 +203,11 @@ mod tests {
     }
 
     /// Runs between two whole seconds, and returns the last override that the PLC reported.
-    fn run(cell: &mut Cell, seconds: std::ops::Range<u32>, commands: impl Fn(u32) -> Commands) -> Value {
+    fn run(
+        cell: &mut Cell,
+        seconds: std::ops::Range<u32>,
+        commands: impl Fn(u32) -> Commands,
+    ) -> Value {
         for tenth in 10 * seconds.start..10 * seconds.end {
             cell.advance(f64::from(tenth) / 10.0);
             cell.obey(commands(tenth));
@@ -208,7 +220,8 @@ mod tests {
     #[test]
     fn the_override_is_followed_only_while_the_heartbeat_changes() {
         let mut cell = cell();
-        let beating = |tenth| Commands { override_pct: 70.0, heartbeat: f64::from(tenth / 5), ..NEUTRAL };
+        let beating =
+            |tenth| Commands { override_pct: 70.0, heartbeat: f64::from(tenth / 5), ..NEUTRAL };
         assert_eq!(run(&mut cell, 0..1, |_| beating(0)), Value::Number(100.0));
         assert_eq!(run(&mut cell, 1..4, beating), Value::Number(70.0));
         assert_eq!(run(&mut cell, 4..5, |_| beating(39)), Value::Number(70.0));
@@ -227,7 +240,10 @@ mod tests {
         });
         let truths = cell.grinder.truths();
         assert!((truths[0].duration_s - 14.875).abs() < 0.01, "{truths:?}");
-        assert_eq!(truths.iter().map(|truth| truth.parts_since_dress).collect::<Vec<_>>(), [1, 1, 2]);
+        assert_eq!(
+            truths.iter().map(|truth| truth.parts_since_dress).collect::<Vec<_>>(),
+            [1, 1, 2]
+        );
     }
 
     #[test]

@@ -66,8 +66,11 @@ fn recipe(spec: &GrinderSpec, text: &mut String) -> std::fmt::Result {
     writeln!(text, "        stages:")?;
     for stage in &spec.stages {
         write!(text, "          - {{ stage: {}", stage.stage.name())?;
-        let settings =
-            [("feed_mm_s", stage.feed_mm_s), ("stock_mm", stage.stock_mm), ("dwell_s", stage.dwell_s)];
+        let settings = [
+            ("feed_mm_s", stage.feed_mm_s),
+            ("stock_mm", stage.stock_mm),
+            ("dwell_s", stage.dwell_s),
+        ];
         for (key, value) in settings {
             value.map(|value| write!(text, ", {key}: {value}")).transpose()?;
         }
@@ -83,7 +86,10 @@ fn recipe(spec: &GrinderSpec, text: &mut String) -> std::fmt::Result {
     let dull_kw = ks.unwrap_or(0.0) * feed_mm_s;
     if dull_kw >= 0.01 {
         let band = format!("[{:.3}, {:.3}]", 0.8 * dull_kw, dull_kw);
-        writeln!(text, "        feed_override: {{ power_band_kw: {band}, min_pct: 50, max_pct: 150 }}")?;
+        writeln!(
+            text,
+            "        feed_override: {{ power_band_kw: {band}, min_pct: 50, max_pct: 150 }}"
+        )?;
     }
     writeln!(text, "        residual_limit_um: 1.5")
 }
