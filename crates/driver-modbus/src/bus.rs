@@ -200,6 +200,11 @@ impl<'a> Bus<'a> {
         self.missing.get(&unit).is_some_and(|missing| missing.misses >= MISSES)
     }
 
+    /// Whether it answered the request before the one that it has just missed.
+    pub(crate) fn missed_only_once(&self, unit: u8) -> bool {
+        self.missing.get(&unit).is_some_and(|missing| missing.misses == 1)
+    }
+
     /// What to tell the engineer when a unit does not answer.
     pub(crate) fn silence(&self, unit: u8) -> Fault {
         let (name, timeout_ms) = (self.endpoint.name(), self.timeout.as_millis());

@@ -18,6 +18,10 @@ const KEEP_ALIVE: Duration = Duration::from_millis(250);
 /// A value that could not be read again stays good for this long, or for three periods.
 const GRACE: Duration = Duration::from_millis(250);
 const REFUSED_REST: Duration = Duration::from_secs(1);
+/// Some devices give no answer at all for a register that they lack. A block counts as such after
+/// this many misses, and is then asked for seldom, since each miss holds up the rest.
+const IGNORED_MISSES: u32 = 3;
+const IGNORED_REST: Duration = Duration::from_secs(30);
 /// The pace is judged over this long.
 const PACE_WINDOW: Duration = Duration::from_secs(3);
 const TOO_SLOW: f64 = 1.5;
@@ -62,13 +66,14 @@ impl Driver for Modbus {
 struct Task {
     block: Block,
     last_read: Instant,
+    misses: u32,
     /// A refused block is asked for again only now and then.
     rest_until: Option<Instant>,
 }
 
 impl Task {
     fn new(block: Block) -> Self {
-        Self { block, last_read: Instant::now(), rest_until: None }
+        Self { block, last_read: Instant::now(), misses: 0, rest_until: None }
     }
 }
 
@@ -131,6 +136,8 @@ impl Poller<'_> {
                 None => index += 1,
             }
         }
+        // After a miss the unit's other blocks go first, to show whether it answers at all.
+        self.tasks.sort_by_key(|task| task.misses);
         if let Some(first) = self.tasks.first()
             && self.tasks.iter().all(|task| self.bus.is_silent(task.block.unit))
         {
@@ -148,9 +155,12 @@ impl Poller<'_> {
             return Ok(None);
         }
         let asked_s = timeline_s();
-        let problem = match self.bus.read(&task.block).await? {
+        let answer = self.bus.read(&task.block).await?;
+        task.misses = task.misses.saturating_add((answer == Err(Failure::Unanswered)).into());
+        let ignored = task.misses >= IGNORED_MISSES && self.bus.missed_only_once(task.block.unit);
+        let problem = match answer {
             Ok(answer) => {
-                task.last_read = Instant::now();
+                (task.last_read, task.misses) = (Instant::now(), 0);
                 // The device took the value at some time between the request and the answer.
                 self.take_answer(index, &answer, asked_s.midpoint(timeline_s()), batch);
                 return Ok(None);
@@ -165,6 +175,13 @@ impl Poller<'_> {
             {
                 task.rest_until = Some(Instant::now() + REFUSED_REST);
                 explain(exception)
+            }
+            Err(Failure::Unanswered) if ignored && task.block.members.len() > 1 => {
+                return Ok(Some(task.block.halves(self.polled, self.limits)));
+            }
+            Err(Failure::Unanswered) if ignored => {
+                task.rest_until = Some(Instant::now() + IGNORED_REST);
+                "the device answers other requests, but not this one. Check the number.".into()
             }
             Err(failure) => {
                 self.link.count_lost(task.block.members.len().min(self.reported) as u64);

@@ -168,7 +168,8 @@ proptest! {
     fn after_lost_or_added_bytes_no_word_is_given_out_of_step(
         channels in 1..=4_usize, length in 1..32_usize, at in 0..20_usize, fill: u8,
     ) {
-        prop_assume!(length % (2 * channels.next_power_of_two()) != 0);
+        // Losing or adding whole scans puts nothing out of step.
+        let length = length + usize::from(length % (2 * channels.next_power_of_two()) == 0);
         let mut decoder = open("di-2108", &CHANNELS[..channels]);
         let mut events = Vec::new();
         for _ in 0..at {

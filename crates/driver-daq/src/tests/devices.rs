@@ -7,7 +7,7 @@ use std::time::Duration;
 use grindgate_driver::{BuildContext, Delivery, DriverConfig, Source, SourceHealth, Value};
 use serde_json::{Value as Json, json};
 use tokio::sync::mpsc;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::sync_bit_scan;
 use crate::Config;
@@ -114,6 +114,7 @@ impl Firmware for Simple {
 pub(super) struct Reader {
     pub(super) source: Source,
     deliveries: mpsc::Receiver<Delivery>,
+    deadline: Instant,
 }
 
 impl Reader {
@@ -130,11 +131,11 @@ impl Reader {
         };
         let driver = serde_json::from_value::<Config>(settings).unwrap().build(&context).unwrap();
         let (source, deliveries) = Source::start("daq", driver);
-        Self { source, deliveries }
+        Self { source, deliveries, deadline: Instant::now() + 2 * PATIENCE }
     }
 
     async fn next(&mut self) -> Delivery {
-        let next = timeout(PATIENCE, self.deliveries.recv()).await;
+        let next = timeout_at(self.deadline, self.deliveries.recv()).await;
         next.unwrap_or_else(|_| panic!("{:?}", *self.source.health().borrow())).unwrap()
     }
 

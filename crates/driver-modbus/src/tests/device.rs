@@ -38,6 +38,7 @@ pub(super) struct State {
     pub(super) silent_units: Vec<u8>,
     pub(super) unknown_functions: Vec<u8>,
     pub(super) ignores_writes: bool,
+    pub(super) sends_no_exceptions: bool,
     /// Befalls the next request for this register.
     pub(super) mishap: Option<(u16, Mishap)>,
 }
@@ -103,7 +104,11 @@ async fn serve(
                 continue;
             }
             let mishap = state.mishap.take_if(|(at, _)| at.to_be_bytes() == request[2..4]);
-            (state.answer(&request[1..]), mishap.map(|(_, mishap)| mishap))
+            let answer = state.answer(&request[1..]);
+            if answer.is_err() && state.sends_no_exceptions {
+                continue;
+            }
+            (answer, mishap.map(|(_, mishap)| mishap))
         };
         let mut frame = match (answer, mishap) {
             (_, Some(Mishap::HangUp)) => return Ok(()),

@@ -52,6 +52,20 @@ async fn an_unknown_register_is_named_and_retried_while_its_neighbours_flow() {
 }
 
 #[tokio::test]
+async fn a_register_that_is_met_with_silence_is_named_and_the_others_flow() {
+    let device = Device::start("rtu", &[(2, 12), (50, 13)]).await;
+    device.state().sends_no_exceptions = true;
+    let reads = ["holding:0", "holding:2", "holding:50"];
+    let mut reader = device.read(json!({ "timeout_ms": 300 }), &reads, &[]);
+    let named = |problem: &String| problem.contains("but not this one");
+    reader.health_when(|health| health.address_problems.get(&0).is_some_and(named)).await;
+    for _ in 0..100 {
+        reader.until(&[Some(12.0), Some(13.0)]).await;
+    }
+    assert!(device.state().requests.iter().filter(|request| request.1 == 0).count() < 20);
+}
+
+#[tokio::test]
 async fn not_a_number_is_bad() {
     let device = Device::start("tcp", &[(0, 0x7FC0), (1, 0)]).await;
     let mut reader = device.read(json!({}), &["holding:0:f32"], &[]);
