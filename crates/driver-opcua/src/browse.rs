@@ -93,7 +93,8 @@ impl Browser {
         let connection = Connection::open(&self.settings).await?;
         let listing = async {
             let nodes = Nodes::new(connection.client.clone(), Default::default()).await?;
-            let (found, cut_short) = self.walk(&nodes, &filter.to_lowercase(), limit).await?;
+            let (mut found, cut_short) = self.walk(&nodes, &filter.to_lowercase(), limit).await?;
+            found.sort_by(|a, b| a.path.cmp(&b.path));
             Ok(Listing { variables: describe(&nodes, found).await?, cut_short })
         };
         let listing = listing.await;

@@ -82,8 +82,10 @@ pub(crate) fn choose(
     };
     let suitable: Vec<_> = offered.iter().filter(suitable).collect();
     let Some(first) = suitable.first() else {
-        let mut offers: Vec<_> =
-            offered.iter().map(|e| format!("{} ({})", security_name(e), policy_name(e))).collect();
+        let mut offers: Vec<_> = offered
+            .iter()
+            .map(|e| format!("{} ({})", security_name(e), policy_name(e)).replace(" (none)", ""))
+            .collect();
         offers.sort();
         offers.dedup();
         return Err(Fault::refused(

@@ -12,7 +12,7 @@ use opcua::types::{
 };
 
 use crate::address::{Address, Namespace, Step, Target, step_text};
-use crate::client::{Client, value_of};
+use crate::client::{Client, Reply, value_of};
 use crate::faults::{lost, printable};
 
 /// How long a folder's listing is believed. It bounds both the load on the server and how long a
@@ -49,10 +49,7 @@ impl Nodes {
     }
 
     /// Reads attributes, and fails if the node ids in them have changed their meaning.
-    pub(crate) async fn read(
-        &self,
-        mut wanted: Vec<ReadValueId>,
-    ) -> Result<crate::client::Reply, Fault> {
+    pub(crate) async fn read(&self, mut wanted: Vec<ReadValueId>) -> Result<Reply, Fault> {
         wanted.push(namespace_array());
         let mut reply = self.client.read(&wanted).await.map_err(lost)?;
         self.check_namespaces(&reply.values.pop().unwrap_or_default())?;
@@ -94,7 +91,7 @@ impl Nodes {
 
     /// Advice for when an `ns=` index in the configuration no longer means what it did.
     pub(crate) fn moved_warning(&self) -> Option<String> {
-        let namespaces = self.namespaces();
+        let namespaces = self.namespaces.lock();
         let first_seen = self.first_seen.lock();
         let (index, uri) = first_seen
             .iter()

@@ -32,6 +32,7 @@ struct Item {
     /// New for each attempt, so that a deleted item's queued values are not taken for its heir's.
     handle: u32,
     sampling: Duration,
+    has_reported: bool,
     /// The last value reported, if it was good.
     value: Option<Value>,
     /// Since when reads have contradicted that value, with no report to settle it.
@@ -79,7 +80,7 @@ impl<'a> Items<'a> {
         Ok(items.iter().position(|item| item.handle == news.client_handle).map(|index| {
             let change = Change::new(index, addresses[index].part, &news.value, &nodes.client);
             items[index].value = change.value.clone().ok();
-            items[index].doubted_since_s = None;
+            (items[index].has_reported, items[index].doubted_since_s) = (true, None);
             change
         }))
     }
@@ -95,17 +96,10 @@ impl<'a> Items<'a> {
             let (indexes, wanted): (Vec<_>, _) = live.map(|(i, node)| (i, value_of(node))).unzip();
             let reply = self.acquisition.nodes.read(wanted).await?;
             for (index, data) in indexes.into_iter().zip(reply.values) {
-                let address = &self.acquisition.addresses[index];
-                let read = convert(&data, address.part);
-                if !self.is_dead(index, read.as_ref().ok()) {
-                    continue;
+                let read = convert(&data, self.acquisition.addresses[index].part);
+                if self.is_dead(index, read.as_ref().ok()) {
+                    self.discard(index, read.err()).await?;
                 }
-                if read.is_ok() && self.items.lock()[index].value.is_some() {
-                    let cause = format!("`{}` changes without the server's telling", address.text);
-                    return Err(Fault::new(cause, RESUBSCRIBING));
-                }
-                self.delete(index).await?;
-                self.report_missing(read.err().map(|why| Change::missing(index, why))).await;
             }
             self.renew().await?;
         }
@@ -113,13 +107,31 @@ impl<'a> Items<'a> {
 
     fn is_dead(&self, index: usize, read: Option<&Value>) -> bool {
         let item = &mut self.items.lock()[index];
-        if item.value.as_ref() == read {
+        if item.has_reported && item.value.as_ref() == read {
             item.doubted_since_s = None;
             return false;
         }
         let patience =
             item.sampling + self.subscription.publishing + self.acquisition.settings.timeout;
         timeline_s() - *item.doubted_since_s.get_or_insert_with(timeline_s) > patience.as_secs_f64()
+    }
+
+    /// Gives up a dead item, so that it is made anew while the others flow. `why` is what was wrong
+    /// with the read, if anything.
+    async fn discard(&self, index: usize, why: Option<String>) -> Result<(), Fault> {
+        if why.is_none() {
+            if !self.items.lock().iter().any(|item| item.has_reported) {
+                return Err(Fault::new("the OPC UA subscription carries no values", RESUBSCRIBING));
+            }
+            let text = &self.acquisition.addresses[index].text;
+            let warning =
+                format!("the server did not report a change of `{text}`. {RESUBSCRIBING}");
+            self.acquisition.tell(Event::Warning("unreported", Some(warning))).await;
+        }
+        self.delete(index).await?;
+        let why = why.unwrap_or_else(|| "has stopped reporting, and is subscribed again".into());
+        self.report_missing([Change::missing(index, why)]).await;
+        Ok(())
     }
 
     /// Makes an item for each address that has none, or has come to mean another node. Tells

@@ -117,11 +117,11 @@ async fn a_server_with_one_session_serves_one_gateway_after_another() {
         gateway.number(0, 1.0).await;
         assert_eq!(gateway.health().reconnects, 0);
 
-        let mut second = plant.connect(json!({}), &[FEED]);
-        assert_says(second.fault().await, &["no free session"]);
-        second.source.stop().await;
         gateway.source.stop().await;
     }
+    let mut holder = plant.connect(json!({}), &[FEED]);
+    holder.number(0, 1.0).await;
+    assert_says(plant.connect(json!({}), &[FEED]).fault().await, &["no free session"]);
 }
 
 #[tokio::test]
@@ -153,7 +153,8 @@ async fn an_item_that_dies_within_a_living_subscription_is_noticed() {
         _ => unreachable!(),
     }
     gateway.number(0, 2.0).await;
-    assert!(gateway.gaps > 0);
+    let was_unknown = gateway.series[0].iter().any(|sample| sample.value == Value::Bad);
+    assert!(was_unknown || gateway.gaps > 0);
 }
 
 #[tokio::test]

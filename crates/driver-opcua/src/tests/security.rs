@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::sync::LazyLock;
 
+use grindgate_driver::timeline_s;
 use opcua::crypto::{CertificateStore, X509};
 use opcua::server::{ServerEndpoint, ServerUserToken};
 use serde_json::json;
@@ -23,7 +24,7 @@ static KEYS: LazyLock<[(X509, String); 2]> =
 struct Cell {
     plant: Plant,
     dir: TempDir,
-    _server: Server,
+    server: Server,
 }
 
 impl Cell {
@@ -42,6 +43,7 @@ impl Cell {
                 .certificate_path(dir.path().join("server.der"))
                 .private_key_path(dir.path().join("server.pem"))
                 .trust_client_certs(trusts_clients)
+                .max_secure_channel_token_lifetime_ms(8000)
                 .add_user_token("operator", ServerUserToken::user_pass("operator", PASSWORD))
                 .add_endpoint(
                     "aes",
@@ -49,7 +51,7 @@ impl Cell {
                 )
         });
         let server = server.await;
-        Self { plant, dir, _server: server }
+        Self { plant, dir, server }
     }
 
     fn connect(&self, changes: serde_json::Value) -> Gateway {
@@ -150,4 +152,17 @@ async fn a_key_that_belongs_to_another_certificate_is_found_before_connecting() 
     }));
     let problems = build(settings, &[FEED], &[]).err().unwrap();
     assert_says(&problems[0].cause, &["server.pem is not the key of", "client.der"]);
+}
+
+#[tokio::test]
+async fn renewing_the_channels_keys_loses_nothing() {
+    let cell = Cell::new(true).await;
+    let mut gateway = cell.connect(json!({}));
+    gateway.number(0, 1.0).await;
+    let expired_s = timeline_s() + 11.0;
+    gateway.until(|gateway| gateway.complete_until_s > expired_s).await;
+    cell.server.put("Feed", 2.0);
+    gateway.number(0, 2.0).await;
+    assert_eq!(gateway.gaps, 0);
+    assert!(gateway.health().clock_offset_s.unwrap().abs() < 1.0);
 }
