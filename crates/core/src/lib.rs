@@ -6,6 +6,7 @@
 mod advice;
 mod analysis;
 mod chatter;
+mod control;
 mod event;
 mod monitor;
 mod recipe;
@@ -16,6 +17,7 @@ mod testing;
 
 pub use advice::*;
 pub use analysis::*;
+pub use chatter::*;
 pub use event::*;
 pub use monitor::*;
 pub use recipe::*;

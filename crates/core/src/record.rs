@@ -1,11 +1,12 @@
 //! The record of one cycle, as it is stored and published.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Dress, Measurement};
+use crate::{Dress, Measurement, Vibration};
 
 /// One cycle. It serialises as a flat object with unknown values left out.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct CycleRecord {
     pub schema: u32,
     /// Unique, and the same when the record is sent again.
@@ -51,6 +52,9 @@ pub struct CycleRecord {
     /// The dwell that should bring the next part's residual to its limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spark_out_needed_s: Option<f64>,
+    /// How much longer this part dwelt than it needed; negative if it needed more.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spark_out_spare_s: Option<f64>,
     /// Tangential force at `peak_kw`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tangential_n: Option<f64>,
@@ -84,6 +88,8 @@ pub struct CycleRecord {
     /// The high end of its 95 % prediction interval.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub roundness_high_um: Option<f64>,
+    #[serde(flatten)]
+    pub vibration: Vibration,
 }
 
 impl CycleRecord {

@@ -64,8 +64,9 @@ fn scaled(x: f64, [low, high]: [f64; 2]) -> f64 {
 }
 
 /// The 97.5 % point of Student's t: exact for few degrees of freedom, else by its series in 1/n.
-fn student_95(freedom: usize) -> f64 {
+pub fn student_95(freedom: usize) -> f64 {
     match freedom {
+        0 => f64::INFINITY,
         1 => 12.706,
         2 => 4.303,
         3 => 3.182,

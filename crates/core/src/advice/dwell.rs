@@ -1,6 +1,6 @@
 //! The spark-out dwell that brings the residual to its limit.
 
-use crate::{Measurement, Recipe, Stage};
+use crate::{Measurement, Recipe};
 
 /// The time for a deflection to decay to `limit_um`: tau ln(deflection / limit), or 0 if it is
 /// there already.
@@ -22,25 +22,16 @@ impl Recipe {
     fn deflection_um(&self, tau_s: f64) -> Option<f64> {
         let last =
             self.stages.iter().rposition(|s| s.stage.is_cutting() && s.stock_mm > Some(0.0))?;
-        let mut rate_mm_s = 0.0;
-        for stage in self.stages[..=last].iter().filter(|s| s.stage.is_cutting()) {
-            let (feed_mm_s, time_s) = match stage.stage {
-                Stage::SparkOut => (0.0, stage.dwell_s?),
-                _ => (stage.feed_mm_s?, stage.stock_mm? / stage.feed_mm_s?),
-            };
-            rate_mm_s = feed_mm_s + (rate_mm_s - feed_mm_s) * (-time_s / tau_s).exp();
-        }
+        let mut cutting = self.stages[..=last].iter().filter(|s| s.stage.is_cutting());
+        let rate_mm_s = cutting.try_fold(0.0, |rate, stage| stage.rate_after(rate, tau_s))?;
         Some(1000.0 * tau_s * rate_mm_s * self.to_radius())
     }
 
     /// The dwell for a part that is ground as this one was, but with another tau.
     pub(crate) fn next_dwell_s(&self, part: &Measurement, next_tau_s: f64) -> Option<f64> {
         let tau_s = part.tau_s?;
-        let entered_um = part.residual_um? * (part.spark_out_s.unwrap_or(0.0) / tau_s).exp();
-        let programmed = self.deflection_um(next_tau_s).zip(self.deflection_um(tau_s));
-        let next_um = match programmed {
-            // After a long dwell the residual has rounded to nothing, and tells nothing.
-            Some((next_um, _)) if entered_um <= 0.0 || !entered_um.is_finite() => next_um,
+        let entered_um = 1000.0 * tau_s * part.spark_out_rate_mm_s?;
+        let next_um = match self.deflection_um(next_tau_s).zip(self.deflection_um(tau_s)) {
             Some((next_um, this_um)) => entered_um * next_um / this_um,
             None => entered_um * next_tau_s / tau_s,
         };
@@ -64,7 +55,14 @@ mod tests {
 
     fn second_part() -> Measurement {
         let (tau_s, residual_um, spark_out_s) = (Some(0.876), Some(0.7562), Some(1.8));
-        Measurement { tau_s, residual_um, spark_out_s, ..Measurement::default() }
+        let spark_out_rate_mm_s = Some(0.006_737_4);
+        Measurement {
+            tau_s,
+            residual_um,
+            spark_out_s,
+            spark_out_rate_mm_s,
+            ..Measurement::default()
+        }
     }
 
     #[test]

@@ -12,6 +12,6 @@ mod wheel;
 pub(crate) use alarms::Norms;
 pub use calibration::*;
 pub use dwell::*;
-pub(crate) use process::describe_process;
+pub(crate) use process::{baseline_kw, describe_process};
 pub use types::*;
 pub(crate) use wheel::{NextPart, Observation, Wheel};

@@ -2,7 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::{CycleRecord, Geometry, Notice, Recipe, Severity};
+use crate::{
+    Calibration, CycleRecord, FitQuality, Geometry, Measurement, Notice, Recipe, Severity,
+};
 
 /// The spindle at a steady speed: Ft = (P - B w^2) / (w R).
 struct Spindle {
@@ -61,27 +63,29 @@ fn malkin_j_mm3(geometry: &Geometry, feed_mm_s: f64, revolution_s: f64) -> f64 {
         / work_mm_s.sqrt()
 }
 
+/// Idle and drag: the total power from which a part's grinding power is counted.
+pub(crate) fn baseline_kw(part: &Measurement) -> Option<f64> {
+    Some(part.idle_kw? + part.drag_kw.unwrap_or(0.0))
+}
+
 fn tidy(value: f64) -> Option<f64> {
     value.is_finite().then(|| (value * 1e4).round() / 1e4)
 }
 
 /// Fills in what the recipe's geometry and calibrations say of a cycle, and warns of burn.
-/// `feed_mm_s` is the roughing feed as it was run.
 pub(crate) fn describe_process(
     record: &mut CycleRecord,
     recipe: &Recipe,
-    feed_mm_s: Option<f64>,
     spindle_rpm: Option<f64>,
 ) -> Option<Notice> {
     let part = &record.measured;
     if let Some(peak_kw) = part.peak_kw {
-        let baseline_kw = part.idle_kw.map(|idle_kw| idle_kw + part.drag_kw.unwrap_or(0.0));
-        let spindle = Spindle::new(recipe, spindle_rpm, baseline_kw);
+        let spindle = Spindle::new(recipe, spindle_rpm, baseline_kw(part));
         record.tangential_n = spindle.and_then(|spindle| tidy(spindle.tangential_n(peak_kw)));
         record.normal_n = recipe.prepared.normal_force.and_then(|line| tidy(line.at(peak_kw)));
     }
-    if part.fit == crate::FitQuality::Good {
-        let estimate = |calibration: &Option<crate::Calibration>| {
+    if part.fit == FitQuality::Good {
+        let estimate = |calibration: &Option<Calibration>| {
             let found = calibration.as_ref().and_then(|c| c.estimate(part.residual_um, part.tau_s));
             found.map_or([None; 3], |values| values.map(tidy))
         };
@@ -93,6 +97,7 @@ pub(crate) fn describe_process(
 
     // A part that burns may well fit poorly, so any Ks will do here.
     let (geometry, ks) = recipe.geometry.zip(part.ks_kw_s_per_mm)?;
+    let feed_mm_s = part.roughing_feed_mm_s;
     record.specific_energy_j_mm3 = tidy(1000.0 * ks / geometry.area_mm2());
     record.removal_rate_mm3_s = feed_mm_s.and_then(|feed| tidy(feed * geometry.area_mm2()));
     let cut = feed_mm_s.zip(recipe.revolution_s()).filter(|_| recipe.burn.malkin);
@@ -118,8 +123,8 @@ mod tests {
     use serde_json::{Value, json};
 
     use super::*;
+    use crate::Line;
     use crate::testing::recipe_with;
-    use crate::{Line, Measurement};
 
     fn external(work_mm: f64, wheel_mm: f64) -> Value {
         json!({"kind": "external", "work_mm": work_mm, "wheel_mm": wheel_mm, "width_mm": 7})
@@ -137,7 +142,7 @@ mod tests {
         }));
         let mut record =
             record(Measurement { idle_kw: Some(1.0), peak_kw: Some(2.0), ..Default::default() });
-        describe_process(&mut record, &recipe, None, None);
+        describe_process(&mut record, &recipe, None);
         assert!((record.tangential_n.unwrap() - 50.68).abs() < 0.01);
         assert!((recipe.power_band_kw(None, Some(1.0)).unwrap()[1] - 2.0).abs() < 1e-3);
         assert_eq!(recipe.power_band_kw(None, None), None);
@@ -164,8 +169,12 @@ mod tests {
     fn burn_is_warned_of_above_the_limit_and_malkin_is_marked_unvalidated() {
         let warning = |burn: Value, ks: f64| {
             let recipe = recipe_with(json!({"geometry": external(68.5, 60.0), "burn": burn}));
-            let mut record = record(Measurement { ks_kw_s_per_mm: Some(ks), ..Default::default() });
-            let notice = describe_process(&mut record, &recipe, Some(0.04), None);
+            let mut record = record(Measurement {
+                ks_kw_s_per_mm: Some(ks),
+                roughing_feed_mm_s: Some(0.04),
+                ..Default::default()
+            });
+            let notice = describe_process(&mut record, &recipe, None);
             assert!((record.removal_rate_mm3_s.unwrap() - 60.256).abs() < 1e-3);
             notice.map(|notice| notice.message)
         };

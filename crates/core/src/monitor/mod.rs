@@ -7,12 +7,14 @@ mod state;
 use std::collections::BTreeMap;
 
 pub use clock::WallClock;
+pub(crate) use clock::rfc3339;
 use ledger::Ledger;
 pub use state::RestoreError;
 
+use crate::control::Advisor;
 use crate::{
-    CycleRecord, DressAdvice, Event, FeedAdvice, LiveEstimate, Method, Reading, Recipe, Severity,
-    Signal, Stage, Trace,
+    Analyzer, CycleRecord, DressAdvice, Event, FeedAdvice, Finding, LiveEstimate, Method, Reading,
+    Recipe, Severity, Signal, Stage, Trace,
 };
 
 /// Everything that a [`Monitor`] is told about its machine.
@@ -68,15 +70,25 @@ pub struct Commit {
 
 /// Watches one machine. Push its signals, each in time order, and poll after each batch.
 pub struct Monitor {
+    analyzer: Analyzer,
     ledger: Ledger,
-    /// The latest time of any signal.
+    /// A recording gets no live advice.
+    advisor: Option<Advisor>,
+    /// The time of the latest reading.
     now_s: f64,
     outputs: Vec<Output>,
 }
 
 impl Monitor {
     pub fn new(setup: MachineSetup) -> Self {
-        Self { ledger: Ledger::new(setup), now_s: 0.0, outputs: Vec::new() }
+        let live = !setup.recording;
+        Self {
+            analyzer: Analyzer::new(&setup.signals, &setup.recipes, setup.method, live),
+            advisor: live.then(|| Advisor::new(&setup.signals)),
+            ledger: Ledger::new(setup),
+            now_s: 0.0,
+            outputs: Vec::new(),
+        }
     }
 
     pub fn setup(&self) -> &MachineSetup {
@@ -94,34 +106,115 @@ impl Monitor {
         self.ledger.clock = Some(clock);
     }
 
-    pub fn push(&mut self, signal: Signal, time_s: f64, _reading: Reading) {
-        self.complete_until(signal, time_s);
+    /// Takes one reading.
+    pub fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
+        if signal == Signal::Vibration {
+            return match reading {
+                Reading::Number(value) => self.ledger.chatter.push(time_s, value),
+                _ => self.ledger.chatter.lose(),
+            };
+        }
+        if time_s.is_finite() {
+            self.now_s = time_s;
+            if let Some(advisor) = &mut self.advisor {
+                advisor.push(signal, time_s, &reading);
+            }
+        }
+        self.analyzer.push(signal, time_s, reading);
+        self.steer();
     }
 
-    /// The signal's last reading held until this time.
-    pub fn complete_until(&mut self, _signal: Signal, time_s: f64) {
-        self.now_s = self.now_s.max(time_s);
+    /// Says that the signal's last reading, good or bad, held until this time.
+    pub fn complete_until(&mut self, signal: Signal, time_s: f64) {
+        if time_s.is_finite() {
+            self.now_s = time_s;
+            self.analyzer.complete_until(signal, time_s);
+            if let Some(advisor) = &mut self.advisor {
+                advisor.complete_until(signal, time_s);
+            }
+            self.steer();
+        }
     }
 
-    /// The signal is unknown from now until its next reading.
-    pub fn lose(&mut self, _signal: Signal) {}
+    /// The signal is unknown from now until its next reading. Live advice that rests on it is
+    /// withdrawn.
+    pub fn lose(&mut self, signal: Signal) {
+        if signal == Signal::Vibration {
+            return self.ledger.chatter.lose();
+        }
+        self.analyzer.lose(signal);
+        if let Some(advisor) = &mut self.advisor {
+            advisor.lose(signal);
+        }
+    }
 
     /// The input has ended: closes any open cycle, and withdraws live advice.
-    pub fn finish(&mut self) {}
+    pub fn finish(&mut self) {
+        self.analyzer.finish();
+        if let Some(advisor) = &mut self.advisor {
+            advisor.stop();
+        }
+    }
 
     /// Logs an event of the host's, numbered and stored with the machine's own.
     pub fn note(&mut self, kind: &str, severity: Severity, message: impl Into<String>) {
-        let commit = self.ledger.note(kind, severity, message.into(), self.now_s);
+        // While the signals are away only the clock moves on.
+        let now_s = self.ledger.clock.map_or(self.now_s, |clock| clock.time_s.max(self.now_s));
+        let commit = self.ledger.note(kind, severity, message.into(), now_s);
         self.outputs.push(Output::Commit(Box::new(commit)));
     }
 
-    /// Takes what has come out since the last call.
+    /// Takes what has come out since the last call. Of live outputs only the newest are given.
     pub fn poll(&mut self) -> Vec<Output> {
+        let mut estimate = None;
+        while let Some(finding) = self.analyzer.pop() {
+            let commit = match finding {
+                Finding::Started { .. } => continue,
+                Finding::Estimate(newer) => {
+                    estimate = Some(newer);
+                    continue;
+                }
+                Finding::Cycle(cycle) => {
+                    estimate = None;
+                    self.ledger.cycle(*cycle)
+                }
+                Finding::Dressing { start_s, .. } => {
+                    self.ledger.dressing(start_s, self.analyzer.recipe())
+                }
+            };
+            self.outputs.push(Output::Commit(Box::new(commit)));
+        }
+        let feed = self.advisor.as_mut().and_then(|advisor| advisor.poll(self.ledger.clock));
+        self.outputs.extend(feed.map(Output::Feed));
+        self.outputs.extend(estimate.map(Output::Estimate));
         std::mem::take(&mut self.outputs)
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        let recipe = Recipe::DEFAULT_NAME.to_owned();
-        Snapshot { recipe, dress: self.ledger.dress_advice(), ..Snapshot::default() }
+        let (live, name) = (self.analyzer.now(), self.analyzer.recipe());
+        Snapshot {
+            stage: live.stage,
+            in_cycle: live.in_cycle,
+            baseline_kw: live.baseline_kw,
+            recipe: name.to_owned(),
+            power_band_kw: self
+                .ledger
+                .recipe(name)
+                .power_band_kw(live.spindle_rpm, live.baseline_kw),
+            dress: self.ledger.dress_advice(),
+        }
+    }
+
+    /// Readings left out as out of order or for lack of room.
+    pub fn dropped(&self) -> u64 {
+        self.analyzer.dropped()
+    }
+
+    fn steer(&mut self) {
+        if let Some(advisor) = self.advisor.as_mut().filter(|advisor| advisor.is_due()) {
+            let name = self.analyzer.recipe();
+            let next = || self.ledger.next_part(name);
+            advisor.tick(&self.analyzer.now(), self.ledger.recipe(name), next);
+        }
     }
 }

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::ChatterState;
 use crate::advice::{Norms, Wheel};
 
 const VERSION: u64 = 1;
@@ -47,6 +48,7 @@ pub(super) struct State {
     pub recipe: Option<String>,
     pub wheel: Wheel,
     pub norms: BTreeMap<String, Norms>,
+    pub chatter: ChatterState,
 }
 
 impl State {

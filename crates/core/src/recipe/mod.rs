@@ -62,6 +62,20 @@ pub struct RecipeStage {
     pub dwell_s: Option<f64>,
 }
 
+impl RecipeStage {
+    /// How long the stage takes as programmed.
+    pub fn duration_s(&self) -> Option<f64> {
+        self.dwell_s.or_else(|| Some(self.stock_mm? / self.feed_mm_s?)).filter(|s| s.is_finite())
+    }
+
+    /// The removal rate at the stage's end from that at its start, by tau dv/dt + v = u. Both are
+    /// in the terms of the stage's own feed.
+    pub fn rate_after(&self, rate_mm_s: f64, tau_s: f64) -> Option<f64> {
+        let feed_mm_s = self.feed_mm_s.unwrap_or(0.0);
+        Some(feed_mm_s + (rate_mm_s - feed_mm_s) * (-self.duration_s()? / tau_s).exp())
+    }
+}
+
 /// The parts of a recipe that take files or the force model to work out.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
