@@ -1,0 +1,149 @@
+// The curves of one cycle, with another laid over it if asked.
+
+import { chart, padded } from "./chart.js";
+import { fixed } from "./format.js";
+
+/**
+ * @typedef {import("./pen.js").Pen} Pen
+ * @typedef {{label: string, record: CycleRecord, trace: Curves}} Drawn
+ */
+
+const CYCLE_TIME = { name: "Time in the cycle", unit: "s", places: 2 };
+
+/**
+ * Columns of a cycle, then one of the overlay, shifted so that both touch the part at once.
+ * @param {Drawn} own
+ * @param {Column[]} columns
+ * @param {Drawn | undefined} other
+ * @param {"power_kw" | "removed_um"} key
+ * @returns {uPlot.AlignedData}
+ */
+function withOverlay(own, columns, other, key) {
+  const whole = (/** @type {Curves} */ trace, /** @type {Column} */ column) =>
+    trace.time_s.map((_, i) => column[i] ?? null);
+  /** @type {uPlot.AlignedData} */
+  const data = [own.trace.time_s, ...columns.map((column) => whole(own.trace, column))];
+  if (!other) return data;
+  const contacts = [own.record.contact_s, other.record.contact_s];
+  const shiftS = contacts[0] === undefined || contacts[1] === undefined ? 0 : contacts[0] - contacts[1];
+  return uPlot.join([data, [other.trace.time_s.map((s) => s + shiftS), whole(other.trace, other.trace[key])]]);
+}
+
+/** @param {Drawn} [other] */
+const overlayLine = (other) => (other ? [{ label: other.label, ink: "overlay", dash: [2, 3], width: 1.75 }] : []);
+
+/**
+ * Contact, and the air, irregular and clean parts of roughing as brackets along the bottom.
+ * @param {Pen} pen
+ * @param {Drawn} cycle
+ */
+function markRoughing(pen, { record, trace }) {
+  if (record.contact_s !== undefined) {
+    const x = pen.x(record.contact_s);
+    pen.upright(x, "text", [4, 3], 1.25);
+    const room = x - pen.left > 60;
+    pen.text("Contact", x + (room ? -5 : 5), pen.top + 12, room ? "right" : "left", "text");
+  }
+  // The air ends at contact; without one, it can only be counted from the start of roughing.
+  const roughingS = trace.stages.find(({ stage }) => stage === "roughing")?.from_s ?? 0;
+  let fromS = record.contact_s === undefined ? roughingS : record.contact_s - (record.air_s ?? 0);
+  const parts = { "A air": record.air_s, "B irregular": record.irregular_s, "C clean": record.clean_s };
+  for (const [name, lengthS] of Object.entries(parts)) {
+    if (!lengthS) continue;
+    const [x0, x1, y] = [pen.x(fromS) + 1, pen.x(fromS + lengthS) - 1, pen.bottom - 5];
+    pen.line([[x0, y - 6], [x0, y], [x1, y], [x1, y - 6]], "text", [], 1.25);
+    pen.caption([`${name}, ${fixed(lengthS, 1)} s`, name, name[0]], [x0, x1], y - 11, "text");
+    fromS += lengthS;
+  }
+}
+
+/**
+ * @param {Drawn} own
+ * @param {Drawn | undefined} other
+ * @param {AbortSignal} signal
+ */
+export function powerChart(own, other, signal) {
+  const { trace } = own;
+  /** @type {(min: number, max: number) => [number, number]} */
+  const range = (min, max) => {
+    const [low, high] = padded([min, max], 0.1, 0.06);
+    return [low - 0.08 * (high - low), high];
+  };
+  const { element, show } = chart(
+    {
+      size: "tall",
+      zoom: true,
+      group: "cycle",
+      x: CYCLE_TIME,
+      y: { name: "Spindle power", unit: "kW", places: 3, range },
+      lines: [
+        { label: own.label, ink: "measured", width: 1.25 },
+        { label: "Model", ink: "model", dash: [8, 4], width: 2.25 },
+        ...overlayLine(other),
+      ],
+      under: (pen) => pen.stages(trace.stages),
+      over: (pen) => markRoughing(pen, own),
+    },
+    signal,
+  );
+  show(withOverlay(own, [trace.power_kw, trace.model_kw], other, "power_kw"));
+  return element;
+}
+
+/**
+ * @param {Drawn} own
+ * @param {Drawn | undefined} other Only to keep the time axis level with the power's.
+ * @param {AbortSignal} signal
+ */
+export function misfitChart(own, other, signal) {
+  const { trace } = own;
+  const misfit = trace.model_kw.map((model, i) => {
+    const measured = trace.power_kw[i];
+    return model === null || measured === null ? null : measured - model;
+  });
+  if (misfit.every((kw) => kw === null)) return undefined;
+  const { element, show } = chart(
+    {
+      size: "short",
+      zoom: true,
+      group: "cycle",
+      x: CYCLE_TIME,
+      y: { name: "Residuals", unit: "kW", places: 3, range: (min, max) => padded([min, max, -min, -max]) },
+      lines: [{ label: "Measured minus model", ink: "measured", width: 1 }],
+      under: (pen) => pen.stages(trace.stages, false),
+      over: (pen) => pen.level(0, "model"),
+    },
+    signal,
+  );
+  const [timeS, misfitKw] = withOverlay(own, [misfit], other, "power_kw");
+  show([timeS, misfitKw]);
+  return element;
+}
+
+/**
+ * @param {Drawn} own
+ * @param {Drawn | undefined} other
+ * @param {AbortSignal} signal
+ */
+export function removalChart(own, other, signal) {
+  const { trace } = own;
+  if (trace.removed_um.every((um) => um === null)) return undefined;
+  const { element, show } = chart(
+    {
+      size: "medium",
+      zoom: true,
+      group: "cycle",
+      x: CYCLE_TIME,
+      y: { name: "Stock on the radius", unit: "µm", places: 1, range: (min, max) => padded([min, max], 0.5, 0.05) },
+      lines: [
+        { label: "Commanded", ink: "model", dash: [8, 4] },
+        { label: "Really removed", ink: "measured" },
+        ...overlayLine(other),
+      ],
+      under: (pen) => pen.stages(trace.stages),
+    },
+    signal,
+  );
+  show(withOverlay(own, [trace.commanded_um, trace.removed_um], other, "removed_um"));
+  return element;
+}

@@ -1,0 +1,95 @@
+// A cycle's record in figures: the main ones, where its seconds went, and every field.
+
+import { el, figure, table } from "./dom.js";
+import { UNKNOWN, fixed, placesFor, words } from "./format.js";
+
+/** The endings of keys and the units that they stand for; a longer ending comes first. */
+const UNIT_ENDINGS = Object.entries({
+  _kw_s_per_mm: "kW·s/mm",
+  _j_mm3: "J/mm³",
+  _mm3_s: "mm³/s",
+  _mm_s: "mm/s",
+  _per_s: "1/s",
+  _kw: "kW",
+  _kj: "kJ",
+  _um: "µm",
+  _mm: "mm",
+  _hz: "Hz",
+  _pct: "%",
+  _n: "N",
+  _s: "s",
+});
+
+/** Fields that the heading already gives, or that mean nothing to a reader. */
+const UNLISTED = ["schema", "id", "gateway", "machine", "cycle", "time", "time_ms", "dress_reason", "fit_reason"];
+
+/** @param {CycleRecord} r */
+export function mainFigures(r) {
+  const note = (/** @type {number | undefined} */ value, /** @type {string} */ text) => (value === undefined ? "" : text);
+  const interval = note(r.tau_low_s, `95 %: ${fixed(r.tau_low_s, 3)} to ${fixed(r.tau_high_s, 3)}`);
+  return el(
+    "div",
+    "figures",
+    figure("Tau", fixed(r.tau_s, 3), "s", interval),
+    figure("Ks", fixed(r.ks_kw_s_per_mm, 1), "kW·s/mm"),
+    figure("Peak grinding power", fixed(r.peak_kw, 2), "kW", note(r.energy_kj, `energy ${fixed(r.energy_kj, 1)} kJ`)),
+    figure("Removed", fixed(r.removed_um, 0), "µm"),
+    figure("Residual", fixed(r.residual_um, 2), "µm", note(r.residual_limit_um, `limit ${fixed(r.residual_limit_um, 2)} µm`)),
+    figure("Cycle time", fixed(r.duration_s, 1), "s", note(r.parts_since_dress, `part ${r.parts_since_dress} after dressing`)),
+  );
+}
+
+/**
+ * @param {Seconds} seconds
+ * @param {CycleRecord} record
+ */
+export function secondsBar(seconds, record) {
+  const judged = seconds.beyond_need_s !== undefined;
+  /** @type {[string, string, number | undefined][]} */
+  const all = [
+    ["air", "Air, before contact", seconds.air_s],
+    ["cutting", "Cutting", seconds.cutting_s],
+    ["dwell", judged ? "Spark-out, needed" : "Spark-out", seconds.spark_out_s],
+    ["beyond", "Spark-out beyond need", seconds.beyond_need_s],
+    ["retract", "Retract", seconds.retract_s || undefined],
+  ];
+  const parts = all.flatMap(([kind, label, s]) => (s === undefined ? [] : { kind, label, s }));
+  const pieces = parts.filter(({ s }) => s > 0).map(({ kind, label, s }) => {
+    const piece = el("span", { class: `share ${kind}`, title: label });
+    piece.style.flexGrow = String(s);
+    return piece;
+  });
+  const rows = parts.map(({ kind, label, s }) => [
+    el("span", "entry", el("span", `share ${kind}`), label),
+    fixed(s, 2),
+    fixed((100 * s) / record.duration_s, 0),
+  ]);
+  const saving = `Up to ${fixed(seconds.air_s + (seconds.beyond_need_s ?? 0), 1)} s could be saved.`;
+  const shortS = -(record.spark_out_spare_s ?? 0);
+  const caveat = judged
+    ? shortS >= 0.05 && ` Spark-out was ${fixed(shortS, 1)} s too short for the residual limit.`
+    : " Spark-out is not judged: that needs a good fit, a feed and a residual limit.";
+  return el(
+    "div",
+    {},
+    el("div", { class: "shares", "aria-hidden": "true" }, ...pieces),
+    table("Seconds", [["Spent on", false], ["Time (s)", true], ["Share (%)", true]], rows),
+    el("p", "muted", saving, caveat),
+  );
+}
+
+/**
+ * Every field, by the unit in its key, so that a field added to the record needs nothing here.
+ * @param {CycleRecord} record
+ */
+export function allFields(record) {
+  const listed = Object.entries(record).filter(([key]) => !UNLISTED.includes(key));
+  const items = listed.map(([key, value]) => {
+    const [ending, unit] = UNIT_ENDINGS.find(([end]) => key.endsWith(end)) ?? ["", ""];
+    const exact = typeof value !== "number" || Number.isInteger(value);
+    const text = exact ? String(value ?? UNKNOWN) : fixed(value, Math.min(4, placesFor(value, 4)));
+    const name = words(key.slice(0, key.length - ending.length)).replace(/^Rmse/, "RMSE");
+    return el("div", { title: key }, el("dt", {}, name), el("dd", {}, `${text} ${unit}`));
+  });
+  return el("dl", "fields", ...items);
+}

@@ -1,0 +1,134 @@
+// One cycle in full.
+
+import { misfitChart, powerChart, removalChart } from "./cycle-charts.js";
+import { allFields, mainFigures, secondsBar } from "./cycle-facts.js";
+import { button, el, field, fill, latestOnly, notice, panel } from "./dom.js";
+import { DRESS_TONES, DRESS_WORDS, OUTCOMES, sentence, when } from "./format.js";
+
+/** @typedef {import("./cycle-charts.js").Drawn} Drawn */
+
+/** @param {CycleRecord} record */
+function verdicts({ outcome, fit, fit_reason: fitReason, dress, dress_reason: dressReason }) {
+  const doubt = [outcome !== "complete" && OUTCOMES[outcome], { good: "", poor: "Poor fit", none: "No fit" }[fit]];
+  return [
+    doubt.some(Boolean) && notice("warning", `${doubt.filter(Boolean).join(". ")}.`, sentence(fitReason)),
+    dress !== "ok" && notice(DRESS_TONES[dress], `${DRESS_WORDS[dress]}.`, sentence(dressReason)),
+  ];
+}
+
+/**
+ * The controls that choose a cycle to lay over this one.
+ * @param {CycleRecord} record
+ * @param {(cycle?: number) => void} choose
+ */
+function overlayControls({ cycle, parts_since_dress: since = 1 }, choose) {
+  const number = el("input", { type: "number", min: "1", step: "1", class: "narrow" });
+  const set = (/** @type {number | undefined} */ other) => {
+    number.value = String(other ?? "");
+    choose(other);
+  };
+  number.addEventListener("change", () => choose(number.valueAsNumber || undefined));
+  return [
+    field("Overlay cycle", number),
+    cycle > 1 && button("Previous", () => set(cycle - 1)),
+    since > 1 && cycle >= since && button("Fresh wheel", () => set(cycle - since + 1)),
+    button("None", () => set(undefined)),
+  ];
+}
+
+/**
+ * The panels that need the cycle's curves.
+ * @param {Archive} archive
+ * @param {Drawn} own
+ * @param {AbortSignal} signal
+ */
+function curvePanels(archive, own, signal) {
+  const [problem, power, removal] = [el("div"), el("div"), el("div")];
+  const run = latestOnly(problem, "That cycle cannot be laid over this one.");
+  let drawing = new AbortController();
+  signal.addEventListener("abort", () => drawing.abort());
+  /** @param {Drawn} [other] */
+  const draw = (other) => {
+    drawing.abort();
+    drawing = new AbortController();
+    if (signal.aborted) return;
+    fill(power, powerChart(own, other, drawing.signal), misfitChart(own, other, drawing.signal));
+    const missing = el("p", "empty", "Removal needs a fit and a known feed.");
+    fill(removal, removalChart(own, other, drawing.signal) ?? missing);
+  };
+  /** @param {number} [cycle] */
+  const fetchOther = async (cycle) => {
+    if (cycle === undefined) return undefined;
+    const { record, trace } = await archive.cycle(cycle);
+    if (!trace) throw new Error(`The curves of cycle ${cycle} are not kept.`);
+    return { label: `Cycle ${cycle}, aligned at contact`, record, trace };
+  };
+  draw();
+  const controls = overlayControls(own.record, (cycle) => run(fetchOther(cycle), draw));
+  const hint = el("p", "hint", "Drag to zoom and double-click to go back, or use the arrow keys, + and −.");
+  return [
+    panel("Power and the fitted model", controls, problem, power, hint),
+    panel("Commanded and real removal", [], removal),
+  ];
+}
+
+/**
+ * @param {Archive} archive
+ * @param {CycleDetail} detail
+ * @param {AbortSignal} signal
+ */
+function cycleBody(archive, { record, seconds, trace }, signal) {
+  const why = archive.download
+    ? "The gateway keeps curves for less time than records."
+    : "The report of a long recording keeps the curves of only some cycles.";
+  const [power, removal] = trace
+    ? curvePanels(archive, { label: "Measured", record, trace }, signal)
+    : [notice("info", "This cycle's curves are not kept.", why)];
+  const spent = seconds ? secondsBar(seconds, record) : el("p", "empty", "This needs a complete cycle with a known contact.");
+  return [
+    ...verdicts(record),
+    el("div", "panel", mainFigures(record)),
+    power,
+    el("div", "pair", removal, panel("Where the seconds went", [], spent)),
+    panel("The record", [], allFields(record)),
+  ];
+}
+
+/**
+ * @param {Archive} archive
+ * @param {number} cycle
+ * @param {AbortSignal} signal
+ * @param {...HTMLElement} above Links to the views above the archive's own.
+ * @returns {View}
+ */
+export function cycleView(archive, cycle, signal, ...above) {
+  const [problem, body, about, tools] = [el("div"), el("div", "stack"), el("p", "muted"), el("div", "tools")];
+  const run = latestOnly(problem, "This cycle cannot be shown.");
+  const attempt = latestOnly(problem, "The download failed.");
+  const step = (/** @type {number} */ to, /** @type {string} */ label) =>
+    el("a", { class: "button", href: archive.link(to) }, label);
+  const next = step(cycle + 1, "Next ›");
+  next.hidden = true;
+  const read = () =>
+    run(Promise.all([archive.cycle(cycle), archive.cycles({ limit: 1 })]), ([detail, newest]) => {
+      if (signal.aborted) return;
+      const { record, trace } = detail;
+      const { download } = archive;
+      const save = () => download && attempt(download(`cycles/${cycle}/trace.csv`, {}, `cycle-${cycle}.csv`));
+      if (newest.items[0]?.cycle > cycle) next.hidden = false;
+      fill(about, [when(record), `recipe ${record.recipe}`, record.part_id && `part ${record.part_id}`].filter(Boolean).join(" · "));
+      fill(tools, cycle > 1 && step(cycle - 1, "‹ Previous"), next, download && trace && button("Download trace", save));
+      fill(body, ...cycleBody(archive, detail, signal));
+    });
+  read();
+  const crumbs = el("nav", "crumbs", ...above, el("a", { href: archive.link() }, archive.name));
+  const head = el("div", "title", crumbs, el("h1", { tabindex: "-1" }, `Cycle ${cycle}`), about, tools);
+  return {
+    title: `Cycle ${cycle}, ${archive.name}`,
+    element: el("div", "stack", head, problem, body),
+    onCycle(record) {
+      if (record.cycle > cycle) next.hidden = false;
+    },
+    onGap: () => body.hasChildNodes() || read(),
+  };
+}

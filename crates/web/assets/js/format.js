@@ -1,0 +1,107 @@
+// Numbers, times and the trade's words.
+
+import { badge } from "./dom.js";
+
+export const UNKNOWN = "–";
+
+/** @type {Record<string, string>} */
+export const OUTCOMES = {
+  complete: "Complete",
+  aborted: "Aborted",
+  no_contact: "No contact",
+  data_gap: "Data gap",
+};
+
+/** @type {Record<string, string>} */
+export const FITS = { good: "Good", poor: "Poor", none: "None" };
+
+/** @type {Record<Dress, string>} */
+export const DRESS_WORDS = { ok: "Wheel OK", soon: "Dress soon", now: "Dress now" };
+
+/** @type {Record<Dress, Tone>} */
+export const DRESS_TONES = { ok: "ok", soon: "warning", now: "alarm" };
+
+/** @param {Dress} dress */
+export function dressBadge(dress) {
+  return badge(DRESS_TONES[dress], DRESS_WORDS[dress]);
+}
+
+/**
+ * @param {number | null | undefined} value
+ * @param {number} places
+ */
+export function fixed(value, places) {
+  if (value == null || !Number.isFinite(value)) return UNKNOWN;
+  return value.toFixed(places).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+}
+
+/**
+ * The decimal places that show a value to `figures` significant figures.
+ * @param {number} value
+ * @param {number} figures
+ */
+export function placesFor(value, figures) {
+  if (value === 0) return 0;
+  return Math.min(6, Math.max(0, figures - 1 - Math.floor(Math.log10(Math.abs(value)))));
+}
+
+/**
+ * @param {number} number
+ * @param {string} noun
+ */
+export function counted(number, noun) {
+  return `${number} ${noun}${number === 1 ? "" : "s"}`;
+}
+
+/** @param {string} text */
+export function capital(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/** @param {string} [text] */
+export function sentence(text) {
+  return text ? capital(text).replace(/(?<![.!?])$/, ".") : "";
+}
+
+/**
+ * A snake-case name of the gateway's own, in words.
+ * @param {string} name
+ */
+export function words(name) {
+  return capital(name.replace(/(semi|spark)_/, "$1-").replaceAll("_", " "));
+}
+
+/** @param {number} number */
+const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
+
+/**
+ * The time of day in the browser's zone.
+ * @param {number} timeMs
+ */
+export function clock(timeMs) {
+  const date = new Date(timeMs);
+  return [date.getHours(), date.getMinutes(), date.getSeconds()].map(twoDigits).join(":");
+}
+
+/**
+ * When something began: by the calendar, or else as h:mm:ss into its recording.
+ * @param {{time_ms?: number, start_s?: number}} item
+ */
+export function when({ time_ms: timeMs, start_s: startS }) {
+  if (timeMs !== undefined) {
+    const date = new Date(timeMs);
+    const day = [date.getFullYear(), date.getMonth() + 1, date.getDate()].map(twoDigits).join("-");
+    return `${day} ${clock(timeMs)}`;
+  }
+  if (startS === undefined) return UNKNOWN;
+  const s = Math.max(0, startS);
+  return `${Math.floor(s / 3600)}:${twoDigits((s / 60) % 60)}:${twoDigits(s % 60)}`;
+}
+
+/** @param {number} elapsedMs */
+export function ago(elapsedMs) {
+  const s = Math.max(0, Math.floor(elapsedMs / 1000));
+  if (s < 120) return `${s} s ago`;
+  if (s < 7200) return `${Math.floor(s / 60)} min ago`;
+  return s < 172800 ? `${Math.floor(s / 3600)} h ago` : `${Math.floor(s / 86400)} days ago`;
+}

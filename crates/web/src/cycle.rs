@@ -1,0 +1,163 @@
+//! One cycle as the page and the report draw it: its record, its curves, and where its time went.
+
+use grindgate_core::{CycleRecord, Outcome, Stage, Trace};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+/// A cycle in full.
+#[derive(Debug, Serialize, JsonSchema)]
+pub(crate) struct CycleDetail {
+    pub record: CycleRecord,
+    /// Given for a complete cycle with a known contact.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    seconds: Option<Seconds>,
+    /// Left out when the curves are no longer kept.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trace: Option<Curves>,
+}
+
+impl CycleDetail {
+    pub(crate) fn new(record: CycleRecord, trace: Option<&Trace>) -> Self {
+        let trace = trace.filter(|trace| !trace.time_s.is_empty()).map(Curves::new);
+        Self { seconds: Seconds::of(&record), record, trace }
+    }
+}
+
+/// Where a cycle's time went. The parts add up to its `duration_s`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, JsonSchema)]
+pub(crate) struct Seconds {
+    /// From the start to first contact.
+    pub air_s: f64,
+    /// From contact to the end of the infeed.
+    pub cutting_s: f64,
+    /// The spark-out that was needed, or all of it where the need is unknown.
+    pub spark_out_s: f64,
+    /// Spark-out after the residual limit was reached. Left out where the need is unknown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub beyond_need_s: Option<f64>,
+    pub retract_s: f64,
+}
+
+impl Seconds {
+    pub(crate) fn of(record: &CycleRecord) -> Option<Self> {
+        let measured = &record.measured;
+        if measured.outcome != Outcome::Complete {
+            return None;
+        }
+        let mut left_s = measured.duration_s.max(0.0);
+        let mut take = |seconds: f64| {
+            let taken = seconds.max(0.0).min(left_s);
+            left_s -= taken;
+            taken
+        };
+        let air_s = take(measured.contact_s?);
+        let retract_s = take(measured.retract_s.unwrap_or(0.0));
+        let dwell_s = take(measured.spark_out_s.unwrap_or(0.0));
+        let beyond_need_s = record.spark_out_spare_s.map(|spare_s| spare_s.max(0.0).min(dwell_s));
+        let spark_out_s = dwell_s - beyond_need_s.unwrap_or(0.0);
+        Some(Self { air_s, cutting_s: left_s, spark_out_s, beyond_need_s, retract_s })
+    }
+}
+
+/// A cycle's curves. Each column is as long as `time_s`, or empty where it is unknown. A null
+/// marks a gap.
+#[derive(Debug, Serialize, JsonSchema)]
+struct Curves {
+    /// Seconds from the cycle's start; negative before it.
+    time_s: Vec<f32>,
+    /// Total spindle power.
+    power_kw: Vec<Option<f32>>,
+    /// The fitted model's total power.
+    model_kw: Vec<Option<f32>>,
+    feed_mm_s: Vec<Option<f32>>,
+    /// Slide travel since contact.
+    commanded_um: Vec<Option<f32>>,
+    /// Stock really removed.
+    removed_um: Vec<Option<f32>>,
+    stages: Vec<StageSpan>,
+}
+
+/// A stretch of one stage.
+#[derive(Debug, PartialEq, Serialize, JsonSchema)]
+struct StageSpan {
+    stage: Stage,
+    from_s: f32,
+    to_s: f32,
+}
+
+impl Curves {
+    fn new(trace: &Trace) -> Self {
+        let column = |values: &[f32], places| values.iter().map(|&v| rounded(v, places)).collect();
+        let mut stages: Vec<StageSpan> = Vec::new();
+        for (&stage, &time_s) in trace.stage.iter().zip(&trace.time_s) {
+            if let Some(open) = stages.last_mut() {
+                open.to_s = time_s;
+            }
+            if stages.last().is_none_or(|open| open.stage != stage) {
+                stages.push(StageSpan { stage, from_s: time_s, to_s: time_s });
+            }
+        }
+        Self {
+            time_s: trace.time_s.iter().map(|&t| rounded(t, 4).unwrap_or(t)).collect(),
+            power_kw: column(&trace.power_kw, 4),
+            model_kw: column(&trace.model_kw, 4),
+            feed_mm_s: column(&trace.feed_mm_s, 6),
+            commanded_um: column(&trace.commanded_um, 2),
+            removed_um: column(&trace.removed_um, 2),
+            stages,
+        }
+    }
+}
+
+/// Drops the digits below any sensor's resolution, which would otherwise be half of the JSON.
+pub(crate) fn rounded(value: f32, places: i32) -> Option<f32> {
+    let scale = 10f64.powi(places);
+    value.is_finite().then(|| ((f64::from(value) * scale).round() / scale) as f32)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::tests::part;
+
+    #[test]
+    fn the_seconds_add_up_to_the_duration() {
+        let seconds = Seconds::of(&part(1)).unwrap();
+        let expected = Seconds {
+            air_s: 2.0,
+            cutting_s: 11.5,
+            spark_out_s: 1.25,
+            beyond_need_s: Some(0.75),
+            retract_s: 0.5,
+        };
+        assert_eq!(seconds, expected);
+    }
+
+    #[test]
+    fn spark_out_is_called_waste_only_where_the_need_is_known_and_met() {
+        let beyond = |spare_s| {
+            let mut record = part(1);
+            record.spark_out_spare_s = spare_s;
+            Seconds::of(&record).map(|seconds| (seconds.spark_out_s, seconds.beyond_need_s))
+        };
+        assert_eq!(beyond(None), Some((2.0, None)));
+        assert_eq!(beyond(Some(-1.0)), Some((2.0, Some(0.0))));
+    }
+
+    #[test]
+    fn gaps_become_nulls_and_stages_become_spans() {
+        let mut trace = Trace::default();
+        (trace.time_s, trace.power_kw) = (vec![0.0, 1.0, 2.0], vec![1.234_567, f32::NAN, 2.0]);
+        trace.stage = vec![Stage::Roughing, Stage::SparkOut, Stage::SparkOut];
+        let text = serde_json::to_string(&Curves::new(&trace)).unwrap();
+        let curves: serde_json::Value = serde_json::from_str(&text).unwrap();
+        assert_eq!(curves["power_kw"], json!([1.2346, null, 2.0]));
+        let spans = json!([
+            { "stage": "roughing", "from_s": 0.0, "to_s": 1.0 },
+            { "stage": "spark_out", "from_s": 1.0, "to_s": 2.0 },
+        ]);
+        assert_eq!(curves["stages"], spans);
+    }
+}

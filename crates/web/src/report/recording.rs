@@ -1,0 +1,153 @@
+//! What a report keeps of a recording, however long that is.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use grindgate_core::{Commit, CycleRecord, DressAdvice, Event, FitQuality, Severity, Trace};
+use serde::ser::SerializeStruct;
+use serde::{Serialize, Serializer};
+
+use super::findings::{Finding, Tally};
+use crate::cycle::CycleDetail;
+
+/// The newest records and events that are listed. The findings count them all.
+const LISTED: usize = 5000;
+/// Curves kept at even steps through the recording.
+const SAMPLED_TRACES: usize = 100;
+/// Further curves kept of cycles that went wrong.
+const NOTABLE_TRACES: usize = 30;
+
+/// The cycles and events of one recording, gathered for a report in bounded memory.
+#[derive(Debug, Default)]
+pub struct Recording {
+    name: String,
+    tally: Tally,
+    /// Each with its place in the recording, which is also its curve's key.
+    records: VecDeque<(u64, CycleRecord)>,
+    events: VecDeque<Event>,
+    events_left_out: u64,
+    dress: Option<DressAdvice>,
+    sampled: BTreeMap<u64, Trace>,
+    /// One cycle in 2^`thinning` is sampled.
+    thinning: u32,
+    notable: BTreeMap<u64, Trace>,
+    last_trace: Trace,
+}
+
+impl Recording {
+    /// `name` is what the report calls the recording.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// Adds the next of a monitor's commits.
+    pub fn add(&mut self, commit: &Commit) {
+        if let Some((record, trace)) = &commit.cycle {
+            let alarming = commit.events.iter().any(|event| event.severity != Severity::Info);
+            let place = self.tally.cycles();
+            self.keep_trace(place, trace, alarming || record.measured.fit != FitQuality::Good);
+            self.tally.add_cycle(record);
+            self.records.push_back((place, record.clone()));
+            if self.records.len() > LISTED
+                && let Some((place, _)) = self.records.pop_front()
+            {
+                self.sampled.remove(&place);
+                self.notable.remove(&place);
+            }
+        }
+        for event in &commit.events {
+            self.tally.add_event(event);
+            self.events.push_back(event.clone());
+            if self.events.len() > LISTED {
+                self.events.pop_front();
+                self.events_left_out += 1;
+            }
+        }
+        if commit.dress.is_some() {
+            self.dress.clone_from(&commit.dress);
+        }
+    }
+
+    fn keep_trace(&mut self, place: u64, trace: &Trace, notable: bool) {
+        self.last_trace.clone_from(trace);
+        if notable && self.notable.len() < NOTABLE_TRACES {
+            self.notable.insert(place, trace.clone());
+        } else if place.trailing_zeros() >= self.thinning {
+            self.sampled.insert(place, trace.clone());
+        }
+        while self.sampled.len() > SAMPLED_TRACES {
+            self.thinning += 1;
+            self.sampled.retain(|place, _| place.trailing_zeros() >= self.thinning);
+        }
+    }
+
+    /// The sentences that open the report: when to dress, what could be saved, what went wrong.
+    pub fn findings(&self) -> Vec<String> {
+        self.conclude().iter().map(Finding::to_string).collect()
+    }
+
+    pub(super) fn conclude(&self) -> Vec<Finding> {
+        self.tally.conclude(self.dress.as_ref())
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn tally(&self) -> &Tally {
+        &self.tally
+    }
+
+    fn detail(&self, place: u64, record: &CycleRecord) -> CycleDetail {
+        let last = (place + 1 == self.tally.cycles()).then_some(&self.last_trace);
+        let trace = last.or(self.sampled.get(&place)).or(self.notable.get(&place));
+        CycleDetail::new(record.clone(), trace)
+    }
+}
+
+/// The form that the report's script reads; not `Recording`'s own, which is promised to nobody.
+pub(super) struct Embedded<'a>(pub &'a Recording);
+
+impl Serialize for Embedded<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(recording) = self;
+        let records = recording.records.iter();
+        let cycles: Vec<_> = records.map(|(place, r)| recording.detail(*place, r)).collect();
+        let mut fields = serializer.serialize_struct("Recording", 5)?;
+        fields.serialize_field("name", &recording.name)?;
+        fields.serialize_field(
+            "cycles_left_out",
+            &(recording.tally.cycles() - cycles.len() as u64),
+        )?;
+        fields.serialize_field("events_left_out", &recording.events_left_out)?;
+        fields.serialize_field("cycles", &cycles)?;
+        fields.serialize_field("events", &recording.events)?;
+        fields.end()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::{commit, part};
+
+    #[test]
+    fn a_long_recording_keeps_a_bounded_spread_of_curves_and_counts_every_cycle() {
+        let mut recording = Recording::new("long");
+        for number in 1..=12_000 {
+            let mut record = part(number);
+            if number == 9_002 {
+                record.measured.fit = FitQuality::Poor;
+            }
+            recording.add(&commit(record));
+        }
+        let data = serde_json::to_value(Embedded(&recording)).unwrap();
+        let cycles = data["cycles"].as_array().unwrap();
+        assert_eq!((cycles.len(), &data["cycles_left_out"]), (LISTED, &7000.into()));
+        let drawn = cycles.iter().filter(|cycle| cycle.get("trace").is_some());
+        let drawn: Vec<_> = drawn.map(|c| c["record"]["cycle"].as_u64().unwrap()).collect();
+        assert!((SAMPLED_TRACES / 2..=SAMPLED_TRACES + 2).contains(&drawn.len()), "{drawn:?}");
+        assert!(drawn.contains(&9_002) && drawn.contains(&12_000), "{drawn:?}");
+        assert!(drawn.windows(2).all(|pair| pair[1] - pair[0] <= 64), "{drawn:?}");
+        assert!(recording.findings().concat().contains("of 12000 cycles"));
+    }
+}
