@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: grindgate
+    folder: Grinding
+    type: file
+    options:
+      path: /etc/grafana/dashboards
