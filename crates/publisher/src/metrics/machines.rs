@@ -143,7 +143,7 @@ fn live(status: &MachineStatus, now_ms: i64) -> [Reading; 9] {
 }
 
 #[rustfmt::skip]
-fn last_cycle(record: &CycleRecord) -> [Reading; 8] {
+fn last_cycle(record: &CycleRecord) -> [Reading; 10] {
     let measured = &record.measured;
     [
         ("cycle_number", "The last cycle's number.", Some(record.cycle as f64), 1.0),
@@ -154,6 +154,8 @@ fn last_cycle(record: &CycleRecord) -> [Reading; 8] {
         ("spark_out_seconds", "The last cycle's spark-out.", measured.spark_out_s, 1.0),
         ("spark_out_needed_seconds", "The spark-out advised.", record.spark_out_needed_s, 1.0),
         ("tau_limit_seconds", "The time constant at which to dress.", record.tau_limit_s, 1.0),
+        ("residual_limit_meters", "The recipe's limit on stock left.", record.residual_limit_um, 1e-6),
+        ("vibration_rms", "The last cut's vibration, in the sensor's unit.", record.vibration.vibration_rms, 1.0),
     ]
 }
 

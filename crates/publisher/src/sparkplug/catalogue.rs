@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use grindgate_core::{DressAdvice, Event, FeedAdvice};
+use grindgate_core::{CycleRecord, DressAdvice, Event, FeedAdvice};
 use schemars::JsonSchema;
 use serde_json::Value;
 
@@ -24,7 +24,7 @@ type Catalogue = Vec<(String, DataType)>;
 static STATUS: LazyLock<Catalogue> = LazyLock::new(|| {
     ["state", "stage", "recipe"].map(|field| (field.to_owned(), DataType::String)).into()
 });
-static CYCLE: LazyLock<Catalogue> = LazyLock::new(|| vec![("id".into(), DataType::String)]);
+static CYCLE: LazyLock<Catalogue> = LazyLock::new(fields_of::<CycleRecord>);
 static EVENT: LazyLock<Catalogue> = LazyLock::new(fields_of::<Event>);
 static DRESS: LazyLock<Catalogue> = LazyLock::new(fields_of::<DressAdvice>);
 static FEED: LazyLock<Catalogue> = LazyLock::new(fields_of::<FeedAdvice>);
@@ -67,4 +67,19 @@ fn datatype(types: &Value) -> DataType {
         ("boolean", DataType::Boolean),
     ];
     named.into_iter().find(|(name, _)| is(name)).map_or(DataType::String, |(_, datatype)| datatype)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cycles_fields_keep_their_types_flattened_ones_too() {
+        let of = |field: &str| CYCLE.iter().find(|(name, _)| name == field).map(|entry| entry.1);
+        assert_eq!(of("cycle"), Some(DataType::Int64));
+        assert_eq!(of("time_ms"), Some(DataType::Int64));
+        assert_eq!(of("tau_s"), Some(DataType::Double));
+        assert_eq!(of("outcome"), Some(DataType::String));
+        assert_eq!(of("machine"), None);
+    }
 }
