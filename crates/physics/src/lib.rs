@@ -4,5 +4,6 @@
 mod check;
 pub mod force;
 pub mod grinder;
+pub mod vibration;
 
 pub use check::{Invalid, Problem};
