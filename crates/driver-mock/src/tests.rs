@@ -1,6 +1,7 @@
 use std::path::Path;
 use std::time::Duration;
 
+use grindgate_driver::conformance::Check;
 use grindgate_driver::{
     Batch, BuildContext, ConfigProblem, Delivery, Driver, Registry, Source, Value,
 };
@@ -59,6 +60,16 @@ fn changes(batches: &[Batch], address: usize) -> Vec<Value> {
 
 fn count(values: &[Value], stage: &str) -> usize {
     values.iter().filter(|value| **value == Value::Text(stage.into())).count()
+}
+
+#[tokio::test]
+async fn it_conforms_paced_and_unpaced() {
+    let addresses = ["power", "stage", "feed", "override", "position", "vibration", "part_id"];
+    for settings in [json!({}), json!({ "speed": "max", "rate_hz": 50 })] {
+        let check = Check::new(settings, &addresses).bad_address("force");
+        let values = check.write("override", 80.0).write("heartbeat", 7.0).run::<Config>().await;
+        assert!(matches!(values.unwrap()[0], Value::Number(kw) if (3.0..6.0).contains(&kw)));
+    }
 }
 
 #[tokio::test]
