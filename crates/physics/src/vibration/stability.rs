@@ -4,7 +4,7 @@
 //! edge of stability where 1 + kc G (1 - exp(-i w T)) = 0. That needs kc = -1 / (2 Re G), and a
 //! whole number of waves in a pass once the phase of 1 + 1 / (kc G) is taken off.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use nalgebra::Complex;
 use serde::Serialize;
@@ -14,7 +14,7 @@ use super::response::{spaced, summit};
 use super::structure::{Structure, at};
 use crate::Invalid;
 
-const FREQUENCIES: usize = 8000;
+const FREQUENCIES: usize = 6000;
 const SPEEDS: usize = 1500;
 /// The lobes span from the present speed over this to the present speed times this.
 const SPEED_SPAN: f64 = 2.0;
@@ -52,15 +52,41 @@ pub struct Stability {
     pub wavelength_mm: f64,
     /// A real wheel cannot cut waves much shorter than this. The model can.
     pub contact_length_mm: f64,
-    /// The limit against passes, or revolutions of the work, in a minute.
-    pub lobes: Vec<(f64, Limit)>,
+    compliance: Compliance,
 }
 
-/// The machine's G in micrometres a newton, at rising frequencies.
+impl Stability {
+    /// The limit against passes, or revolutions of the work, in a minute.
+    pub fn lobes(&self) -> Vec<(f64, Limit)> {
+        let per_min = 60.0 / self.compliance.pass_s;
+        spaced(per_min / SPEED_SPAN, per_min * SPEED_SPAN, SPEEDS)
+            .filter_map(|per_min| Some((per_min, self.compliance.limit_at(60.0 / per_min)?)))
+            .collect()
+    }
+}
+
+/// A frequency at which the cut can be on the edge.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Edge {
+    hz: f64,
+    real_um_n: f64,
+    /// On the edge 1 + 1 / (kc G) = -conj(G) / G, which lags by this many waves.
+    lag: f64,
+}
+
+impl Edge {
+    fn new(&(hz, g): &(f64, Complex<f64>)) -> Self {
+        Self { hz, real_um_n: g.re, lag: 0.5 + (-g.im).atan2(-g.re) / PI }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
 struct Compliance {
-    points: Vec<(f64, Complex<f64>)>,
+    /// The pairs of neighbouring frequencies at which Re G is negative.
+    spans: Vec<[Edge; 2]>,
     /// The width of cut that has unit stiffness.
     width_mm: f64,
+    pass_s: f64,
 }
 
 impl Compliance {
@@ -70,21 +96,17 @@ impl Compliance {
     }
 
     /// The lowest of the lobes at this time of a pass.
-    fn limit_at(&self, pass_s: f64, lags: &[f64]) -> Option<Limit> {
-        let mut lowest: Option<(f64, f64)> = None;
-        for (pair, lag) in self.points.windows(2).zip(lags.windows(2)) {
-            let [(low_hz, low), (high_hz, high)] = [pair[0], pair[1]];
-            let waves = [low_hz * pass_s - lag[0], high_hz * pass_s - lag[1]];
-            if low.re >= 0.0 || high.re >= 0.0 || waves[0].floor() == waves[1].floor() {
-                continue;
-            }
-            let share = (waves[0].max(waves[1]).floor() - waves[0]) / (waves[1] - waves[0]);
-            let real = low.re + (high.re - low.re) * share;
-            if lowest.is_none_or(|(_, lowest)| real < lowest) {
-                lowest = Some((low_hz + (high_hz - low_hz) * share, real));
-            }
-        }
-        lowest.map(|(frequency_hz, real)| self.limit(frequency_hz, real))
+    fn limit_at(&self, pass_s: f64) -> Option<Limit> {
+        let crossing = |[low, high]: &[Edge; 2]| {
+            let [from, to] = [low, high].map(|edge| edge.hz * pass_s - edge.lag);
+            let whole = from.max(to).floor();
+            let share = (whole - from) / (to - from);
+            let between = |low: f64, high: f64| low + (high - low) * share;
+            (whole > from.min(to))
+                .then(|| (between(low.hz, high.hz), between(low.real_um_n, high.real_um_n)))
+        };
+        let softest = self.spans.iter().filter_map(crossing).min_by(|a, b| a.1.total_cmp(&b.1));
+        softest.map(|(frequency_hz, real_um_n)| self.limit(frequency_hz, real_um_n))
     }
 }
 
@@ -104,12 +126,9 @@ impl Machine {
         let in_cut_n_m = 1.0 / (1e-6 / stiffness + self.contact_m_n());
         let top_hz = (3.0 * highest_hz).max(structure.fastest_rate(in_cut_n_m) / PI);
         let grid_hz: Vec<_> = spaced(lowest_hz / 4.0, top_hz, FREQUENCIES).collect();
-        let compliance = Compliance {
-            points: grid_hz.iter().map(|&hz| (hz, gap_um_n(hz))).collect(),
-            width_mm: self.cut.width_mm / stiffness,
-        };
+        let points: Vec<_> = grid_hz.iter().map(|&hz| (hz, gap_um_n(hz))).collect();
         let highest = |height: &dyn Fn(Complex<f64>) -> f64| {
-            let heights = compliance.points.iter().map(|(_, g)| height(*g)).enumerate();
+            let heights = points.iter().map(|(_, g)| height(*g)).enumerate();
             let top = heights.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index);
             let (low, high) = (top.saturating_sub(1), (top + 1).min(FREQUENCIES - 1));
             let hz = summit(|hz| height(gap_um_n(hz)), grid_hz[low], grid_hz[high]);
@@ -119,13 +138,13 @@ impl Machine {
         let (fastest_hz, growth_per_pass) =
             highest(&|g| (g * stiffness / (g * stiffness + 1.0)).norm_sqr().sqrt());
 
-        // On the edge 1 + 1 / (kc G) = -conj(G) / G. In waves, that is a lag of 1/2 + arg G / pi.
-        let lag = |g: &Complex<f64>| 0.5 + 2.0 * (-g.im).atan2(-g.re) / TAU;
-        let lags: Vec<_> = compliance.points.iter().map(|(_, g)| lag(g)).collect();
-        let per_min = 60.0 / self.cut.pass_s;
-        let lobes = spaced(per_min / SPEED_SPAN, per_min * SPEED_SPAN, SPEEDS)
-            .filter_map(|per_min| Some((per_min, compliance.limit_at(60.0 / per_min, &lags)?)));
-        let limit = compliance.limit_at(self.cut.pass_s, &lags);
+        let spans = points.windows(2).filter(|pair| pair.iter().all(|(_, g)| g.re < 0.0));
+        let compliance = Compliance {
+            spans: spans.map(|pair| [Edge::new(&pair[0]), Edge::new(&pair[1])]).collect(),
+            width_mm: self.cut.width_mm / stiffness,
+            pass_s: self.cut.pass_s,
+        };
+        let limit = compliance.limit_at(self.cut.pass_s);
         Ok(Stability {
             normal_n,
             cutting_stiffness_n_um: stiffness,
@@ -136,7 +155,7 @@ impl Machine {
             fastest_hz,
             wavelength_mm: self.table_m_s() * 1e3 / fastest_hz,
             contact_length_mm: self.contact_length_mm(),
-            lobes: lobes.collect(),
+            compliance,
         })
     }
 }

@@ -115,7 +115,7 @@ fn one_mode_goes_unstable_at_the_analytic_limit() {
         assert_near(limit.stiffness_n_um / limit_n_um, 1.0, 1e-4);
         assert_near(limit.frequency_hz, frequency_hz * ratio, 0.01);
     }
-    assert!(stability.lobes.iter().all(|(_, limit)| limit.stiffness_n_um > limit_n_um * 0.9999));
+    assert!(stability.lobes().iter().all(|(_, limit)| limit.stiffness_n_um > limit_n_um * 0.9999));
     assert!(late_growth(&one_mode(0.99 * limit_n_um, pass_s, 120)) < 0.8);
     assert!(late_growth(&one_mode(1.01 * limit_n_um, pass_s, 120)) > 1.25);
 }
