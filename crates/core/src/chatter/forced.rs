@@ -54,6 +54,11 @@ impl Forced {
         }
     }
 
+    /// Whether this very line is there with the wheel off the work, as unbalance is.
+    pub(super) fn is_background(&self, frequency_hz: f64) -> bool {
+        self.background_hz.iter().any(|&hz| self.order(frequency_hz, hz, 0.005) == Some(1.0))
+    }
+
     fn is_hum(&self, frequency_hz: f64) -> bool {
         HUM_HZ.iter().any(|&hum_hz| (frequency_hz - hum_hz).abs() <= self.slack_hz(hum_hz, 0.003))
     }

@@ -8,9 +8,9 @@ use super::{Chatter, ChatterCycle, ChatterReport, Vibration, VibrationSource};
 
 /// Grinders are stiff: slower vibration comes from the floor or from the work's rotation.
 const LOWEST_CHATTER_HZ: f64 = 70.0;
-/// Chatter stands this far above its skirts. A resonance that noise excites would need a damping
-/// ratio of 1 % or less to do so.
-const SHARP: f64 = 12.0;
+/// Chatter stands this far above its skirts. A resonance with 2 % damping that noise excites
+/// stands 6 above them, and up to four times that in a cut that is only just stable.
+const SHARP: f64 = 25.0;
 /// Chatter is this many times what the same frequency has when the wheel is off the work.
 const NEW: f64 = 4.0;
 /// Forced vibration rises with the force, which gains a factor of 1.6 after one tau and about as
@@ -18,6 +18,9 @@ const NEW: f64 = 4.0;
 const GROWN: f64 = 3.0;
 /// A tone that does not grow must carry this share of all vibration's power to count.
 const DOMINANT: f64 = 0.5;
+/// A tone this many times the whole level with the wheel off the work counts even where it meets a
+/// multiple of the wheel's speed or of the mains, as one frequency in six does by chance.
+const OVERWHELMING: f64 = 10.0;
 const CANDIDATES: usize = 16;
 /// The cut is judged in so many windows at most, none shorter than `WINDOW_S`.
 const WINDOWS: f64 = 16.0;
@@ -103,7 +106,7 @@ impl Cut {
         };
         let chatter = (self.loudest.peaks().into_iter().filter(is_new).take(CANDIDATES))
             .filter_map(|bin| self.tone(bin, fresh))
-            .find_map(|tone| Some((tone.verdict(&forced, quiet.is_some())?, tone)));
+            .find_map(|tone| Some((tone.verdict(&forced, quiet.map(Spectrum::rms))?, tone)));
         let strongest = (self.mean.peaks().first().copied())
             .filter(|&bin| self.mean.prominence(bin) >= CLEAR / 2.0)
             .and_then(|bin| self.tone(bin, fresh));
@@ -139,8 +142,8 @@ impl Tone {
         self.fresh.map(|fresh| self.amplitude / fresh)
     }
 
-    /// What kind of chatter this is, if any. `new` says that it is known to come with the cut.
-    fn verdict(&self, forced: &Forced, new: bool) -> Option<Chatter> {
+    /// What kind of chatter this is, if any.
+    fn verdict(&self, forced: &Forced, quiet_rms: Option<f64>) -> Option<Chatter> {
         let source = forced.source(self.frequency_hz);
         if self.prominence < SHARP || source == Some(VibrationSource::Unbalance) {
             return None;
@@ -154,7 +157,11 @@ impl Tone {
         } else if grown(self.growth_since_dress()) {
             Some(Chatter::OverParts)
         } else {
-            (new && source.is_none() && self.share >= DOMINANT).then_some(Chatter::Sustained)
+            // Without growth, only the time off the work shows that the tone comes with the cut.
+            let overwhelming = self.amplitude >= OVERWHELMING * quiet_rms?
+                && !forced.is_background(self.frequency_hz);
+            (self.share >= DOMINANT && (source.is_none() || overwhelming))
+                .then_some(Chatter::Sustained)
         }
     }
 

@@ -5,8 +5,8 @@
 //! are told from it by being there when the wheel is off the work, and by their frequencies.
 //!
 //! It cannot see above 45 % of the sample rate, and without a filter before the converter it
-//! reports higher chatter at an aliased frequency. Its thresholds follow from the reasoning given
-//! beside each and have been tried on simulated signals only.
+//! reports higher chatter at an aliased frequency. Its thresholds were set on simulated signals,
+//! and no real machine has confirmed them.
 
 mod forced;
 mod fresh;

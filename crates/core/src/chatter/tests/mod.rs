@@ -1,3 +1,5 @@
+mod machine_model;
+
 use std::f64::consts::TAU;
 
 use grindgate_physics::grinder::{ChatterSpec, Grinder, GrinderSpec, VibrationSpec};
@@ -140,6 +142,8 @@ fn a_loud_tone_that_comes_with_the_cut_is_chatter_unless_something_drives_it() {
     assert_eq!(with_cut(213.0), Some(Chatter::Sustained));
     assert_eq!(with_cut(3.0 * 47.0), Some(Chatter::None));
     assert_eq!(with_cut(100.0), Some(Chatter::None));
+    let overwhelming = heard(|t| 0.2 * sine(47.0, t) + 5.0 * force(t) * sine(3.0 * 47.0, t));
+    assert_eq!(overwhelming.chatter, Some(Chatter::Sustained));
     let pump = heard(|t| if t > 2.0 { sine(213.0, t) } else { 0.0 });
     assert_eq!(pump.chatter, Some(Chatter::None));
     assert_eq!(pump.vibration_source, Some(VibrationSource::Background));
