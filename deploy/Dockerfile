@@ -14,7 +14,7 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry,sharing=locked \
     target=$(rustc --print host-tuple) \
     && RUSTFLAGS="-C target-feature=+crt-static" \
        cargo build --release --locked --package grindgate --target "$target" \
-    && mkdir -p /out/data /out/root/usr/bin /out/root/etc/grindgate /out/root/etc/ssl/certs \
+    && mkdir -p /out/data /out/root/usr/bin /out/root/var/lib /out/root/etc/grindgate /out/root/etc/ssl/certs \
     && cp "target/$target/release/grindgate" /out/root/usr/bin/ \
     && cp /etc/ssl/certs/ca-certificates.crt /out/root/etc/ssl/certs/ \
     && echo "grindgate:x:65532:65532::/var/lib/grindgate:/sbin/nologin" >/out/root/etc/passwd \

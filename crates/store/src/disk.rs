@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use nix::sys::statvfs::{Statvfs, statvfs};
+use nix::sys::statvfs::statvfs;
 use rusqlite::Connection;
 use rusqlite::config::DbConfig;
 
@@ -14,16 +14,20 @@ use crate::schema::{self, Identity};
 pub(crate) const FILE_NAME: &str = "grindgate.db";
 const RESERVE_NAME: &str = "grindgate.reserve";
 
-/// Enough to move a whole write-ahead log into the database, and to start another.
+/// Space held back for the day that the disk fills: enough to move a whole write-ahead log into the
+/// database, and to start another.
 const RESERVE_BYTES: u64 = 6 << 20;
+const NEARLY_FULL_BYTES: f64 = 1e6;
 
-/// `FULL` syncs the log at every commit. The log is checkpointed at 2 MiB, and cut back to about
-/// that after a long query has made it grow. The first pragma acts only on a new file.
+/// A commit touches some ten pages, so small pages spare the flash. `FULL` syncs the log at every
+/// commit. The log is checkpointed at 2 MB, and cut back after a long query has made it grow. The
+/// first two pragmas act only on a new file.
 const SETTINGS: &str = "
+    PRAGMA page_size = 1024;
     PRAGMA auto_vacuum = INCREMENTAL;
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
-    PRAGMA wal_autocheckpoint = 500;
+    PRAGMA wal_autocheckpoint = 2000;
     PRAGMA journal_size_limit = 3145728;
     PRAGMA temp_store = MEMORY;
     PRAGMA cell_size_check = ON;";
@@ -151,20 +155,16 @@ impl DataDir {
         written.is_err_and(|error| no_room.contains(&error.kind()))
     }
 
-    /// Holds space back for the day that the disk fills, and says whether there was room. It takes
-    /// room for twice the reserve, so that a reserve just given up is not at once taken again.
-    pub(crate) fn hold_reserve(&self) -> bool {
+    /// Whether the disk has room, holding the reserve if so. Taking the reserve needs room for it
+    /// twice over, so that one just given up is not at once taken again.
+    pub(crate) fn has_room(&self) -> bool {
+        let Ok(disk) = statvfs(&self.path) else { return true };
+        let free_bytes = disk.blocks_available() as f64 * disk.fragment_size() as f64;
         let path = self.path.join(RESERVE_NAME);
-        let free_bytes =
-            |disk: Statvfs| disk.blocks_available() as f64 * disk.fragment_size() as f64;
-        let has_room =
-            || statvfs(&self.path).is_ok_and(|disk| free_bytes(disk) >= 2.0 * RESERVE_BYTES as f64);
-        let is_held = path.metadata().is_ok_and(|file| file.len() == RESERVE_BYTES)
-            || (has_room() && fill(&path, RESERVE_BYTES).is_ok());
-        if !is_held {
-            self.release_reserve();
+        if path.metadata().is_ok_and(|file| file.len() == RESERVE_BYTES) {
+            return free_bytes >= NEARLY_FULL_BYTES;
         }
-        is_held
+        free_bytes >= 2.0 * RESERVE_BYTES as f64 && fill(&path, RESERVE_BYTES).is_ok()
     }
 
     pub(crate) fn release_reserve(&self) {

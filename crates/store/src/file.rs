@@ -15,7 +15,8 @@ use crate::{OpenError, StoreConfig, recovery};
 
 /// How often age is looked at. Doing it for every commit would write more pages.
 const AGE_INTERVAL: Duration = Duration::from_secs(600);
-/// The free pages kept within a file that cannot grow: two of the largest transactions.
+/// The free pages kept within a file that cannot grow: two of the largest transactions. A new
+/// file may still grow to twice this, out of the reserve.
 const HEADROOM_BYTES: i64 = 1 << 20;
 
 pub(crate) struct DatabaseFile {
@@ -139,8 +140,9 @@ impl DatabaseFile {
         let frozen_bytes = self.frozen_bytes;
         let sql = self.connection()?;
         sql.execute_batch("PRAGMA wal_checkpoint(RESTART)")?;
-        let frozen_bytes = frozen_bytes.unwrap_or(retention::file_bytes(sql)?);
-        let pruned = retention::by_size(sql, frozen_limit(frozen_bytes), false);
+        let frozen_bytes =
+            frozen_bytes.unwrap_or(retention::file_bytes(sql)?.max(2 * HEADROOM_BYTES));
+        let pruned = retention::by_size(sql, frozen_bytes - HEADROOM_BYTES, false);
         self.frozen_bytes = Some(frozen_bytes);
         account(shared, &pruned?);
         Ok(())
@@ -163,7 +165,7 @@ impl DatabaseFile {
         let Some(sql) = &mut self.sql else { return Ok(false) };
         let mut unfinished = account(shared, &retention::by_size(sql, config.max_bytes(), true)?);
         if let Some(bytes) = self.frozen_bytes {
-            unfinished |= account(shared, &retention::by_size(sql, frozen_limit(bytes), false)?);
+            unfinished |= account(shared, &retention::by_size(sql, bytes - HEADROOM_BYTES, false)?);
         }
         let is_recent = |(at, under): &(Instant, _)| at.elapsed() < AGE_INTERVAL && under == config;
         if !self.aged.as_ref().is_some_and(is_recent) {
@@ -177,10 +179,15 @@ impl DatabaseFile {
         Ok(unfinished)
     }
 
-    /// Looks whether the disk has room again, and whether a damaged file has been taken away.
-    pub(crate) fn review(&mut self) {
-        if self.dir.hold_reserve() {
+    /// Looks whether the disk has room, and whether a damaged file has been taken away.
+    pub(crate) fn review(&mut self, shared: &Shared) {
+        if self.dir.has_room() {
             self.frozen_bytes = None;
+        } else if self.frozen_bytes.is_none()
+            && let Err(error) = self.make_room(shared)
+        {
+            // The next commit meets the same, and raises the alarm.
+            tracing::debug!("no room can be made: {error}");
         }
         if self.damage_alarm.is_some() {
             self.damage_alarm = recovery::alarm(&self.dir);
@@ -212,11 +219,6 @@ impl DatabaseFile {
 
 fn load(sql: &Connection) -> Result<(Machines, Places), ConnectError> {
     Ok((database::load_machines(sql)?, database::load_places(sql)?))
-}
-
-/// A file too small to spare the whole headroom keeps half of what it has.
-fn frozen_limit(frozen_bytes: i64) -> i64 {
-    frozen_bytes - HEADROOM_BYTES.min(frozen_bytes / 2)
 }
 
 /// Counts what a round dropped, and returns whether it left work.

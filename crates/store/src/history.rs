@@ -31,8 +31,6 @@ pub struct CycleQuery {
     pub cursor: Option<i64>,
     /// From 1 to 5,000.
     pub limit: usize,
-    /// Only cycles with a lower number.
-    pub before: Option<u64>,
     pub outcome: Option<Outcome>,
     pub fit: Option<FitQuality>,
     pub dress: Option<Dress>,
@@ -69,7 +67,6 @@ impl Store {
         let filters = [
             ("machine = ?", Some(machine.to_owned().into())),
             ("seq < ?", query.cursor.map(Value::from)),
-            ("cycle < ?", query.before.and_then(|n| i64::try_from(n).ok()).map(Value::from)),
             ("outcome = ?", query.outcome.map(|outcome| word(&outcome).into())),
             ("fit = ?", query.fit.map(|fit| word(&fit).into())),
             ("dress = ?", query.dress.map(|dress| word(&dress).into())),

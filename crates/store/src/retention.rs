@@ -174,7 +174,7 @@ pub(crate) fn shrink(sql: &Connection, max_bytes: i64) -> rusqlite::Result<bool>
         return Ok(false);
     }
     let before = file_bytes(sql)?;
-    let mut vacuum = sql.prepare("PRAGMA incremental_vacuum(256)")?;
+    let mut vacuum = sql.prepare("PRAGMA incremental_vacuum(1024)")?;
     // The pragma frees one page at each step.
     vacuum.query_map([], |_| Ok(()))?.try_for_each(|step| step)?;
     Ok(file_bytes(sql)? < before && is_loose()?)

@@ -78,7 +78,7 @@ impl Writer {
     }
 
     pub(crate) fn run(mut self) {
-        self.file.review();
+        self.file.review(&self.shared);
         let mut has_chores = true;
         loop {
             let work = self.next_work(has_chores);
@@ -94,7 +94,7 @@ impl Writer {
             has_chores = self.failure.is_none() && self.file.prune(&self.shared, &work.config);
             if self.reviewed.elapsed() >= REVIEW_INTERVAL {
                 self.reviewed = Instant::now();
-                self.file.review();
+                self.file.review(&self.shared);
             }
         }
         if !self.held.is_empty() {

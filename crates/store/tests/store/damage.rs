@@ -30,7 +30,7 @@ fn leaf_page(dir: &Path, table: &str, is_last: bool) -> u64 {
 
 fn overwrite(dir: &Path, page: u64) {
     let file = fs::File::options().write(true).open(database(dir)).unwrap();
-    file.write_all_at(&[0xA5; 4096], (page - 1) * 4096).unwrap();
+    file.write_all_at(&[0xA5; 1024], (page - 1) * 1024).unwrap();
 }
 
 #[tokio::test]
