@@ -1,1 +1,232 @@
-//! Streams a recording through a monitor.
+//! Streams a recording through the same [`Monitor`] that the gateway runs.
+
+mod args;
+mod config;
+mod progress;
+mod report_file;
+mod stages;
+
+use std::io::Write;
+use std::path::Path;
+
+use grindgate_core::{Commit, MachineSetup, Monitor, Output, Reading, Signal, WallClock};
+use grindgate_recording::{Channel, Column, Reader, Value, printable, quoted};
+
+pub(crate) use args::FileArgs;
+pub(crate) use report_file::ReportFile;
+
+use crate::failure::bad_input;
+use progress::Progress;
+use stages::Stages;
+
+/// How often the monitor is told that time has passed, and asked for its records.
+const ROWS_IN_A_BATCH: u64 = 64;
+/// Below this rate a cycle's transients have too few samples to fit.
+const SLOWEST_HZ: f64 = 5.0;
+
+/// Analyses a recording, and hands each cycle, dressing and event to `take` as it is found.
+pub(crate) fn analyze_file(
+    path: &Path,
+    args: &FileArgs,
+    take: impl FnMut(&Commit) -> anyhow::Result<()>,
+) -> anyhow::Result<Extent> {
+    Analysis::open(path, args)?.run(take)
+}
+
+/// A number for a table, with fewer decimals as it grows, since machines range from 0.1 to 100 kW.
+pub(crate) fn figure(value: f64) -> String {
+    let decimals = [9.9995, 99.995, 999.95].iter().filter(|limit| value.abs() < **limit).count();
+    format!("{value:.decimals$}")
+}
+
+/// How much a recording held.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Extent {
+    pub(crate) rows: u64,
+    pub(crate) duration_s: f64,
+    pub(crate) cycles: u64,
+    /// The lowest and highest power.
+    power_kw: Option<(f64, f64)>,
+    cutting_stage_seen: bool,
+}
+
+/// A recording that is open and ready to be analysed.
+pub(crate) struct Analysis {
+    name: String,
+    reader: Reader,
+    /// One for each of the reader's columns.
+    signals: Vec<Signal>,
+    setup: MachineSetup,
+    /// The recipe for every part, in place of a program column.
+    recipe: Option<String>,
+    stages: Stages,
+}
+
+fn signal(column: &Column) -> Option<Signal> {
+    Some(match column.channel? {
+        Channel::Power => Signal::Power,
+        Channel::Stage => Signal::Stage,
+        Channel::Feed => Signal::Feed,
+        Channel::Override => Signal::Override,
+        Channel::Position => Signal::Position,
+        Channel::SpindleRpm => Signal::SpindleRpm,
+        Channel::Vibration => Signal::Vibration,
+        Channel::Program => Signal::Program,
+        Channel::PartId => Signal::PartId,
+        _ => return None,
+    })
+}
+
+impl Analysis {
+    pub(crate) fn open(path: &Path, args: &FileArgs) -> anyhow::Result<Self> {
+        let mut setup = args.setup()?;
+        let reader = Reader::open(path, &args.options()).map_err(bad_input)?;
+        let signals: Option<Vec<Signal>> = reader.columns().iter().map(signal).collect();
+        let signals = signals.ok_or_else(|| anyhow::anyhow!("a column has no signal"))?;
+        let recipe = args.fixed_recipe(&setup, signals.contains(&Signal::Program))?;
+        setup.signals =
+            signals.iter().copied().chain(recipe.as_ref().map(|_| Signal::Program)).collect();
+        let stages = Stages::new(args.stage_map()?);
+        let name = printable(&path.file_name().unwrap_or(path.as_os_str()).to_string_lossy());
+        Ok(Self { name, reader, signals, setup, recipe, stages })
+    }
+
+    /// The file's name, without its folder.
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn has(&self, signal: Signal) -> bool {
+        self.signals.contains(&signal)
+    }
+
+    /// How the file is read: its sheet, its rate, and the column that serves for each signal.
+    pub(crate) fn layout(&self) -> String {
+        let describe = |column: &Column| {
+            let channel = column.channel.map_or("", Channel::name);
+            let unit = column.unit.filter(|_| column.is_converted());
+            let unit = unit.map(|unit| format!(" in {unit}")).unwrap_or_default();
+            match column.name.as_str() {
+                "" => format!("{channel} from column {}{unit}", column.index + 1),
+                name if column.channel.is_some_and(|c| c.header() == name) => {
+                    format!("{channel}{unit}")
+                }
+                name => format!("{channel} from {}{unit}", quoted(name)),
+            }
+        };
+        let columns: Vec<String> = self.reader.columns().iter().map(describe).collect();
+        let sheet = self.reader.sheet().map(|name| format!(" in sheet {}", quoted(name)));
+        let rate = self.reader.rate_hz().map(|hz| format!(" at {} Hz", (hz * 10.0).round() / 10.0));
+        columns.join(", ") + &rate.unwrap_or_default() + &sheet.unwrap_or_default()
+    }
+
+    /// Reads to the end. What was assumed or skipped on the way goes to standard error.
+    pub(crate) fn run(
+        mut self,
+        mut take: impl FnMut(&Commit) -> anyhow::Result<()>,
+    ) -> anyhow::Result<Extent> {
+        let mut monitor = Monitor::new(self.setup.clone());
+        if let Some(epoch_ms) = self.reader.start_epoch_ms() {
+            monitor.set_clock(WallClock { time_s: 0.0, epoch_ms, speed: 1.0 });
+        }
+        if let Some(recipe) = &self.recipe {
+            monitor.push(Signal::Program, 0.0, Reading::Text(recipe.as_str().into()));
+        }
+        let mut progress = Progress::new(&self.name);
+        let mut extent = Extent::default();
+        let mut power_s = f64::NEG_INFINITY;
+        let mut more = true;
+        while more {
+            let read = self.push_batch(&mut monitor, &mut extent, &mut power_s);
+            more = matches!(read, Ok(true));
+            if matches!(read, Ok(false)) {
+                monitor.finish();
+            }
+            // The cycles before a bad line are handed over before its error is.
+            for output in monitor.poll() {
+                if let Output::Commit(commit) = output {
+                    extent.cycles += u64::from(commit.cycle.is_some());
+                    progress.pause(|| take(&commit))?;
+                }
+            }
+            read?;
+            progress.update(self.reader.progress(), &extent);
+        }
+        drop(progress);
+        let no_cycle = (extent.cycles == 0).then(|| self.why_no_cycle(&extent));
+        for note in self.reader.notes().into_iter().chain(no_cycle) {
+            writeln!(std::io::stderr(), "note: {}: {note}", self.name)?;
+        }
+        Ok(extent)
+    }
+
+    /// Pushes some rows, and tells whether there are more. `power_s` is the time of the last power.
+    fn push_batch(
+        &mut self,
+        monitor: &mut Monitor,
+        extent: &mut Extent,
+        power_s: &mut f64,
+    ) -> anyhow::Result<bool> {
+        for _ in 0..ROWS_IN_A_BATCH {
+            let Some(row) = self.reader.next_row().map_err(bad_input)? else { return Ok(false) };
+            (extent.rows, extent.duration_s) = (extent.rows + 1, row.time_s);
+            // Power is the first column and goes last, so that it finds the rest of its row there.
+            for (&signal, value) in self.signals.iter().zip(row.values).rev() {
+                let reading = match (value, signal) {
+                    (Value::Empty, _) => continue,
+                    (Value::Bad, _) => Reading::Bad,
+                    (_, Signal::Stage) => match self.stages.read(value) {
+                        Ok(stage) => {
+                            extent.cutting_stage_seen |= stage.is_cutting();
+                            Reading::Stage(stage)
+                        }
+                        Err(cause) => {
+                            return Err(bad_input(self.reader.error(cause, stages::fix())));
+                        }
+                    },
+                    (Value::Number(_), Signal::Power) if row.time_s == *power_s => continue,
+                    (&Value::Number(kw), Signal::Power) => {
+                        let (low, high) = extent.power_kw.unwrap_or((kw, kw));
+                        (extent.power_kw, *power_s) =
+                            (Some((low.min(kw), high.max(kw))), row.time_s);
+                        Reading::Number(kw)
+                    }
+                    (Value::Number(number), _) => Reading::Number(*number),
+                    (Value::Text(text), _) => Reading::Text(text.clone()),
+                };
+                monitor.push(signal, row.time_s, reading);
+            }
+        }
+        // An empty cell holds a slow signal's value. For power it is a missing sample.
+        let held = |signal: &&Signal| !matches!(signal, Signal::Power | Signal::Vibration);
+        for &signal in self.setup.signals.iter().filter(held) {
+            monitor.complete_until(signal, extent.duration_s);
+        }
+        Ok(true)
+    }
+
+    fn why_no_cycle(&self, extent: &Extent) -> String {
+        let Extent { rows, duration_s, .. } = extent;
+        let slow = self.reader.rate_hz().filter(|rate_hz| *rate_hz < SLOWEST_HZ);
+        let check = match (extent.power_kw, slow) {
+            (None, _) => "The power column has no values: name another with `--power`.".to_owned(),
+            (Some((low, high)), _) if low == high => {
+                format!("Power is always {low} kW: check the sensor, or name another column with `--power`.")
+            }
+            _ if *duration_s < 2.0 => {
+                "That is too short for a part: check the unit of time (`--time-unit`, `--rate-hz`), or record for longer.".to_owned()
+            }
+            (_, Some(rate_hz)) => format!(
+                "At {rate_hz:.2} Hz it is too slow to show one: check the unit of time (`--time-unit`), or record at 10 Hz or more."
+            ),
+            _ if self.has(Signal::Stage) && !extent.cutting_stage_seen => {
+                "The stage is never roughing, finishing or spark-out: check `--stage-map`, or use `--power-only`.".to_owned()
+            }
+            (Some((low, high)), _) => format!(
+                "Power runs from {low:.3} to {high:.3} kW: check that it is the wheel spindle's (`--power`), that it \
+                 rises in a cut (`--power-scale=-1` if it falls), and that there is idle time around a part."
+            ),
+        };
+        format!("no cycle found in {rows} rows, {duration_s:.3} s ({}). {check}", self.layout())
+    }
+}

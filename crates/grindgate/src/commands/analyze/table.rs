@@ -1,0 +1,162 @@
+//! The table that a process engineer reads: a row for each cycle, with events between them.
+
+use std::io::{self, Write};
+
+use grindgate_core::{Commit, CycleRecord, Dress, Event, FitQuality, Outcome, Severity, Signal};
+use grindgate_recording::printable;
+
+use super::summary::Summary;
+use crate::offline::{Analysis, Extent, figure};
+
+struct Column {
+    title: &'static str,
+    unit: &'static str,
+    /// Negative for text, which is set to the left.
+    width: isize,
+    cell: fn(&CycleRecord) -> Option<String>,
+}
+
+fn fixed(value: Option<f64>, decimals: usize) -> Option<String> {
+    value.map(|value| format!("{value:.decimals$}"))
+}
+
+pub(super) fn outcome_name(outcome: Outcome) -> &'static str {
+    match outcome {
+        Outcome::Complete => "complete",
+        Outcome::Aborted => "aborted",
+        Outcome::NoContact => "no contact",
+        Outcome::DataGap => "data gap",
+    }
+}
+
+fn fit(record: &CycleRecord) -> Option<String> {
+    let name = match record.measured.fit {
+        FitQuality::Good => "good",
+        FitQuality::Poor => "poor",
+        FitQuality::None => "none",
+    };
+    Some(name.into())
+}
+
+fn dress(record: &CycleRecord) -> Option<String> {
+    let name = match record.dress {
+        Dress::Ok => "ok",
+        Dress::Soon => "soon",
+        Dress::Now => "NOW",
+    };
+    Some(name.into())
+}
+
+fn interval(record: &CycleRecord) -> Option<String> {
+    Some(format!("{:.3}-{:.3}", record.measured.tau_low_s?, record.measured.tau_high_s?))
+}
+
+const fn column(
+    title: &'static str,
+    unit: &'static str,
+    width: isize,
+    cell: fn(&CycleRecord) -> Option<String>,
+) -> Column {
+    Column { title, unit, width, cell }
+}
+
+/// The columns that this recording can fill.
+fn columns(analysis: &Analysis, configured: bool) -> Vec<Column> {
+    let has_feed = configured || analysis.has(Signal::Feed) || analysis.has(Signal::Position);
+    let all = [
+        (true, column("cycle", "", 5, |r| Some(r.cycle.to_string()))),
+        (true, column("start", "s", 7, |r| fixed(r.start_s, 1))),
+        (true, column("length", "s", 6, |r| fixed(Some(r.measured.duration_s), 1))),
+        (true, column("outcome", "", -10, |r| Some(outcome_name(r.measured.outcome).into()))),
+        (true, column("fit", "", -4, fit)),
+        (true, column("tau", "s", 5, |r| r.measured.tau_s.map(figure))),
+        (true, column("95 % range", "s", 11, interval)),
+        (has_feed, column("Ks", "kW s/mm", 7, |r| r.measured.ks_kw_s_per_mm.map(figure))),
+        (true, column("peak", "kW", 5, |r| r.measured.peak_kw.map(figure))),
+        (true, column("energy", "kJ", 6, |r| r.measured.energy_kj.map(figure))),
+        (has_feed, column("residual", "um", 8, |r| fixed(r.measured.residual_um, 2))),
+        (configured, column("feed", "%", 4, |r| fixed(r.feed_override_pct, 0))),
+        (true, column("since", "dress", 5, |r| r.parts_since_dress.map(|n| n.to_string()))),
+        (true, column("dress", "", -5, dress)),
+        (analysis.has(Signal::Program), column("recipe", "", -12, |r| Some(printable(&r.recipe)))),
+        (
+            analysis.has(Signal::PartId),
+            column("part", "", -4, |r| r.part_id.as_deref().map(printable)),
+        ),
+    ];
+    all.into_iter().filter_map(|(shown, column)| shown.then_some(column)).collect()
+}
+
+pub(super) struct Table {
+    /// Printed before the first row, so that a file that fails at once prints nothing.
+    title: Option<String>,
+    columns: Vec<Column>,
+    /// Said once for a run of cycles that share it.
+    last_reason: Option<String>,
+    summary: Summary,
+}
+
+impl Table {
+    pub(super) fn new(analysis: &Analysis, configured: bool) -> Self {
+        Self {
+            title: Some(format!("{}: {}", analysis.name(), analysis.layout())),
+            columns: columns(analysis, configured),
+            last_reason: None,
+            summary: Summary::new(configured),
+        }
+    }
+
+    pub(super) fn add(&mut self, out: &mut impl Write, commit: &Commit) -> io::Result<()> {
+        if commit.cycle.is_none() && commit.events.is_empty() {
+            return Ok(());
+        }
+        if let Some(title) = self.title.take() {
+            writeln!(out, "{title}\n")?;
+            self.write_row(out, |column| column.title.into())?;
+            self.write_row(out, |column| column.unit.into())?;
+        }
+        // A dressing that is inferred from a part took place before that part.
+        let (before, after): (Vec<_>, Vec<_>) =
+            commit.events.iter().partition(|e| e.kind == "dressing");
+        before.into_iter().try_for_each(|event| write_event(out, event, commit))?;
+        if let Some((record, _)) = &commit.cycle {
+            self.write_row(out, |column| (column.cell)(record).unwrap_or_else(|| "-".into()))?;
+            let measured = &record.measured;
+            let reason = measured.fit_reason.clone().filter(|_| measured.fit != FitQuality::Good);
+            if let Some(reason) = reason.as_ref().filter(|_| reason != self.last_reason) {
+                writeln!(out, "{:16}fit: {}", "", printable(reason))?;
+            }
+            self.last_reason = reason;
+        }
+        after.into_iter().try_for_each(|event| write_event(out, event, commit))?;
+        self.summary.add(commit);
+        Ok(())
+    }
+
+    fn write_row(&self, out: &mut impl Write, text: impl Fn(&Column) -> String) -> io::Result<()> {
+        let pad = |column: &Column| match (text(column), column.width.unsigned_abs()) {
+            (text, width) if column.width < 0 => format!("{text:<width$}"),
+            (text, width) => format!("{text:>width$}"),
+        };
+        let cells: Vec<String> = self.columns.iter().map(pad).collect();
+        writeln!(out, "{}", cells.join("  ").trim_end())
+    }
+
+    pub(super) fn finish(self, out: &mut impl Write, extent: &Extent) -> io::Result<()> {
+        if self.title.is_none() {
+            writeln!(out)?;
+        }
+        self.summary.write(out, extent)
+    }
+}
+
+fn write_event(out: &mut impl Write, event: &Event, commit: &Commit) -> io::Result<()> {
+    let own_time = event.start_s.filter(|_| commit.cycle.is_none());
+    let start = fixed(own_time, 1).unwrap_or_default();
+    let level = match event.severity {
+        Severity::Info => "",
+        Severity::Warning => "warning: ",
+        Severity::Alarm => "ALARM: ",
+    };
+    writeln!(out, "{start:>14}  {level}{}", printable(&event.message))
+}

@@ -1,0 +1,145 @@
+//! `grindgate compare`: two recordings side by side, for a trial of a wheel, a coolant or a shaker.
+
+mod comparison;
+mod parts;
+mod statistics;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use grindgate_web::report::{self, Estimate};
+use serde_json::{Map, Value, json};
+
+use crate::failure::bad_input;
+use crate::offline::{Analysis, FileArgs, ReportFile, figure};
+use comparison::{Comparison, Row};
+use parts::Parts;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The recording to compare against: before the change, or without the shaker
+    a: PathBuf,
+    /// The recording on trial
+    b: PathBuf,
+    /// Print the comparison as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Also write a self-contained HTML report
+    #[arg(long, value_name = "OUT.html")]
+    report: Option<PathBuf>,
+    /// B's recipe, where the trial is of the recipe itself
+    #[arg(long, value_name = "NAME", requires = "config")]
+    recipe_b: Option<String>,
+    #[command(flatten)]
+    reading: FileArgs,
+}
+
+/// One recording, analysed.
+struct Side {
+    name: String,
+    layout: String,
+    parts: Parts,
+    for_report: report::Recording,
+}
+
+impl Side {
+    fn read(analysis: Analysis, path: &Path, reported: bool) -> anyhow::Result<Self> {
+        let name = grindgate_recording::printable(&path.to_string_lossy());
+        let for_report = report::Recording::new(&name);
+        let mut side =
+            Self { name, layout: analysis.layout(), parts: Parts::default(), for_report };
+        analysis.run(|commit| {
+            side.parts.add(commit);
+            if reported {
+                side.for_report.add(commit);
+            }
+            Ok(())
+        })?;
+        if side.parts.complete() == 0 {
+            let fix = "Run `grindgate analyze` on it to see what it holds.";
+            return Err(bad_input(format!(
+                "{}: there is no complete cycle to compare. {fix}",
+                side.name
+            )));
+        }
+        Ok(side)
+    }
+
+    fn json(&self) -> Value {
+        let Parts { cycles, dressings, .. } = self.parts;
+        json!({ "file": self.name, "cycles": cycles, "complete": self.parts.complete(), "dressings": dressings })
+    }
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let report_file = args.report.as_deref().map(ReportFile::check).transpose()?;
+    let mut reading_b = args.reading.clone();
+    reading_b.recipe = args.recipe_b.or(reading_b.recipe);
+    // Both are opened first, so that a mistake in B does not wait for a long A.
+    let (a, b) = (Analysis::open(&args.a, &args.reading)?, Analysis::open(&args.b, &reading_b)?);
+    let a = Side::read(a, &args.a, report_file.is_some())?;
+    let b = Side::read(b, &args.b, report_file.is_some())?;
+    let comparison = Comparison::new(&a.parts, &b.parts);
+
+    if let Some(file) = report_file {
+        let rows: Vec<_> = comparison.rows.iter().map(Row::for_report).collect();
+        let findings = comparison.findings();
+        file.write(|html| {
+            report::write_comparison(html, &a.for_report, &b.for_report, &rows, &findings)
+        })?;
+    }
+    let mut out = io::stdout().lock();
+    if args.json {
+        let mut fields = Map::from_iter([("a".to_owned(), a.json()), ("b".to_owned(), b.json())]);
+        comparison.add_json(&mut fields);
+        return Ok(writeln!(out, "{}", Value::from(fields))?);
+    }
+    Ok(write_table(&mut out, [&a, &b], &comparison)?)
+}
+
+fn write_table(out: &mut impl Write, sides: [&Side; 2], comparison: &Comparison) -> io::Result<()> {
+    for (label, Side { name, layout, parts, .. }) in ["A", "B"].into_iter().zip(sides) {
+        let (complete, Parts { cycles, dressings, .. }) = (parts.complete(), parts);
+        writeln!(out, "{label}  {name}: {layout}")?;
+        writeln!(out, "   cycles: {cycles}, complete: {complete}, dressings: {dressings}")?;
+    }
+    let heading = ["", "", "A", "B", "B - A", "95 % range", "change", ""].map(str::to_owned);
+    let rows: Vec<[String; 8]> =
+        [heading].into_iter().chain(comparison.rows.iter().map(cells)).collect();
+    let widths: Vec<usize> =
+        (0..8).map(|at| rows.iter().map(|row| row[at].len()).max().unwrap_or(0)).collect();
+    writeln!(out)?;
+    for row in &rows {
+        let pad = |(at, (cell, &width)): (usize, (&String, &usize))| match at {
+            0 | 1 | 7 => format!("{cell:<width$}"),
+            _ => format!("{cell:>width$}"),
+        };
+        let padded: Vec<String> = row.iter().zip(&widths).enumerate().map(pad).collect();
+        writeln!(out, "{}", padded.join("  ").trim_end())?;
+    }
+    writeln!(out)?;
+    comparison.findings().iter().try_for_each(|finding| writeln!(out, "{finding}"))
+}
+
+fn cells(row: &Row) -> [String; 8] {
+    let signed =
+        |value: f64| format!("{}{}", if value < 0.0 { "-" } else { "+" }, figure(value.abs()));
+    let mean = |(Estimate { value, interval }, _): (Estimate, usize)| match interval {
+        Some([_, high]) if row.unit != "%" => {
+            format!("{} +-{}", figure(value), figure(high - value))
+        }
+        _ => figure(value),
+    };
+    let range = row.change.and_then(|change| change.interval);
+    [
+        Some(row.name.to_owned()),
+        Some(row.unit.to_owned()),
+        row.sides[0].map(mean),
+        row.sides[1].map(mean),
+        row.change.map(|change| signed(change.value)),
+        range.map(|[low, high]| format!("{} to {}", signed(low), signed(high))),
+        row.change_pct().map(|change| format!("{:+.1} %", change.value)),
+        Some(row.verdict.words().to_owned()),
+    ]
+    .map(|cell| cell.unwrap_or_else(|| "-".into()))
+}

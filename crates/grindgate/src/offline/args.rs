@@ -1,0 +1,228 @@
+//! The flags of every command that reads a recording.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use grindgate_core::{MachineSetup, Method, Stage};
+use grindgate_recording::{Channel, Decimal, Options, quoted};
+
+use super::config;
+use crate::failure::bad_input;
+
+const COLUMNS: &str = "Columns (a name, a number from 1, or `none`; found by name unless given)";
+const UNITS: &str = "Units and format (taken from the file unless given)";
+
+#[derive(clap::Args, Clone, Default)]
+pub(crate) struct FileArgs {
+    /// A configuration file, for the recipe, its limits and the stage map
+    #[arg(long, value_name = "FILE")]
+    pub(crate) config: Option<PathBuf>,
+    /// The machine in the configuration, if it has several
+    #[arg(long, value_name = "ID", requires = "config")]
+    pub(crate) machine: Option<String>,
+    /// The recipe for every part, in place of a program column
+    #[arg(long, value_name = "NAME", requires = "config")]
+    pub(crate) recipe: Option<String>,
+    /// The estimator of tau
+    #[arg(long, value_enum, default_value_t)]
+    method: Estimator,
+
+    /// Spindle power
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    power: Option<String>,
+    /// Seconds, clock times or dates
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS, conflicts_with = "rate_hz")]
+    time: Option<String>,
+    /// The stage of the cycle
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    stage: Option<String>,
+    /// Infeed rate
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    feed: Option<String>,
+    /// Feed override in percent
+    #[arg(long = "override", value_name = "COLUMN", help_heading = COLUMNS)]
+    feed_override: Option<String>,
+    /// The infeed axis, which stands in for a feed
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    position: Option<String>,
+    /// The wheel's speed
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    spindle_rpm: Option<String>,
+    /// A vibration pick-up
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    vibration: Option<String>,
+    /// The program, which chooses the recipe
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS, conflicts_with = "recipe")]
+    program: Option<String>,
+    /// The part's serial number
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    part_id: Option<String>,
+    /// Leave out stage, feed, override and position, as on a machine with no CNC link
+    #[arg(long, help_heading = COLUMNS, conflicts_with_all = ["stage", "feed", "feed_override", "position"])]
+    power_only: bool,
+
+    /// Rows per second, in place of a time column
+    #[arg(long, value_name = "HZ", help_heading = UNITS, value_parser = finite)]
+    rate_hz: Option<f64>,
+    /// s, ms, us, ns, min, h or d
+    #[arg(long, value_name = "UNIT", help_heading = UNITS, conflicts_with = "rate_hz")]
+    time_unit: Option<String>,
+    /// kW, W or hp
+    #[arg(long, value_name = "UNIT", help_heading = UNITS)]
+    power_unit: Option<String>,
+    /// Power = raw * scale + offset, for a column of volts or amperes
+    #[arg(long, value_name = "FACTOR", help_heading = UNITS, value_parser = factor, allow_negative_numbers = true)]
+    power_scale: Option<f64>,
+    /// See --power-scale
+    #[arg(long, value_name = "KW", help_heading = UNITS, value_parser = finite, allow_negative_numbers = true)]
+    power_offset: Option<f64>,
+    /// mm/s, mm/min, um/s, um/min, m/s, m/min, in/s or in/min
+    #[arg(long, value_name = "UNIT", help_heading = UNITS)]
+    feed_unit: Option<String>,
+    /// Feed = raw * scale: 0.5 for a feed on the diameter
+    #[arg(long, value_name = "FACTOR", help_heading = UNITS, value_parser = factor, allow_negative_numbers = true)]
+    feed_scale: Option<f64>,
+    /// Position = raw * scale: 0.5 for an axis that shows the diameter
+    #[arg(long, value_name = "FACTOR", help_heading = UNITS, value_parser = factor, allow_negative_numbers = true)]
+    position_scale: Option<f64>,
+    /// What the stage column's values mean, such as 0=idle,1=roughing,2=spark_out
+    #[arg(long, value_name = "VALUE=STAGE", help_heading = UNITS, value_delimiter = ',', value_parser = stage_entry)]
+    stage_map: Vec<(String, Stage)>,
+    /// The decimal mark, where the file leaves it open
+    #[arg(long, value_enum, help_heading = UNITS)]
+    decimal: Option<Mark>,
+    /// The text's encoding, such as windows-1251 or shift_jis
+    #[arg(long, value_name = "NAME", help_heading = UNITS)]
+    encoding: Option<String>,
+    /// The workbook's sheet
+    #[arg(long, value_name = "NAME", help_heading = UNITS)]
+    sheet: Option<String>,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Default)]
+enum Estimator {
+    /// Every transient from late roughing on, with drag removed
+    #[default]
+    Improved,
+    /// The paper's estimator: the semi-finishing transient alone
+    #[value(alias = "semi_finishing", alias = "paper")]
+    SemiFinishing,
+    /// The paper's basic form: no drag, and contact at the start of roughing
+    Basic,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy)]
+enum Mark {
+    Point,
+    Comma,
+}
+
+fn finite(text: &str) -> Result<f64, String> {
+    let number = text.parse().ok().filter(|number: &f64| number.is_finite());
+    number.ok_or_else(|| "expected a number such as 0.75".to_owned())
+}
+
+fn factor(text: &str) -> Result<f64, String> {
+    Some(finite(text)?)
+        .filter(|factor| *factor != 0.0)
+        .ok_or_else(|| "a scale cannot be 0".to_owned())
+}
+
+fn stage_entry(text: &str) -> Result<(String, Stage), String> {
+    let (value, name) = text.rsplit_once('=').ok_or("expected VALUE=STAGE, such as 1=roughing")?;
+    let unknown = || format!("the stages are {}", Stage::ALL.map(Stage::name).join(", "));
+    Ok((value.trim().to_owned(), Stage::from_name(name).ok_or_else(unknown)?))
+}
+
+impl FileArgs {
+    pub(super) fn options(&self) -> Options {
+        let mut options = Options::default();
+        let left_out = |unless: bool| unless.then(|| "none".to_owned());
+        let from_cnc = |column: &Option<String>| column.clone().or(left_out(self.power_only));
+        for (channel, column) in [
+            (Channel::Time, self.time.clone()),
+            (Channel::Power, self.power.clone()),
+            (Channel::Stage, from_cnc(&self.stage)),
+            (Channel::Feed, from_cnc(&self.feed)),
+            (Channel::Override, from_cnc(&self.feed_override)),
+            (Channel::Position, from_cnc(&self.position)),
+            (Channel::SpindleRpm, self.spindle_rpm.clone()),
+            (Channel::Vibration, self.vibration.clone()),
+            (Channel::Program, self.program.clone().or(left_out(self.recipe.is_some()))),
+            (Channel::PartId, self.part_id.clone()),
+        ] {
+            options.channel(channel).column = column;
+        }
+        for (channel, unit, scale) in [
+            (Channel::Time, &self.time_unit, None),
+            (Channel::Power, &self.power_unit, self.power_scale),
+            (Channel::Feed, &self.feed_unit, self.feed_scale),
+            (Channel::Position, &None, self.position_scale),
+        ] {
+            let choice = options.channel(channel);
+            (choice.unit, choice.scale) = (unit.clone(), scale);
+        }
+        options.channel(Channel::Power).offset = self.power_offset;
+        options.rate_hz = self.rate_hz;
+        options.decimal = self.decimal.map(|mark| match mark {
+            Mark::Point => Decimal::Point,
+            Mark::Comma => Decimal::Comma,
+        });
+        options.encoding.clone_from(&self.encoding);
+        options.sheet.clone_from(&self.sheet);
+        options
+    }
+
+    /// The machine from the configuration, or one with no recipe. Its signals are still to be set.
+    pub(crate) fn setup(&self) -> anyhow::Result<MachineSetup> {
+        let mut setup = match &self.config {
+            Some(path) => config::load_machine(path, self.machine.as_deref())?,
+            None => MachineSetup { machine: "recording".into(), ..MachineSetup::default() },
+        };
+        if setup.gateway.is_empty() {
+            setup.gateway = "offline".into();
+        }
+        setup.recording = true;
+        setup.method = match self.method {
+            Estimator::Improved => Method::Improved,
+            Estimator::SemiFinishing => Method::SemiFinishing,
+            Estimator::Basic => Method::Basic,
+        };
+        Ok(setup)
+    }
+
+    /// The recipe that must be announced as the program, since nothing else would choose it.
+    pub(super) fn fixed_recipe(
+        &self,
+        setup: &MachineSetup,
+        has_program: bool,
+    ) -> anyhow::Result<Option<String>> {
+        let names: Vec<&String> = setup.recipes.keys().collect();
+        let cause = match (&self.recipe, names.as_slice()) {
+            (Some(name), _) if setup.recipes.contains_key(name) => return Ok(Some(name.clone())),
+            (Some(name), []) => {
+                return Err(bad_input(format!(
+                    "the machine has no recipes. Add {} to it.",
+                    quoted(name)
+                )));
+            }
+            (Some(name), _) => format!("the machine has no recipe {}", quoted(name)),
+            (None, []) => return Ok(None),
+            (None, _) if has_program || setup.recipes.contains_key("default") => return Ok(None),
+            (None, [only]) => return Ok(Some((*only).clone())),
+            (None, _) => "the recording names no program, and no recipe is called `default`".into(),
+        };
+        let names: Vec<String> = names.iter().map(|name| quoted(name)).collect();
+        Err(bad_input(format!("{cause}. Set `--recipe` to one of {}.", names.join(", "))))
+    }
+
+    /// The machine's stage map, with `--stage-map` over it.
+    pub(super) fn stage_map(&self) -> anyhow::Result<BTreeMap<String, Stage>> {
+        let mut map = match &self.config {
+            Some(path) => config::load_stage_map(path, self.machine.as_deref())?,
+            None => BTreeMap::new(),
+        };
+        map.extend(self.stage_map.iter().cloned());
+        Ok(map)
+    }
+}
