@@ -169,6 +169,10 @@ impl Wheel {
                  agrees",
                 suspect.tau_s
             );
+        } else if let Some(wear) = wear
+            && let unjudged @ 2.. = parts.saturating_sub(wear.counted())
+        {
+            verdict.reason += &format!("; the last {unjudged} cycles gave no good fit to judge by");
         }
         DressAdvice {
             dress: verdict.dress(),
@@ -182,7 +186,7 @@ impl Wheel {
 /// The verdicts of the limits on tau and the residual, after the advice that stands.
 fn measured(wear: &Wear, recipe: &Recipe, parts: u32) -> Vec<Verdict> {
     // Forecasting from the last part that counted keeps a poor fit from moving the advice.
-    let counted = wear.current.0.last().map_or(0, |part| part.n).min(parts);
+    let counted = wear.counted().min(parts);
     let judged = limits(wear, recipe).into_iter().filter_map(|limit| limit.judge(wear, counted));
     let mut verdicts: Vec<_> = judged.collect();
     if let Some(held) = wear.held.as_ref().filter(|held| held.under == configured(recipe)) {
@@ -224,7 +228,13 @@ mod tests {
         fn part(&mut self, name: &str, tau_s: f64) -> DressAdvice {
             self.wheel.count_part();
             let residual_um = Some(tau_s.powi(4));
-            let seen = Observation { tau_s, uncertainty: 0.03, residual_um, full_feed_kw: None };
+            let seen = Observation {
+                tau_s,
+                uncertainty: 0.03,
+                residual_um,
+                full_feed_kw: None,
+                drag_kw: None,
+            };
             self.events.extend(self.wheel.observe(name, seen).iter().map(|notice| notice.kind));
             self.wheel.reconsider(name, &self.recipe);
             self.wheel.advice(name, &self.recipe)
@@ -310,6 +320,16 @@ mod tests {
             let first = advice.iter().position(|dress| *dress == Now).unwrap();
             assert!((54..=70).contains(&first), "seed {seed}: {first}; the truth is 64");
         }
+    }
+
+    #[test]
+    fn parts_with_no_good_fit_leave_the_advice_alone_and_say_so() {
+        let mut line = Line::limited();
+        line.grind(&PAPER[..2]);
+        (0..5).for_each(|_| line.wheel.count_part());
+        let advice = line.wheel.advice("default", &line.recipe);
+        assert_eq!((advice.dress, advice.parts_since_dress), (Soon, Some(7)));
+        assert!(advice.reason.ends_with("the last 5 cycles gave no good fit to judge by"));
     }
 
     #[test]

@@ -32,6 +32,7 @@ pub(crate) struct Observation {
     pub residual_um: Option<f64>,
     /// Grinding power at the programmed roughing feed.
     pub full_feed_kw: Option<f64>,
+    pub drag_kw: Option<f64>,
 }
 
 /// The best guess at the part to come.
@@ -40,6 +41,7 @@ pub(crate) struct NextPart {
     pub tau_s: Option<f64>,
     /// Grinding power at the programmed roughing feed.
     pub full_feed_kw: Option<f64>,
+    pub drag_kw: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -63,8 +65,10 @@ pub(super) struct Wear {
     pub earlier: Vec<Interval>,
     /// Tau of the first part after each of the latest dressings.
     fresh_tau_s: Vec<f64>,
-    /// The first tau ever seen, which stands for the fresh wheel's until a dressing is seen.
-    first_tau_s: Option<f64>,
+    /// The first part ever seen, which stands for a fresh wheel's until a dressing is seen.
+    first: Option<Part>,
+    /// Coolant drag on the latest parts.
+    drag_kw: Vec<f64>,
     /// The last part that counted, which outlives a dressing.
     latest: Option<Part>,
     /// The last part, if it broke from the trend and awaits confirmation.
@@ -82,7 +86,12 @@ enum Step {
 
 impl Wear {
     pub(super) fn fresh_s(&self) -> Option<f64> {
-        median(self.fresh_tau_s.iter().copied()).or(self.first_tau_s)
+        median(self.fresh_tau_s.iter().copied()).or(self.first.map(|part| part.tau_s))
+    }
+
+    /// The place after dressing of the last part that counted, or 0.
+    pub(super) fn counted(&self) -> u32 {
+        self.current.0.last().map_or(0, |part| part.n)
     }
 
     fn step(&self, part: Part, noise: f64) -> Step {
@@ -154,11 +163,14 @@ impl Wheel {
 
     /// Takes in the part just counted. Any dressing that it reveals comes back as a notice.
     pub(crate) fn observe(&mut self, recipe: &str, seen: Observation) -> Vec<Notice> {
-        let Observation { tau_s, uncertainty, residual_um, full_feed_kw } = seen;
+        let Observation { tau_s, uncertainty, residual_um, full_feed_kw, drag_kw } = seen;
         let part = Part { n: self.parts_since_dress, tau_s, residual_um, full_feed_kw };
         // Three standard deviations of the difference between two parts.
         let noise = (3.0 * std::f64::consts::SQRT_2 / 1.96 * uncertainty).min(0.25);
         let wear = self.recipes.entry(recipe.to_owned()).or_default();
+        if let Some(drag_kw) = drag_kw {
+            remember(&mut wear.drag_kw, drag_kw, 3);
+        }
         let step = wear.step(part, noise);
         let level_s = wear.current.level_s().unwrap_or(tau_s);
         let agrees = |suspect: &Part| (suspect.tau_s < level_s) == (step == Step::Drop);
@@ -197,7 +209,7 @@ impl Wheel {
     fn accept(&mut self, recipe: &str, part: Part, noise: f64) -> Option<Notice> {
         let wear = self.recipes.get_mut(recipe)?;
         let fresh_s = wear.fresh_s();
-        wear.first_tau_s.get_or_insert(part.tau_s);
+        wear.first.get_or_insert(part);
         wear.current.push(part);
         wear.latest = Some(part);
         if part.n != 1 || !self.dress_seen {
@@ -218,7 +230,8 @@ impl Wheel {
         let Some(wear) = self.recipes.get(recipe) else { return NextPart::default() };
         let guess = |quantity: Quantity| {
             let forecast = Forecast::new(&wear.current, &wear.earlier, quantity);
-            let latest = wear.latest.as_ref().and_then(quantity);
+            let like = if self.parts_since_dress == 0 { wear.first } else { wear.latest };
+            let latest = like.as_ref().and_then(quantity);
             match (forecast.at(self.parts_since_dress.saturating_add(1)), latest) {
                 // Wear slows as it goes, so a bare trend overshoots.
                 (Some(next), Some(last)) if !forecast.is_from_history() => {
@@ -228,7 +241,8 @@ impl Wheel {
             }
             .filter(|value| value.is_finite() && *value > 0.0)
         };
-        NextPart { tau_s: guess(TAU), full_feed_kw: guess(FULL_FEED) }
+        let drag_kw = median(wear.drag_kw.iter().copied());
+        NextPart { tau_s: guess(TAU), full_feed_kw: guess(FULL_FEED), drag_kw }
     }
 
     /// Forgets the recipes that `keep` does not want.

@@ -12,6 +12,8 @@ const PERIOD_S: f64 = 0.1;
 const TRACK_S: f64 = 0.05;
 /// The wheel is on the part above this share of the target power.
 const CONTACT_SHARE: f64 = 0.15;
+/// The wheel cuts all the way round while power stays above this share of its mean.
+const ALL_ROUND_SHARE: f64 = 0.4;
 /// Power that has not moved for this long may be a stuck sensor, and cannot justify more feed.
 const FROZEN_S: f64 = 1.0;
 /// The error is closed in this many times the loop's dead time.
@@ -46,6 +48,16 @@ impl Moment<'_> {
 
     fn grinding_kw(&self, end_s: f64) -> Option<f64> {
         Some(self.signals.power.series.mean(end_s, self.window_s())? - self.baseline_kw)
+    }
+
+    /// Whether the wheel stayed on the work for the whole window. Until it does, it meets only the
+    /// blank's high spots, and the model does not hold.
+    fn cuts_all_round(&self, end_s: f64) -> bool {
+        let slice_s = self.recipe.revolution_s().unwrap_or(0.25).min(self.window_s()) / 5.0;
+        let least_kw = ALL_ROUND_SHARE * self.grinding_kw(end_s).unwrap_or(0.0) + self.baseline_kw;
+        let slice_kw =
+            |n: u32| self.signals.power.series.mean(end_s - f64::from(n) * slice_s, slice_s);
+        (0..5).all(|n| slice_kw(n).is_some_and(|kw| kw > least_kw))
     }
 
     /// The signal that shows the feed really run, and its value at the programmed feed.
@@ -139,7 +151,7 @@ impl Cut {
 
     /// The advice was withdrawn, so the machine is back at its programmed feed.
     pub(super) fn interrupt(&mut self, now_s: f64) {
-        self.pct = self.pct.min(100.0);
+        (self.pct, self.stepped_s) = (self.pct.min(100.0), now_s);
         self.advised.push(now_s, 100.0);
         (self.pd, self.pd_asked) = (Pd::default(), None);
     }
@@ -155,18 +167,23 @@ impl Cut {
         (self.stepped_s, self.grinding_kw) = (now_s, grinding_kw);
         let settings = &at.recipe.feed_override;
         let cutting = grinding_kw > at.band_kw[1]
-            || (at.rise_is_cutting && grinding_kw > CONTACT_SHARE * at.target_kw());
+            || ((self.touched || at.rise_is_cutting)
+                && grinding_kw > CONTACT_SHARE * at.target_kw());
         self.touched |= cutting;
         self.track(at, obedience);
 
+        let on_high_spots = self.touched && !at.cuts_all_round(now_s);
         let (activity, mut wanted_pct) = match settings.controller {
             Controller::PerPart => (Activity::PerPart, self.planned_pct),
             _ if !self.touched => (Activity::InAir, settings.air_pct.unwrap_or(self.planned_pct)),
             _ if !cutting || at.is_held(now_s) => (Activity::Holding, self.pct),
             Controller::Model => (Activity::Steering, self.by_model(at, *obedience)),
+            Controller::Pd if on_high_spots && grinding_kw < at.band_kw[0] => {
+                (Activity::Holding, self.pct)
+            }
             Controller::Pd => (Activity::Steering, self.by_pd(at, *obedience)),
         };
-        if now_s - at.signals.power_moved_s > FROZEN_S {
+        if on_high_spots || now_s - at.signals.power_moved_s > FROZEN_S {
             wanted_pct = wanted_pct.min(self.pct);
         }
         self.activity = activity;
@@ -201,7 +218,9 @@ impl Cut {
         let window_s = at.window_s();
         let (before_kw, after_kw) = (at.grinding_kw(end_s - window_s)?, at.grinding_kw(end_s)?);
         let in_stage = end_s - 2.0 * window_s >= self.started_s;
-        let cutting = self.touched && before_kw.min(after_kw) > CONTACT_SHARE * at.target_kw();
+        let cutting = self.touched
+            && before_kw.min(after_kw) > CONTACT_SHARE * at.target_kw()
+            && at.cuts_all_round(end_s - window_s);
         let held = at.is_held(end_s) || at.is_held(end_s - 2.0 * window_s);
         (in_stage && cutting && !held).then_some(Window {
             power_kw: (before_kw + after_kw) / 2.0,
@@ -235,16 +254,19 @@ impl Cut {
         let (target_kw, seen_kw) = (at.target_kw(), self.grinding_kw);
         let lead_s = at.window_s() / 2.0 + delay_s(at);
         let on_its_way = self.advised.mean(at.signals.now_s(), lead_s).unwrap_or(self.pct) / 100.0;
+        let planned_pct = self.planned_pct;
         let (tracker, stuck) = self.account(at, obedience);
-        if stuck.is_some() {
-            // Pressing harder on a machine that does not answer would only mislead its operator.
-            return 100.0 * target_kw / tracker.cautious_kw();
-        }
         let heading_kw = tracker.full_feed_kw() * on_its_way;
         let coming_kw = heading_kw + (seen_kw - heading_kw) * (-lead_s / tracker.tau_s()).exp();
         let dead_s = at.window_s() / 2.0 + at.recipe.feed_override.delay_s;
-        let gain = (tracker.tau_s() / (CLOSE_IN * dead_s) - 1.0).clamp(0.0, LARGEST_FEEDBACK);
-        100.0 * (target_kw + gain * (target_kw - coming_kw)) / tracker.cautious_kw()
+        let gain = match stuck {
+            // Pressing harder on a machine that does not answer would only mislead its operator.
+            Some(_) => 0.0,
+            None => (tracker.tau_s() / (CLOSE_IN * dead_s) - 1.0).clamp(0.0, LARGEST_FEEDBACK),
+        };
+        let asked = 100.0 * (target_kw + gain * (target_kw - coming_kw));
+        // Doubt holds back a rise above the plan, but is no reason to fall below it.
+        (asked / tracker.cautious_kw()).max((asked / tracker.full_feed_kw()).min(planned_pct))
     }
 
     fn by_pd(&mut self, at: &Moment, obedience: Obedience) -> f64 {

@@ -7,6 +7,8 @@ mod cut;
 mod pd;
 mod series;
 mod signals;
+#[cfg(test)]
+mod tests;
 mod tracker;
 
 use cut::{Activity, Cut, Moment, Obedience};
@@ -24,6 +26,8 @@ const TICK_S: f64 = 0.02;
 const TAU_MARGIN: f64 = 1.03;
 /// The advised dwell falls only by steps of at least this.
 const DWELL_STEP_S: f64 = 0.05;
+/// The most of the band that is put down to drag before a part has measured it.
+const FIRST_DRAG_SHARE: f64 = 0.2;
 /// Total power below this share of idle means a stopped spindle or a broken sensor.
 const LOWEST_IDLE_SHARE: f64 = 0.7;
 
@@ -54,10 +58,34 @@ impl Advice {
     }
 }
 
+/// What is known of the part in the machine.
+struct Part {
+    next: NextPart,
+    /// The level above idle from which the analysis first saw the cut rise.
+    air_kw: Option<f64>,
+}
+
+impl Part {
+    /// Drag as earlier parts measured it. A first part's is a guess from the foot of the rise, and
+    /// too high a guess would raise the feed, so it is bounded.
+    fn drag_kw(&mut self, live: &LiveState, idle_kw: f64, recipe: &Recipe) -> f64 {
+        if let Some(drag_kw) = self.next.drag_kw {
+            return drag_kw;
+        }
+        if let Some(baseline_kw) = live.baseline_kw.filter(|_| live.drag_known) {
+            self.air_kw.get_or_insert(baseline_kw - idle_kw);
+        }
+        let band_kw = recipe.power_band_kw(live.spindle_rpm, Some(idle_kw));
+        let most_kw = band_kw.map_or(0.0, |[low_kw, _]| FIRST_DRAG_SHARE * low_kw);
+        self.air_kw.unwrap_or(0.0).min(most_kw).max(0.0)
+    }
+}
+
 pub(crate) struct Advisor {
     signals: Signals,
     ticked_s: f64,
     cut: Option<(Stage, Cut)>,
+    part: Option<Part>,
     obedience: Obedience,
     /// `None` until a recipe asks for advice.
     advice: Option<Advice>,
@@ -73,6 +101,7 @@ impl Advisor {
             signals: Signals::new(signals),
             ticked_s: f64::MIN,
             cut: None,
+            part: None,
             obedience: Obedience::default(),
             advice: None,
             band_kw: [0.0; 2],
@@ -111,7 +140,7 @@ impl Advisor {
         self.advice = self.advice.map(|_| Advice::withdrawn(why));
     }
 
-    /// Works the advice out afresh. `next` is called only as a controlled stage begins.
+    /// Works the advice out afresh. `next` is called once a part.
     pub(crate) fn tick(&mut self, live: &LiveState, recipe: &Recipe, next: impl Fn() -> NextPart) {
         self.ticked_s = self.signals.now_s();
         let settings = &recipe.feed_override;
@@ -124,6 +153,7 @@ impl Advisor {
         self.advice.get_or_insert(idle);
         let stage = live.stage.filter(|stage| live.in_cycle && settings.stages.contains(stage));
         self.cut.take_if(|(controlled, _)| live.stage.is_some() && Some(*controlled) != stage);
+        self.part.take_if(|_| live.stage.is_some_and(|stage| !stage.is_cutting()));
 
         let feed = match (self.signals.fault(), stage) {
             (Some(why), _) => Err(why),
@@ -147,8 +177,10 @@ impl Advisor {
         recipe: &Recipe,
         next: impl Fn() -> NextPart,
     ) -> Result<(Option<f64>, Reason), &'static str> {
-        let (idle_kw, baseline_kw) =
-            live.idle_kw.zip(live.baseline_kw).ok_or("idle power has not been seen yet")?;
+        let idle_kw = live.idle_kw.ok_or("idle power has not been seen yet")?;
+        let part = self.part.get_or_insert_with(|| Part { next: next(), air_kw: None });
+        let drag_kw = part.drag_kw(live, idle_kw, recipe);
+        let baseline_kw = idle_kw + drag_kw;
         self.band_kw = recipe
             .power_band_kw(live.spindle_rpm, Some(baseline_kw))
             .ok_or("the force band lies below the spindle's own losses")?;
@@ -161,10 +193,10 @@ impl Advisor {
             recipe,
             band_kw: self.band_kw,
             baseline_kw,
-            rise_is_cutting: live.drag_known || live.contact,
+            rise_is_cutting: part.next.drag_kw.is_some() || live.contact,
             programmed_mm_s: live.programmed_feed_mm_s.filter(|mm_s| *mm_s > 0.0),
         };
-        let begin = || (stage, Cut::new(&at, prior(live, recipe, next())));
+        let begin = || (stage, Cut::new(&at, prior(live, recipe, part.next)));
         let (_, cut) = self.cut.get_or_insert_with(begin);
         if !cut.step(&at, &mut self.obedience) {
             return Err("the power signal has only just come back");
@@ -220,7 +252,7 @@ impl Advisor {
             Reason::NoStage => "live feed advice needs a stage signal; see each cycle's record",
             Reason::Uncontrolled => "outside the controlled stages, run the programmed feed",
             Reason::Controlled(Activity::InAir) => "the wheel has not met the part yet",
-            Reason::Controlled(Activity::Holding) => "holding, while the wheel is not cutting",
+            Reason::Controlled(Activity::Holding) => "holding, until the wheel cuts steadily",
             Reason::Controlled(Activity::PerPart) => "set for this part from the parts before it",
             Reason::Controlled(Activity::Steering) => {
                 let kw = self.cut.as_ref().map_or(0.0, |(_, cut)| cut.grinding_kw);

@@ -31,7 +31,12 @@ impl Input {
     }
 
     fn take(&mut self, time_s: f64, value: Option<f64>) {
-        self.known_s = if self.good { self.known_s.max(time_s) } else { time_s };
+        // After one wild time stamp, or on a new timeline, the past says nothing of the present.
+        if !self.good || time_s < self.known_s - STALE_S {
+            self.lose();
+            self.known_s = time_s;
+        }
+        self.known_s = self.known_s.max(time_s);
         match value.filter(|value| value.abs() < LARGEST) {
             Some(value) => {
                 self.good = true;
@@ -126,7 +131,9 @@ impl Signals {
             }
         }
         if let Some(input) = self.input(signal) {
-            input.known_s = input.known_s.max(time_s);
+            if !(input.known_s - STALE_S..input.known_s).contains(&time_s) {
+                input.known_s = time_s;
+            }
             input.reports_progress = true;
         }
     }

@@ -31,6 +31,7 @@ fn observation(part: &Measurement, recipe: &Recipe) -> Option<Observation> {
         uncertainty: width_s / 2.0 / tau_s,
         residual_um: recipe.wear_residual_um(part).filter(|um| finished && um.is_finite()),
         full_feed_kw: full_feed_kw(part, recipe),
+        drag_kw: part.drag_kw.filter(|kw| kw.is_finite()),
     })
 }
 

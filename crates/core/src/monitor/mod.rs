@@ -3,6 +3,8 @@
 mod clock;
 mod ledger;
 mod state;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 
