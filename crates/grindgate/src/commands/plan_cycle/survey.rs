@@ -1,0 +1,101 @@
+//! What a recording says of the wheel and of today's recipe.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use grindgate_core::{CycleRecord, FitQuality, Outcome, RecipeStage, Stage, Trace};
+use grindgate_recording::quoted;
+
+use super::optimise::Wheel;
+use crate::failure::bad_input;
+use crate::offline::{FileArgs, analyze_file};
+
+/// Only this many of the latest parts count, which bounds memory.
+const PARTS_KEPT: usize = 10_000;
+/// The dull wheel is taken at this rank, so that one wild fit does not set it.
+const DULL_RANK: f64 = 0.95;
+
+/// The parts of one recipe that were ground to the end and fitted well.
+#[derive(Default)]
+pub(super) struct Survey {
+    pub recipe: String,
+    parts: Vec<Wheel>,
+    /// The cutting stages of the last part, on the radius.
+    pub stages: Vec<RecipeStage>,
+}
+
+impl Survey {
+    pub(super) fn read(path: &Path, args: &FileArgs) -> anyhow::Result<Self> {
+        let mut surveys = BTreeMap::<String, Self>::new();
+        let extent = analyze_file(path, args, |commit| {
+            if let Some((record, trace)) = &commit.cycle
+                && let Some(wheel) = wheel(record)
+            {
+                let survey = surveys.entry(record.recipe.clone()).or_default();
+                if survey.parts.len() == 2 * PARTS_KEPT {
+                    survey.parts.drain(..PARTS_KEPT);
+                }
+                survey.parts.push(wheel);
+                (survey.recipe, survey.stages) = (record.recipe.clone(), stages(trace));
+            }
+            Ok(())
+        })?;
+        if surveys.len() > 1 {
+            let names: Vec<_> = surveys.keys().map(|name| quoted(name)).collect();
+            return Err(bad_input(format!(
+                "the recording holds parts of several recipes ({}). Record one at a time, or give \
+                 --tau-s and --ks-kw-s-per-mm with --recipe.",
+                names.join(", ")
+            )));
+        }
+        surveys.into_values().next().ok_or_else(|| {
+            bad_input(format!(
+                "none of the recording's {} cycles gave a good tau and Ks. Ks needs a feed column \
+                 or a recipe (--config); `grindgate analyze` gives each fit's reason.",
+                extent.cycles
+            ))
+        })
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.parts.len()
+    }
+
+    pub(super) fn dullest(&self) -> Wheel {
+        let ranked = |value: fn(&Wheel) -> f64| {
+            let mut values: Vec<_> = self.parts.iter().map(value).collect();
+            values.sort_by(f64::total_cmp);
+            values[((values.len() - 1) as f64 * DULL_RANK).round() as usize]
+        };
+        Wheel { tau_s: ranked(|w| w.tau_s), ks_kw_s_per_mm: ranked(|w| w.ks_kw_s_per_mm) }
+    }
+}
+
+fn wheel(record: &CycleRecord) -> Option<Wheel> {
+    let part = &record.measured;
+    let (tau_s, ks_kw_s_per_mm) = part.tau_s.zip(part.ks_kw_s_per_mm)?;
+    (part.fit == FitQuality::Good && part.outcome == Outcome::Complete)
+        .then_some(Wheel { tau_s, ks_kw_s_per_mm })
+}
+
+/// Reads a recipe off a cycle's stage and feed curves. It is empty if either is missing.
+fn stages(trace: &Trace) -> Vec<RecipeStage> {
+    let spans_s = trace.time_s.windows(2).map(|pair| f64::from(pair[1] - pair[0]));
+    let points: Vec<_> = trace.stage.iter().zip(&trace.feed_mm_s).zip(spans_s).collect();
+    let stage = |run: &[((&Stage, &f32), f64)]| {
+        let (stage, time_s) = (*run[0].0.0, run.iter().map(|point| point.1).sum::<f64>());
+        let mut feeds: Vec<_> =
+            run.iter().map(|p| *p.0.1).filter(|feed| feed.is_finite()).collect();
+        feeds.sort_by(f32::total_cmp);
+        let feed_mm_s = (f64::from(*feeds.get(feeds.len() / 2)?) * 1e5).round() / 1e5;
+        Some(if stage == Stage::SparkOut || feed_mm_s <= 0.0 {
+            let dwell_s = Some((time_s * 100.0).round() / 100.0);
+            RecipeStage { stage: Stage::SparkOut, feed_mm_s: None, stock_mm: None, dwell_s }
+        } else {
+            let stock_mm = Some(((feed_mm_s * time_s * 1e4).round() / 1e4).max(1e-4));
+            RecipeStage { stage, feed_mm_s: Some(feed_mm_s), stock_mm, dwell_s: None }
+        })
+    };
+    let runs = points.chunk_by(|a, b| a.0.0 == b.0.0).filter(|run| run[0].0.0.is_cutting());
+    runs.map(stage).collect::<Option<_>>().unwrap_or_default()
+}
