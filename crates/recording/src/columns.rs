@@ -256,6 +256,13 @@ pub(crate) fn convert(
     let Some(plain) = units.first() else { return Ok(column) };
     let (heading, label, flag) = (&sheet.headings[index], sheet.label(index), channel.flag());
     let scaled = choice.scale.is_some() || choice.offset.is_some();
+    if choice.unit.is_none() && !scaled && heading.contradicts_itself(channel) {
+        let cause = format!(
+            "{label} is also said to be in {}",
+            quoted(heading.label().unwrap_or_default())
+        );
+        return Err(at_header(sheet, Error::new(cause, "Make the name and the unit agree.")));
+    }
     let stated = choice.unit.clone().or_else(|| heading.unit(channel).filter(|_| !scaled));
     if let Some((unit, factor)) = stated.as_ref().and_then(|unit| channel.unit(&compact(unit))) {
         (column.unit, column.factor, column.offset) = (Some(unit), scale * factor, offset * factor);

@@ -111,13 +111,24 @@ impl Heading {
         channel == Channel::Time || self.label.is_some()
     }
 
+    fn unit_in_name(&self, channel: Channel) -> Option<String> {
+        self.alias(channel).map(|(_, unit)| unit).filter(|unit| !unit.is_empty())
+    }
+
+    /// Whether the name and the label state different units, as `power_kw` over a `W`.
+    pub(crate) fn contradicts_itself(&self, channel: Channel) -> bool {
+        let factor = |unit: Option<&str>| channel.unit_factor(unit?);
+        let factors = factor(self.label()).zip(factor(self.unit_in_name(channel).as_deref()));
+        factors.is_some_and(|(labelled, named)| labelled != named)
+    }
+
     /// The unit that the header states for this channel, known or not.
     pub(crate) fn unit(&self, channel: Channel) -> Option<String> {
-        if let Some(label) = self.label().filter(|label| is_unit(&compact(label))) {
-            return Some(label.to_owned());
-        }
-        if let Some((_, unit)) = self.alias(channel).filter(|(_, unit)| !unit.is_empty()) {
-            return Some(unit);
+        let labelled = self.label().filter(|label| is_unit(&compact(label))).map(str::to_owned);
+        let stated = [labelled, self.unit_in_name(channel)];
+        let known = stated.iter().flatten().find(|unit| channel.unit_factor(unit).is_some());
+        if let Some(unit) = known.or(stated.iter().flatten().next()) {
+            return Some(unit.clone());
         }
         // The longest ending wins, so that `x_mm_s` is in mm/s and not in seconds.
         let endings = (self.stem.len().saturating_sub(3)..self.stem.len())

@@ -28,7 +28,8 @@ pub(crate) fn is_missing(text: &str) -> bool {
         "#n/a",
         "#nv",
     ];
-    let spreadsheet_error = text.starts_with('#') && text.ends_with(['!', '?']);
+    let spreadsheet_error =
+        text.starts_with('#') && (text.ends_with(['!', '?']) || text.ends_with("###"));
     spreadsheet_error || MARKS.iter().any(|mark| text.eq_ignore_ascii_case(mark))
 }
 

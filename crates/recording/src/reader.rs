@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::columns::{self, Column};
+use crate::heading::narrow;
 use crate::marks::Marks;
 use crate::sheet::{Sheet, is_spacing};
 use crate::source::Line;
@@ -331,6 +332,9 @@ impl Decoder {
         if is_name || (may_be_text && !number::is_number(&text)) {
             if std::str::from_utf8(line.cell(column.index)).is_err() {
                 tallies.code_page.add(line, column.index);
+            }
+            if column.channel == Some(Channel::Stage) {
+                return Ok(Value::Text(text.chars().map(narrow).collect::<String>().into()));
             }
             let guarded = text.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS));
             return Ok(Value::Text(guarded.unwrap_or(&text).into()));

@@ -7,7 +7,7 @@ use crate::channel::is_unit;
 use crate::clock::{Stamp, parse_date};
 use crate::heading::{Heading, compact};
 use crate::marks::{self, Marks};
-use crate::source::{self, Line, Opened, Source};
+use crate::source::{self, Cells, Line, Opened, Source};
 use crate::{Error, Options, number, quoted};
 
 /// The layout is judged from this many rows, or as many as fit in [`SAMPLE_BYTES`].
@@ -53,6 +53,7 @@ pub(crate) struct Sheet {
     pub(crate) name: Option<String>,
     pub(crate) start_epoch_ms: Option<i64>,
     pub(crate) notes: Vec<String>,
+    cells: Cells,
     source: Box<dyn Source>,
 }
 
@@ -94,7 +95,7 @@ impl Sheet {
     }
 
     fn read(opened: Opened, options: &Options) -> Result<Self, Error> {
-        let Opened { mut source, headings, typed, start_epoch_ms, sheets, notes } = opened;
+        let Opened { mut source, headings, cells, start_epoch_ms, sheets, notes } = opened;
         let mut sample = read_sample(source.as_mut())?;
         let kinds: Vec<Vec<Cell>> = sample.iter().map(classify).collect();
         let mut numeric = numeric_columns(&kinds);
@@ -112,13 +113,27 @@ impl Sheet {
             headings.resize(sample.iter().map(Line::width).max().unwrap_or(0), Heading::default());
         }
         numeric.resize(headings.len(), false);
-        let marks = marks::of_columns(&sample, &numeric, typed, options.decimal);
+        let marks = marks::of_columns(&sample, &numeric, cells == Cells::Typed, options.decimal);
         let name = sheets.into_iter().next();
-        let sheet =
-            Self { headings, header, numeric, marks, sample, name, start_epoch_ms, notes, source };
+        let sheet = Self {
+            headings,
+            header,
+            numeric,
+            marks,
+            sample,
+            name,
+            start_epoch_ms,
+            notes,
+            cells,
+            source,
+        };
         // With the cells out of place, whatever else was said of the columns would mislead.
-        if let Some(first) = sheet.sample.iter().find(|line| !sheet.is_remark(line)) {
-            sheet.check_width(first).map_err(|error| error.at(first.number))?;
+        let rows = || sheet.sample.iter().filter(|line| !sheet.is_remark(line));
+        let mostly_wide = rows().filter(|line| sheet.overflows(line)).count() * 2 > rows().count();
+        if let Some(first) = rows().find(|line| !mostly_wide || sheet.overflows(line)) {
+            let checked =
+                if mostly_wide { Err(sheet.misfit(first)) } else { sheet.check_width(first) };
+            checked.map_err(|error| error.at(first.number))?;
         }
         Ok(sheet)
     }
@@ -147,33 +162,51 @@ impl Sheet {
     /// Whether a row is a comment, or the header again where two files were joined.
     pub(crate) fn is_remark(&self, line: &Line) -> bool {
         let first = line.text(0);
-        let comment =
-            first.starts_with('#') && !number::is_missing(&first) || first.starts_with("//");
+        let marked = ["#", "//", "```"].iter().any(|mark| first.starts_with(mark));
+        // A part may be called `#12`.
+        let named_row = || {
+            self.numeric.first() == Some(&false)
+                && (1..line.width()).any(|at| is_value(&line.text(at)))
+        };
+        let comment = marked && !number::is_missing(&first) && !named_row();
         let repeats =
             |header: &Line| (0..header.width()).all(|at| header.text(at) == line.text(at));
-        comment || first.starts_with("```") || self.header.as_ref().is_some_and(repeats)
+        comment || self.header.as_ref().is_some_and(repeats)
     }
 
-    /// Fails on a row whose cells cannot all be under their headings.
+    fn overflows(&self, line: &Line) -> bool {
+        let columns = self.header.as_ref().map_or(self.headings.len(), |header| header.cells.len());
+        self.cells != Cells::Typed
+            && line.cells.len() > columns
+            && line.width() > self.headings.len()
+    }
+
+    /// Fails on a row whose cells may have slipped from under their headings.
     pub(crate) fn check_width(&self, line: &Line) -> Result<(), Error> {
-        let columns = self.header.as_ref().map_or(0, |header| header.cells.len());
-        if line.cells.len() <= columns.max(self.headings.len()) {
-            return Ok(());
-        }
-        // A remark typed beside the table moves nothing, but a number split in two does.
-        let spilled = (self.headings.len()..line.width()).any(|at| is_value(&line.text(at)));
-        let last_is_text = self.numeric.last() == Some(&false);
-        if !spilled && (!last_is_text || line.width() <= self.headings.len()) {
-            return Ok(());
-        }
-        Err(Error::new(
-            format!(
-                "the row has {} cells, but the table has {} columns",
-                line.width(),
-                self.headings.len()
-            ),
-            "Name every column. If commas mark marks, save the file with semicolons between cells.",
-        ))
+        let slipped = match self.cells {
+            Cells::Spaced => line.cells.len() != self.headings.len(),
+            // A remark typed beside the table moves nothing, but a number split in two does.
+            _ if self.overflows(line) => {
+                let numbers_end = self.numeric.iter().rposition(|numeric| *numeric);
+                let after_numbers = numbers_end.map_or(0, |last| last + 1)..line.width();
+                after_numbers.into_iter().any(|at| is_value(&line.text(at)))
+            }
+            _ => false,
+        };
+        if slipped { Err(self.misfit(line)) } else { Ok(()) }
+    }
+
+    fn misfit(&self, line: &Line) -> Error {
+        let (cells, columns) = (line.width(), self.headings.len());
+        let fix = match self.cells {
+            Cells::Spaced => {
+                "Spaces separate the columns, so no name or cell may hold a space or be empty."
+            }
+            _ => {
+                "Name every column. If commas mark decimals, save the file with semicolons between cells."
+            }
+        };
+        Error::new(format!("the row has {cells} cells, but the table has {columns} columns"), fix)
     }
 }
 
@@ -256,8 +289,11 @@ fn take_header(
     let header = sample[at].clone();
     let mut headings = headings_of(&header);
     let is_caption = |row: &usize| {
-        !kinds[*row].contains(&Cell::Value)
-            && (count(*row, Cell::Word) > 0 || is_rule(&sample[*row]))
+        let line = &sample[*row];
+        // In a lone column, `about 3.5` is a bad sample and not a caption.
+        let bad_sample = numeric_count == 1 && line.cells.as_slice().iter().any(u8::is_ascii_digit);
+        let worded = count(*row, Cell::Word) > 0 && (!bad_sample || is_units_row(line));
+        !kinds[*row].contains(&Cell::Value) && (worded || is_rule(line))
     };
     let first = at + 1 + (at + 1..sample.len()).take_while(is_caption).count();
     for line in sample.range(at + 1..first).filter(|line| is_units_row(line)) {

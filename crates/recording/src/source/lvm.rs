@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::text::Text;
-use super::{Line, Opened, Source, push_cell};
+use super::{Cells, Line, Opened, Source, push_cell};
 use crate::clock::{Clock, Stamp};
 use crate::heading::Heading;
 use crate::{Decimal, Error, number, quoted};
@@ -50,7 +50,7 @@ pub(super) fn open(text: Text) -> Result<Opened, Error> {
             channel += 1;
         }
     }
-    Ok(Opened { headings: Some(headings), typed: true, ..Opened::new(lvm) })
+    Ok(Opened { headings: Some(headings), cells: Cells::Typed, ..Opened::new(lvm) })
 }
 
 #[derive(Default)]

@@ -72,13 +72,23 @@ pub(crate) trait Source: Send {
     fn progress(&self) -> Option<f64>;
 }
 
+/// How a format keeps its cells apart, which decides what can go wrong with them.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Cells {
+    /// By a character, which can also turn up inside a number or a text.
+    Separated,
+    /// By runs of spaces, so that an empty cell cannot be seen.
+    Spaced,
+    /// By the format itself. Numbers have a decimal point, and no cell can slip.
+    Typed,
+}
+
 /// An open file, and what its format says beside the rows.
 pub(crate) struct Opened {
     pub(crate) source: Box<dyn Source>,
     /// For a format whose header is not among the rows.
     pub(crate) headings: Option<Vec<Heading>>,
-    /// Numbers are typed or written by a program, so one column says nothing of another's marks.
-    pub(crate) typed: bool,
+    pub(crate) cells: Cells,
     pub(crate) start_epoch_ms: Option<i64>,
     /// The name of the sheet, and those of the workbook's later ones.
     pub(crate) sheets: Vec<String>,
@@ -90,7 +100,7 @@ impl Opened {
         Self {
             source: Box::new(source),
             headings: None,
-            typed: false,
+            cells: Cells::Separated,
             start_epoch_ms: None,
             sheets: Vec::new(),
             notes: Vec::new(),

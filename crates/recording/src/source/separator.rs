@@ -60,14 +60,15 @@ fn split(text: &[u8], separator: u8) -> Line {
     line
 }
 
-/// Removes the empty cells that runs of spaces leave, and joins `[kW]` to the name before it.
+/// Removes the empty cells that runs of spaces leave, and joins `[kW]` to the name before it and a
+/// lone `#`, as NumPy puts before a header, to the name after it.
 pub(super) fn drop_padding(line: &mut Line, spare: &mut Line) {
     spare.cells.clear();
     let mut cells = line.cells.iter().filter(|cell| !cell.is_empty()).peekable();
     let bracketed = |cell: &&[u8]| matches!(cell, [b'[' | b'(', ..]);
     while let Some(cell) = cells.next() {
-        match cells.next_if(|next| bracketed(next) && !bracketed(&cell)) {
-            Some(unit) => spare.cells.push_field(&[cell, b" ", unit].concat()),
+        match cells.next_if(|next| cell == b"#" || (bracketed(next) && !bracketed(&cell))) {
+            Some(next) => spare.cells.push_field(&[cell, b" ", next].concat()),
             None => spare.cells.push_field(cell),
         }
     }

@@ -7,7 +7,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use super::{Line, MAX_COLUMNS, Opened, Source, lvm, read_up_to, separator, too_many_columns};
+use super::{
+    Cells, Line, MAX_COLUMNS, Opened, Source, lvm, read_up_to, separator, too_many_columns,
+};
 use crate::{Error, Options, quoted};
 
 const MAX_LINE_BYTES: usize = 1 << 20;
@@ -68,7 +70,8 @@ pub(super) fn open(
             ended: false,
         });
     let text = Text { rows, spaced: separator == b' ', spare: Line::default(), bytes_read, size };
-    if labview.is_some() { lvm::open(text) } else { Ok(Opened::new(text)) }
+    let cells = if text.spaced { Cells::Spaced } else { Cells::Separated };
+    if labview.is_some() { lvm::open(text) } else { Ok(Opened { cells, ..Opened::new(text) }) }
 }
 
 /// UTF-16 without a byte-order mark shows as ASCII with every other byte zero.

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{BufReader, Chain, Cursor, ErrorKind, Read, Seek, SeekFrom};
 
-use super::{Line, Opened, Source, push_cell, read_up_to};
+use super::{Cells, Line, Opened, Source, push_cell, read_up_to};
 use crate::Error;
 use crate::heading::Heading;
 
@@ -113,7 +113,7 @@ pub(super) fn open(mut input: Input, size: Option<u64>) -> Result<Opened, Error>
     };
     Ok(Opened {
         headings: Some(headings),
-        typed: true,
+        cells: Cells::Typed,
         start_epoch_ms: (opened_s > 0).then(|| i64::from(opened_s) * 1000),
         notes,
         ..Opened::new(wdq)

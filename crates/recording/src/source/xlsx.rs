@@ -10,7 +10,7 @@ use calamine::{DataRef, ExcelDateTime, Reader, Xlsx};
 use jiff::SignedDuration;
 use jiff::civil::DateTime;
 
-use super::{Line, MAX_COLUMNS, Opened, Source, push_cell, too_many_columns};
+use super::{Cells, Line, MAX_COLUMNS, Opened, Source, push_cell, too_many_columns};
 use crate::{Error, quoted};
 
 /// A workbook's shared strings are held in memory, so its size has a limit.
@@ -57,7 +57,7 @@ pub(super) fn open(file: File, size: Option<u64>, sheet: Option<&str>) -> Result
         _ => return Err(damaged("its list of sheets cannot be read")),
     };
     let rows = Rows { messages, pending: Vec::new().into_iter(), progress: 0.0, ended: false };
-    Ok(Opened { typed: true, sheets, ..Opened::new(rows) })
+    Ok(Opened { cells: Cells::Typed, sheets, ..Opened::new(rows) })
 }
 
 fn send_sheet(file: File, wanted: Option<&str>, sender: &SyncSender<Message>) -> Result<(), Error> {

@@ -68,6 +68,23 @@ fn a_column_that_is_missing_doubtful_or_in_the_wrong_unit_is_refused() {
 }
 
 #[test]
+fn cells_that_may_have_slipped_a_column_are_refused() {
+    let spaced = table("time_s spindle current power\n", |t, p, _, f| format!("{t} {f} {p}"));
+    assert_refused(read(spaced), Some(2), &["3 cells", "4 columns", "Spaces"]);
+    let remarked =
+        table("time_ms,power_kw,remark\n", |t, p, _, _| format!("{:.0},{p},ok", t * 1e3));
+    assert_refused(read(remarked.replace("200,4.25", "200,4,25")), Some(22), &["4 cells"]);
+    assert_refused(read(remarked.replace('.', ",")), Some(2), &["4 cells"]);
+}
+
+#[test]
+fn a_bad_first_sample_or_a_second_unit_is_not_taken_for_a_caption() {
+    let bare = read_with("power_kw\nabout 3.5\n3.6\n3.7\n", |o| o.rate_hz = Some(10.0));
+    assert_refused(bare, Some(2), &["`about 3.5`"]);
+    assert_refused(read("time_s,power_kw\ns,W\n0,3.6\n0.1,3.7\n"), Some(1), &["also said", "`W`"]);
+}
+
+#[test]
 fn a_stray_quote_cannot_swallow_rows() {
     let open = clean().replace("0.10,3.875,idle", "0.10,3.875,\"idle");
     assert_refused(read(&open), Some(12), &["never closed"]);
