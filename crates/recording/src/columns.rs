@@ -1,11 +1,9 @@
-//! Decides which column is which channel, and in what unit.
+//! Decides which column is which channel.
 
+use crate::conversion::convert;
 use crate::heading::{Heading, compact};
 use crate::sheet::Sheet;
-use crate::{Channel, Choice, Error, Options, number, quoted};
-
-/// No grinding spindle draws this much, so a column of such numbers is in watts.
-const IMPLAUSIBLE_KW: f64 = 400.0;
+use crate::{Channel, Error, Options, number, quoted};
 
 /// A column that is being read.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,14 +17,16 @@ pub struct Column {
     pub channel: Option<Channel>,
     /// The unit that its values are converted from, where one is stated.
     pub unit: Option<&'static str>,
+    /// The user's scale, alone and together with the unit's factor.
+    pub(crate) scale: f64,
     pub(crate) factor: f64,
     pub(crate) offset: f64,
 }
 
 impl Column {
-    fn raw(sheet: &Sheet, index: usize, channel: Option<Channel>) -> Self {
+    pub(crate) fn raw(sheet: &Sheet, index: usize, channel: Option<Channel>) -> Self {
         let name = sheet.headings[index].name.clone();
-        Self { name, index, channel, unit: None, factor: 1.0, offset: 0.0 }
+        Self { name, index, channel, unit: None, scale: 1.0, factor: 1.0, offset: 0.0 }
     }
 
     /// Whether its values are given in another unit than the file's.
@@ -57,7 +57,7 @@ fn ambiguous(sheet: &Sheet, what: &str, columns: &[usize], how: &str) -> Error {
     at_header(sheet, Error::new(cause, format!("{how} the column's number.")))
 }
 
-fn at_header(sheet: &Sheet, error: Error) -> Error {
+pub(crate) fn at_header(sheet: &Sheet, error: Error) -> Error {
     Error { line: sheet.header.as_ref().map(|header| header.number), ..error }
 }
 
@@ -96,28 +96,54 @@ pub(crate) fn no_such_column(sheet: &Sheet, name: &str) -> Error {
     at_header(sheet, Error::new(format!("there is no column {}", quoted(name)), fix))
 }
 
+/// Ranks from here on are guesses: the name is not one that the channel goes by.
+const GUESS: usize = 100;
+
+/// How surely a column is this channel: 0 is the surest.
+fn rank(sheet: &Sheet, at: usize, channel: Channel) -> Option<usize> {
+    let (heading, numeric) = (&sheet.headings[at], sheet.numeric[at]);
+    if heading.name.eq_ignore_ascii_case(channel.header()) {
+        return Some(0);
+    }
+    if let Some(rank) = heading.rank(channel) {
+        let minor = matches!(
+            channel,
+            Channel::Override | Channel::Position | Channel::SpindleRpm | Channel::Vibration
+        );
+        let worded = !numeric
+            && sheet.sample.iter().any(|line| {
+                !line.cell(at).is_empty()
+                    && !number::is_missing(&line.text(at))
+                    && !number::is_number(&line.text(at))
+            });
+        return (!(minor && worded)).then_some(1 + rank);
+    }
+    let in_its_unit =
+        heading.unit(channel).is_some_and(|unit| channel.unit_factor(&unit).is_some());
+    let guess = match channel {
+        _ if heading.channel().is_some() => None,
+        Channel::Stage => heading.ends_with(channel).then_some(0),
+        // A `Cycle time` is a duration.
+        Channel::Time => (heading.mentions(channel) && counts_rows(sheet, at)).then_some(0),
+        Channel::Power | Channel::Feed if numeric => {
+            let signs = [
+                in_its_unit && heading.mentions(channel),
+                heading.ends_with(channel),
+                in_its_unit && channel == Channel::Power,
+            ];
+            signs.iter().position(|sign| *sign)
+        }
+        _ => None,
+    };
+    guess.map(|guess| GUESS + guess)
+}
+
 /// The columns whose names say most surely that they are this channel.
 pub(crate) fn candidates(sheet: &Sheet, channel: Channel, taken: &[usize]) -> Vec<usize> {
-    let rank = |at: usize, heading: &Heading| {
-        let in_its_unit = heading.unit(channel).is_some_and(|u| channel.unit_factor(&u).is_some());
-        let unclaimed = heading.channel().is_none() && sheet.numeric[at];
-        match (heading.rank(channel), channel) {
-            _ if taken.contains(&at) => None,
-            _ if heading.name.eq_ignore_ascii_case(channel.header()) => Some(0),
-            (Some(rank), _) => Some(1 + rank),
-            (None, Channel::Power | Channel::Feed | Channel::Time) if unclaimed => {
-                match (heading.mentions(channel), in_its_unit) {
-                    (true, true) => Some(100),
-                    (false, true) if channel == Channel::Power => Some(101),
-                    _ => None,
-                }
-            }
-            (None, _) => None,
-        }
-    };
-    let best =
-        sheet.headings.iter().enumerate().filter_map(|(at, heading)| rank(at, heading)).min();
-    matching(sheet, |at, heading| best.is_some() && rank(at, heading) == best)
+    let free = (0..sheet.headings.len()).filter(|at| !taken.contains(at));
+    let ranked: Vec<_> = free.filter_map(|at| Some((rank(sheet, at, channel)?, at))).collect();
+    let best = ranked.iter().map(|(rank, _)| *rank).min();
+    ranked.into_iter().filter(|(rank, _)| Some(*rank) == best).map(|(_, at)| at).collect()
 }
 
 pub(crate) fn only(
@@ -161,7 +187,7 @@ fn lone_signal(sheet: &Sheet, taken: &[usize]) -> Option<usize> {
 }
 
 /// Whether a column only ever rises, as a time or an index does and no power can.
-fn counts_rows(sheet: &Sheet, column: usize) -> bool {
+pub(crate) fn counts_rows(sheet: &Sheet, column: usize) -> bool {
     let value =
         |line: &crate::source::Line| number::plain(line.cell(column), sheet.marks[column].decimal);
     let values: Vec<f64> = sheet.sample.iter().filter_map(value).collect();
@@ -180,7 +206,7 @@ pub(crate) fn find_channels(
     let mut taken = taken.to_vec();
     taken.extend(picked.iter().flatten().flatten());
 
-    let mut columns = Vec::new();
+    let (mut columns, mut lacking) = (Vec::new(), Vec::new());
     for (&channel, picked) in signals.iter().zip(picked) {
         let mut index = match picked {
             Some(index) => index,
@@ -190,12 +216,44 @@ pub(crate) fn find_channels(
         if channel == Channel::Power && index.is_none() {
             index = Some(lone_signal(sheet, &taken).ok_or_else(|| no_power(sheet))?);
         }
-        let Some(index) = index else { continue };
+        let Some(index) = index else {
+            lacking.extend(
+                Some(channel)
+                    .filter(|c| picked.is_none() && matches!(c, Channel::Stage | Channel::Feed)),
+            );
+            continue;
+        };
+        if by_name && rank(sheet, index, channel) >= Some(GUESS) {
+            let (label, name, flag) = (sheet.label(index), channel.name(), channel.flag());
+            sheet
+                .notes
+                .push(format!("{label} is taken for the {name}; if it is not, set `{flag}`"));
+        }
         taken.push(index);
         let choice = options.channels.get(&channel).cloned().unwrap_or_default();
         columns.push(convert(sheet, index, channel, &choice, by_name)?);
     }
+    sheet.notes.extend(overlooked(sheet, &taken, &lacking));
     Ok(columns)
+}
+
+/// A note for when a stage or a feed may be in the file under a name that does not show it.
+fn overlooked(sheet: &Sheet, taken: &[usize], lacking: &[Channel]) -> Option<String> {
+    let unread = matching(sheet, |at, heading| {
+        !taken.contains(&at)
+            && heading.channel().is_none()
+            && (sheet.header.is_none() || !heading.name.is_empty())
+    });
+    let names: Vec<_> = lacking.iter().map(|channel| channel.name()).collect();
+    let flags: Vec<_> = lacking.iter().map(|channel| format!("`{}`", channel.flag())).collect();
+    let first = sheet.label(*unread.first().filter(|_| !lacking.is_empty())?);
+    let more =
+        if unread.len() > 1 { format!(" and {} more are", unread.len() - 1) } else { " is".into() };
+    Some(format!(
+        "no {} was found, and {first}{more} not read: see {}",
+        names.join(" or "),
+        flags.join(" and ")
+    ))
 }
 
 fn no_power(sheet: &Sheet) -> Error {
@@ -238,84 +296,4 @@ pub(crate) fn find_named(
         Ok(column)
     };
     names.iter().map(column).collect()
-}
-
-/// Works out a column's conversion. A column found `by_name` must be in a unit of its channel; one
-/// that the user chose, such as a current, may stand in for it.
-pub(crate) fn convert(
-    sheet: &mut Sheet,
-    index: usize,
-    channel: Channel,
-    choice: &Choice,
-    by_name: bool,
-) -> Result<Column, Error> {
-    let mut column = Column::raw(sheet, index, Some(channel));
-    let (scale, offset) = (choice.scale.unwrap_or(1.0), choice.offset.unwrap_or(0.0));
-    (column.factor, column.offset) = (scale, offset);
-    let units = channel.units();
-    let Some(plain) = units.first() else { return Ok(column) };
-    let (heading, label, flag) = (&sheet.headings[index], sheet.label(index), channel.flag());
-    let scaled = choice.scale.is_some() || choice.offset.is_some();
-    if choice.unit.is_none() && !scaled && heading.contradicts_itself(channel) {
-        let cause = format!(
-            "{label} is also said to be in {}",
-            quoted(heading.label().unwrap_or_default())
-        );
-        return Err(at_header(sheet, Error::new(cause, "Make the name and the unit agree.")));
-    }
-    let stated = choice.unit.clone().or_else(|| heading.unit(channel).filter(|_| !scaled));
-    if let Some((unit, factor)) = stated.as_ref().and_then(|unit| channel.unit(&compact(unit))) {
-        (column.unit, column.factor, column.offset) = (Some(unit), scale * factor, offset * factor);
-        return Ok(column);
-    }
-    if let Some(unit) = &choice.unit {
-        let cause = format!("{} is not a unit of {}", quoted(unit), channel.name());
-        return Err(Error::new(
-            cause,
-            format!("Set `{flag}-unit` to one of {}.", units.join(", ")),
-        ));
-    }
-    if scaled || channel == Channel::Time {
-        return Ok(column);
-    }
-
-    let foreign = stated.or_else(|| heading.label().filter(|_| by_name).map(str::to_owned));
-    let typed_in_cells = sheet.sample.iter().any(|line| {
-        line.cell(index).last().is_some_and(u8::is_ascii_alphabetic)
-            && number::is_number(&line.text(index))
-    });
-    match (foreign, channel) {
-        (Some(unit), _) if by_name => {
-            let cause = format!("{label} is in {}, which is not one of {}", quoted(&unit), units.join(", "));
-            let fix = match channel {
-                Channel::Power => "Give the kW that one unit stands for with `--power-scale`.".to_owned(),
-                Channel::Feed => "Give the mm/s that one unit stands for with `--feed-scale`, or set `--feed` to `none`.".to_owned(),
-                _ => format!("Convert the column, or set `{flag}` to `none`."),
-            };
-            return Err(at_header(sheet, Error::new(cause, fix)));
-        }
-        _ if typed_in_cells => {}
-        (None, Channel::Power) if typical(sheet, index) > IMPLAUSIBLE_KW => {
-            let cause = format!("{label} has no unit, and {} is too much for kW", typical(sheet, index));
-            return Err(Error::new(cause, "Set `--power-unit` to W or kW, or give `--power-scale`."));
-        }
-        (Some(unit), Channel::Power) => sheet.notes.push(format!(
-            "{label} is in {} and is read as kW: tau holds, but power, energy and Ks need `--power-scale`",
-            quoted(&unit)
-        )),
-        (_, Channel::Power | Channel::Feed) => sheet.notes.push(format!(
-            "{label} is read as the {} in {plain}; if it is not, give `{flag}-unit` or `{flag}-scale`",
-            channel.name()
-        )),
-        _ => {}
-    }
-    Ok(column)
-}
-
-/// The median size of a column's first numbers.
-fn typical(sheet: &Sheet, column: usize) -> f64 {
-    let read = |line: &crate::source::Line| sheet.marks[column].parse(&line.text(column)).ok();
-    let mut sizes: Vec<f64> = sheet.sample.iter().filter_map(read).map(|n| n.value.abs()).collect();
-    sizes.sort_by(f64::total_cmp);
-    sizes.get(sizes.len() / 2).copied().unwrap_or(0.0)
 }

@@ -85,6 +85,11 @@ impl Heading {
         self.stem.iter().any(|word| word == channel.name())
     }
 
+    /// Whether the name's last word is the channel's, as in `Wheel spindle power`.
+    pub(crate) fn ends_with(&self, channel: Channel) -> bool {
+        self.stem.last().is_some_and(|word| word == channel.name())
+    }
+
     /// The rank of the alias that the name starts with, and the compacted unit that follows it.
     fn alias(&self, channel: Channel) -> Option<(usize, String)> {
         let stem = self.stem();

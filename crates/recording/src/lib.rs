@@ -8,6 +8,7 @@
 mod channel;
 mod clock;
 mod columns;
+mod conversion;
 mod error;
 mod heading;
 mod marks;

@@ -344,7 +344,7 @@ impl Decoder {
             tallies.grouped.add(line, column.index);
         }
         match (&*number.unit, column.channel.and_then(|c| c.unit_factor(&number.unit))) {
-            (_, Some(factor)) => Ok(finite(number.value * factor)),
+            (_, Some(factor)) => Ok(finite(number.value * factor * column.scale + column.offset)),
             ("", None) => Ok(finite(number.value * column.factor + column.offset)),
             // Vibration is in any unit, and a scale says what a volt stands for.
             _ if number::is_number(&text)

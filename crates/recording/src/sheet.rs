@@ -202,9 +202,7 @@ impl Sheet {
             Cells::Spaced => {
                 "Spaces separate the columns, so no name or cell may hold a space or be empty."
             }
-            _ => {
-                "Name every column. If commas mark decimals, save the file with semicolons between cells."
-            }
+            _ => "Name every column. If commas mark decimals, separate the cells with semicolons.",
         };
         Error::new(format!("the row has {cells} cells, but the table has {columns} columns"), fix)
     }

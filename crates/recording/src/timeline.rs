@@ -2,6 +2,7 @@
 
 use crate::clock::{Clock, Stamp, parse_date};
 use crate::columns::{self, Column};
+use crate::conversion::convert;
 use crate::marks::Marks;
 use crate::sheet::Sheet;
 use crate::source::Line;
@@ -18,6 +19,8 @@ pub(crate) struct TimeColumns {
     /// More than one where each signal has its own, to its left.
     pub(crate) times: Vec<usize>,
     pub(crate) date: Option<usize>,
+    /// Nothing says that it is the time, but it stands first and only rises.
+    guessed: bool,
 }
 
 impl TimeColumns {
@@ -37,6 +40,9 @@ impl TimeColumns {
             times =
                 times.iter().copied().find(moves).or(times.first().copied()).into_iter().collect();
         }
+        let unnamed_first = sheet.headings.len() > 1 && sheet.headings[0].channel().is_none();
+        let guessed = times.is_empty() && unnamed_first && columns::counts_rows(sheet, 0);
+        times.extend(guessed.then_some(0));
         let names: Vec<&str> = times.iter().map(|at| &*sheet.headings[*at].name).collect();
         if options.rate_hz.is_none() && names.iter().any(|name| *name != names[0]) {
             columns::only(sheet, Channel::Time, &times)?;
@@ -49,7 +55,7 @@ impl TimeColumns {
                 )
                 && first(*at).is_some_and(|text| days(&text).is_some())
         };
-        Ok(Self { date: all.clone().find(is_date), times })
+        Ok(Self { date: all.clone().find(is_date), times, guessed })
     }
 
     pub(crate) fn all(&self) -> Vec<usize> {
@@ -124,7 +130,13 @@ impl Timeline {
             Error::new("no column is known to be the time", fix)
         })?;
         let choice = options.channels.get(&Channel::Time).cloned().unwrap_or_default();
-        timeline.column = Some(columns::convert(sheet, index, Channel::Time, &choice, false)?);
+        timeline.column = Some(convert(sheet, index, Channel::Time, &choice, false)?);
+        if found.guessed {
+            let label = sheet.label(index);
+            sheet
+                .notes
+                .push(format!("{label} is read as the time; if it is not, give `--rate-hz`"));
+        }
         timeline.marks = sheet.marks[index];
         timeline.twins =
             signals.iter().filter_map(|s| found.of(s)).filter(|at| *at != index).collect();
@@ -167,7 +179,7 @@ impl Timeline {
         if unstated && step_s > 0.0 && !(5e-6..1.0).contains(&step_s) {
             return Err(Error::new(
                 format!("{label} has no unit, and its step of {step_s} is unlikely to be seconds"),
-                "Set `--time-unit` to s, ms, us or d, or give the rows per second with `--rate-hz`.",
+                "Set `--time-unit` to s, ms, us or d, or give the sample rate with `--rate-hz`.",
             ));
         }
         Ok(())
@@ -202,7 +214,7 @@ impl Timeline {
                     self.last_line,
                     shown()
                 ),
-                "Sort the rows by time, split the file here, or give the rows per second with `--rate-hz`.",
+                "Sort the rows by time, split the file here, or give `--rate-hz` instead.",
             ));
         }
         if self.twins.iter().any(|at| !line.cell(*at).is_empty() && line.cell(*at) != cell) {

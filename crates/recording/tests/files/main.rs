@@ -76,7 +76,8 @@ fn assert_clean(what: &str, read: Result<Read, Error>) {
     assert_eq!(read.channels, [Channel::Power, Channel::Stage, Channel::Feed], "{what}");
     assert_eq!(read.rows.len(), samples().count(), "{what}");
     for ((time_s, values), (t, p, s, f)) in read.rows.iter().zip(samples()) {
-        let same = matches!(&values[..], [Value::Number(power), Value::Text(stage), Value::Number(feed)]
+        let same = matches!(&values[..],
+            [Value::Number(power), Value::Text(stage), Value::Number(feed)]
             if (power - p).abs() < 1e-9 && **stage == *s && (feed - f).abs() < 1e-9);
         assert!(same && (time_s - t).abs() < 1e-9, "{what}: {time_s} {values:?}");
     }

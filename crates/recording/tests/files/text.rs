@@ -139,6 +139,26 @@ fn a_bare_column_is_the_power_at_the_given_rate() {
 }
 
 #[test]
+fn two_columns_without_a_header_are_time_and_power_with_a_note_on_each() {
+    let read = read(table("", |t, p, _, _| format!("{t:.2},{p}"))).unwrap();
+    let expected: (Vec<_>, Vec<_>) = samples().map(|(t, p, _, _)| (t, p)).unzip();
+    assert_eq!((read.times(), read.power(), read.notes.len()), (expected.0, expected.1, 2));
+}
+
+#[test]
+fn a_guessed_or_overlooked_column_is_noted() {
+    let named = |header| table(header, |t, p, s, f| format!("{t},{p},{s},{f},left"));
+    let guessed = named("Sample time,Wheel spindle power [kW],Process stage,X feed [mm/s],Pos\n");
+    assert_clean("guessed names", read(&guessed));
+    assert!(read(&guessed).unwrap().notes[0].contains("is taken for the power"));
+    let overlooked = read(named("time_s,power_kw,Schritt,feed_mm_s,Seite\n")).unwrap();
+    assert_eq!(
+        overlooked.notes,
+        ["no stage was found, and column `Schritt` and 1 more are not read: see `--stage`"]
+    );
+}
+
+#[test]
 fn a_missing_sample_in_a_bare_column_keeps_its_place_in_time() {
     let read = read_with("power_kw\n1.5\n\"\"\nNaN\n2.5\n", |o| o.rate_hz = Some(10.0)).unwrap();
     assert_eq!(read.rows[3], (0.3, vec![Value::Number(2.5)]));
@@ -184,6 +204,17 @@ fn a_column_is_chosen_by_name_or_number_and_scaled() {
             options.channel(Channel::Feed).column = Some("none".into());
         });
         assert_eq!(read.map(|read| (read.power(), read.channels.len())), Ok((vec![0.5, 2.0], 1)));
+    }
+}
+
+#[test]
+fn a_scale_goes_on_top_of_the_unit_in_the_header_or_the_cell() {
+    let on_diameter = |unit| move |t, p, s: &str, f| format!("{t},{p},{s},{}{unit}", f * 120.0);
+    for text in [
+        table("time_s,Power (actual),stage,Feed (mm/min)\n", on_diameter("")),
+        table("time_s,power_kw,stage,feed\n", on_diameter(" mm/min")),
+    ] {
+        assert_clean(&text, read_with(&text, |o| o.channel(Channel::Feed).scale = Some(0.5)));
     }
 }
 

@@ -36,7 +36,9 @@ fn no_text_becomes_a_formula() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(7), cases: 48, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(7), cases: 48, ..Default::default()
+    })]
 
     #[test]
     fn what_is_written_is_read_back(
