@@ -74,7 +74,7 @@ pub(crate) struct FileArgs {
     #[arg(long, value_name = "FACTOR", help_heading = UNITS, value_parser = factor, allow_negative_numbers = true)]
     power_scale: Option<f64>,
     /// See --power-scale
-    #[arg(long, value_name = "KW", help_heading = UNITS, value_parser = finite, allow_negative_numbers = true)]
+    #[arg(long, value_name = "OFFSET", help_heading = UNITS, value_parser = finite, allow_negative_numbers = true)]
     power_offset: Option<f64>,
     /// mm/s, mm/min, um/s, um/min, m/s, m/min, in/s or in/min
     #[arg(long, value_name = "UNIT", help_heading = UNITS)]

@@ -47,6 +47,9 @@ pub(crate) struct Extent {
     pub(crate) cycles: u64,
     /// The lowest and highest power.
     power_kw: Option<(f64, f64)>,
+    last_power_s: Option<f64>,
+    /// Power samples left out because they had the time of the one before.
+    repeats: u64,
     cutting_stage_seen: bool,
 }
 
@@ -134,10 +137,9 @@ impl Analysis {
         }
         let mut progress = Progress::new(&self.name);
         let mut extent = Extent::default();
-        let mut power_s = f64::NEG_INFINITY;
         let mut more = true;
         while more {
-            let read = self.push_batch(&mut monitor, &mut extent, &mut power_s);
+            let read = self.push_batch(&mut monitor, &mut extent);
             more = matches!(read, Ok(true));
             if matches!(read, Ok(false)) {
                 monitor.finish();
@@ -154,19 +156,16 @@ impl Analysis {
         }
         drop(progress);
         let no_cycle = (extent.cycles == 0).then(|| self.why_no_cycle(&extent));
-        for note in self.reader.notes().into_iter().chain(no_cycle) {
+        let repeats = format!("power samples left out for repeating a time: {}", extent.repeats);
+        let repeats = (extent.repeats > 0).then_some(repeats);
+        for note in self.reader.notes().into_iter().chain(repeats).chain(no_cycle) {
             writeln!(std::io::stderr(), "note: {}: {note}", self.name)?;
         }
         Ok(extent)
     }
 
-    /// Pushes some rows, and tells whether there are more. `power_s` is the time of the last power.
-    fn push_batch(
-        &mut self,
-        monitor: &mut Monitor,
-        extent: &mut Extent,
-        power_s: &mut f64,
-    ) -> anyhow::Result<bool> {
+    /// Pushes some rows, and tells whether there are more.
+    fn push_batch(&mut self, monitor: &mut Monitor, extent: &mut Extent) -> anyhow::Result<bool> {
         for _ in 0..ROWS_IN_A_BATCH {
             let Some(row) = self.reader.next_row().map_err(bad_input)? else { return Ok(false) };
             (extent.rows, extent.duration_s) = (extent.rows + 1, row.time_s);
@@ -184,11 +183,16 @@ impl Analysis {
                             return Err(bad_input(self.reader.error(cause, stages::fix())));
                         }
                     },
-                    (Value::Number(_), Signal::Power) if row.time_s == *power_s => continue,
+                    (Value::Number(_), Signal::Power)
+                        if extent.last_power_s == Some(row.time_s) =>
+                    {
+                        extent.repeats += 1;
+                        continue;
+                    }
                     (&Value::Number(kw), Signal::Power) => {
                         let (low, high) = extent.power_kw.unwrap_or((kw, kw));
-                        (extent.power_kw, *power_s) =
-                            (Some((low.min(kw), high.max(kw))), row.time_s);
+                        extent.power_kw = Some((low.min(kw), high.max(kw)));
+                        extent.last_power_s = Some(row.time_s);
                         Reading::Number(kw)
                     }
                     (Value::Number(number), _) => Reading::Number(*number),
@@ -208,23 +212,21 @@ impl Analysis {
     fn why_no_cycle(&self, extent: &Extent) -> String {
         let Extent { rows, duration_s, .. } = extent;
         let slow = self.reader.rate_hz().filter(|rate_hz| *rate_hz < SLOWEST_HZ);
+        let time = "check the unit of time (`--time-unit`, `--rate-hz`)";
         let check = match (extent.power_kw, slow) {
-            (None, _) => "The power column has no values: name another with `--power`.".to_owned(),
+            (None, _) => "The power column has no values: name another with `--power`.".into(),
             (Some((low, high)), _) if low == high => {
-                format!("Power is always {low} kW: check the sensor, or name another column with `--power`.")
+                format!("Power is always {low} kW: check the sensor, and the column (`--power`).")
             }
-            _ if *duration_s < 2.0 => {
-                "That is too short for a part: check the unit of time (`--time-unit`, `--rate-hz`), or record for longer.".to_owned()
-            }
-            (_, Some(rate_hz)) => format!(
-                "At {rate_hz:.2} Hz it is too slow to show one: check the unit of time (`--time-unit`), or record at 10 Hz or more."
-            ),
+            _ if *duration_s < 2.0 => format!("That is too short for a part: {time}."),
+            (_, Some(_)) => format!("That is too slow: {time}, or record at 10 Hz or more."),
             _ if self.has(Signal::Stage) && !extent.cutting_stage_seen => {
-                "The stage is never roughing, finishing or spark-out: check `--stage-map`, or use `--power-only`.".to_owned()
+                "The stage never shows a cut: check `--stage-map`, or use `--power-only`.".into()
             }
             (Some((low, high)), _) => format!(
-                "Power runs from {low:.3} to {high:.3} kW: check that it is the wheel spindle's (`--power`), that it \
-                 rises in a cut (`--power-scale=-1` if it falls), and that there is idle time around a part."
+                "Power runs from {low:.3} to {high:.3} kW: check that it is the wheel spindle's \
+                 (`--power`), that it rises in a cut (`--power-scale=-1` if it falls), and that \
+                 there is idle time around a part."
             ),
         };
         format!("no cycle found in {rows} rows, {duration_s:.3} s ({}). {check}", self.layout())

@@ -33,9 +33,9 @@ impl Spread {
 
     fn tell(&self, unit: &str) -> Option<String> {
         let (mean, (low, high)) = (figure(self.mean()?), self.range?);
-        Some(match self.count {
-            1 => format!("{mean} {unit}"),
-            _ => format!("{mean} {unit} on average, from {} to {}", figure(low), figure(high)),
+        Some(match figure(low) == figure(high) {
+            true => format!("{mean} {unit}"),
+            false => format!("{mean} {unit} on average, from {} to {}", figure(low), figure(high)),
         })
     }
 }
@@ -71,6 +71,15 @@ fn tally<K: AsRef<str>>(counts: &BTreeMap<K, u64>) -> String {
     told.collect::<Vec<_>>().join(", ")
 }
 
+fn advice(advice: &DressAdvice) -> String {
+    let action = match advice.dress {
+        Dress::Ok => "keep grinding",
+        Dress::Soon => "dress after the next part",
+        Dress::Now => "dress now",
+    };
+    format!("{action}: {}", printable(&advice.reason))
+}
+
 impl Summary {
     pub(super) fn new(configured: bool) -> Self {
         Self { configured, ..Self::default() }
@@ -80,7 +89,7 @@ impl Summary {
         for event in &commit.events {
             if event.kind == "dressing" {
                 (self.dressings, self.due) = (self.dressings + 1, false);
-            } else if event.severity != Severity::Info {
+            } else if event.severity != Severity::Info && event.kind != "dress_due" {
                 *self.events.entry(event.kind.clone()).or_default() += 1;
             }
         }
@@ -123,7 +132,7 @@ impl Summary {
             ("residual", self.residual_um.tell("um")),
             ("events", (!self.events.is_empty()).then(|| tally(&self.events))),
             ("wheel", Some(self.wheel())),
-            ("advice", self.advice.as_ref().map(|advice| printable(&advice.reason))),
+            ("advice", self.advice.as_ref().map(advice)),
             (
                 "hint",
                 (!self.configured).then(|| "`--config` adds the recipe and your limits.".into()),

@@ -93,6 +93,8 @@ pub(super) struct Table {
     columns: Vec<Column>,
     /// Said once for a run of cycles that share it.
     last_reason: Option<String>,
+    /// The last call for a dressing, less its figures. The `dress` column shows the repeats.
+    last_call: String,
     summary: Summary,
 }
 
@@ -102,6 +104,7 @@ impl Table {
             title: Some(format!("{}: {}", analysis.name(), analysis.layout())),
             columns: columns(analysis, configured),
             last_reason: None,
+            last_call: String::new(),
             summary: Summary::new(configured),
         }
     }
@@ -128,7 +131,15 @@ impl Table {
             }
             self.last_reason = reason;
         }
-        after.into_iter().try_for_each(|event| write_event(out, event, commit))?;
+        for event in after {
+            if event.kind == "dress_due" {
+                let call = event.message.replace(|c: char| c.is_ascii_digit(), "");
+                if std::mem::replace(&mut self.last_call, call) == self.last_call {
+                    continue;
+                }
+            }
+            write_event(out, event, commit)?;
+        }
         self.summary.add(commit);
         Ok(())
     }

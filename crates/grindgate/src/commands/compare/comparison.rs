@@ -167,7 +167,7 @@ fn insert(fields: &mut Map<String, Value>, name: &str, estimate: Option<Estimate
 /// Mean force in B over mean force in A.
 ///
 /// At one wheel speed, tangential force is proportional to grinding power. Ks is that power for
-/// each unit of feed, so it holds even if the feeds differ; peak power serves where no feed is known.
+/// each unit of feed, so it holds even if the feeds differ. With no feed, peak power serves.
 struct Relief {
     ratio: Estimate,
     basis: &'static str,
@@ -194,11 +194,16 @@ impl Comparison {
                     .into(),
             );
         }
-        if !rows.iter().any(|row| row.matched) {
-            cautions.push(
-                "Parts could not be matched by their place after a dressing, so a change may be the wheel's wear.".into(),
-            );
-        }
+        let wear = match rows.iter().find(|row| row.change.is_some()).is_some_and(|row| row.matched)
+        {
+            true => {
+                "Parts were matched by their place after a dressing, so wear counts alike in both."
+            }
+            false => {
+                "Parts could not be matched by their place after a dressing, so wear may count."
+            }
+        };
+        cautions.push(wear.into());
         if a.recipes != b.recipes || a.recipes.len() > 1 {
             cautions.push(
                 "The parts were not all ground on one recipe, so a change may be the recipe's."

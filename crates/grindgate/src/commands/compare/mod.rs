@@ -67,7 +67,8 @@ impl Side {
 
     fn json(&self) -> Value {
         let Parts { cycles, dressings, .. } = self.parts;
-        json!({ "file": self.name, "cycles": cycles, "complete": self.parts.complete(), "dressings": dressings })
+        let (file, complete) = (&self.name, self.parts.complete());
+        json!({ "file": file, "cycles": cycles, "complete": complete, "dressings": dressings })
     }
 }
 

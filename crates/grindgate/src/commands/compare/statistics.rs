@@ -214,7 +214,7 @@ mod tests {
 
     #[test]
     fn uncorrelated_parts_get_welchs_interval() {
-        // Variances 4 and 16 over three parts each: standard error sqrt(20 / 3), 2.9 degrees of freedom.
+        // Variances 4 and 16: a standard error of sqrt(20 / 3), with 2.9 degrees of freedom.
         let pair = Pair::of(&ageless(&[8.0, 10.0, 12.0]), &ageless(&[11.0, 19.0, 15.0])).unwrap();
         let Estimate { value, interval } = pair.difference();
         assert_eq!(value, 5.0);
