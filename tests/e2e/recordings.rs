@@ -1,0 +1,229 @@
+//! `analyze` and `compare`, on recordings of the simulated grinder.
+
+use std::process::{Command, Stdio};
+
+use grindgate_physics::grinder::{Grinder, GrinderSample, GrinderSpec, Mishap, MishapKind};
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::support::{BINARY, Ran, run};
+
+const RECIPE: &str = "
+version: 1
+machines:
+  bore-1:
+    signals:
+      stage:
+        map: { 0: idle, 2: roughing, 3: semi_finishing, 4: finishing, 5: spark_out, 7: dressing }
+    recipes:
+      ring-6205:
+        stages:
+          - { stage: roughing, feed_mm_s: 0.040, stock_mm: 0.315 }
+          - { stage: semi_finishing, feed_mm_s: 0.020, stock_mm: 0.040 }
+          - { stage: finishing, feed_mm_s: 0.005, stock_mm: 0.010 }
+          - { stage: spark_out, dwell_s: 1.8 }
+        dress: { tau_limit_s: 0.92 }
+";
+
+/// A folder that commands run in.
+struct Desk(TempDir);
+
+impl Desk {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn save(&self, name: &str, text: &str) {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    fn text(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    /// Records parts at 50 Hz with stages as `stage` spells them, and gives each part's true tau.
+    fn record(
+        &self,
+        name: &str,
+        spec: GrinderSpec,
+        parts: u64,
+        stage: fn(&GrinderSample) -> String,
+    ) -> Vec<f64> {
+        let mut grinder = Grinder::new(spec).unwrap();
+        let row = |s: GrinderSample| {
+            format!("{:.2},{:.4},{},{}\n", s.time_s, s.power_kw, stage(&s), s.feed_mm_s)
+        };
+        let rows: String = grinder.samples(50.0, parts).map(row).collect();
+        self.save(name, &format!("time_s,power_kw,stage,feed_mm_s\n{rows}"));
+        grinder.truths().iter().map(|truth| truth.tau_s).collect()
+    }
+
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(BINARY);
+        command.args(line.split(' ')).current_dir(self.0.path());
+        command
+    }
+
+    fn run(&self, line: &str) -> Ran {
+        run(&mut self.command(line))
+    }
+
+    fn json(&self, line: &str) -> Vec<Value> {
+        let ran = self.run(&format!("{line} --json"));
+        assert_eq!(ran.code, 0, "{}", ran.stderr);
+        ran.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    #[track_caller]
+    fn assert_refused(&self, line: &str, words: &[&str]) -> Ran {
+        let ran = self.run(line);
+        assert!(ran.code == 2 && words.iter().all(|word| ran.stderr.contains(word)), "{ran:?}");
+        ran
+    }
+}
+
+fn named(sample: &GrinderSample) -> String {
+    sample.stage.name().into()
+}
+
+#[track_caller]
+fn assert_taus(records: &[Value], truths: &[f64], tolerance: f64) {
+    assert_eq!(records.len(), truths.len());
+    for (record, truth) in records.iter().zip(truths) {
+        assert!(
+            (record["tau_s"].as_f64().unwrap() / truth - 1.0).abs() < tolerance,
+            "{truth} {record}"
+        );
+    }
+}
+
+#[test]
+fn json_has_a_record_for_each_part_and_events_only_when_asked() {
+    let desk = Desk::new();
+    let truths = desk.record("a.csv", GrinderSpec::default(), 4, named);
+    let records = desk.json("analyze a.csv");
+    assert_taus(&records, &truths, 0.05);
+    assert!(
+        records.iter().all(|record| record["start_s"].is_number() && record.get("time").is_none())
+    );
+    assert!(desk.json("analyze a.csv --events").iter().any(|line| line["kind"] == "dressing"));
+    for method in ["semi-finishing", "basic"] {
+        assert_ne!(
+            desk.json(&format!("analyze a.csv --method {method}"))[0]["tau_s"],
+            records[0]["tau_s"]
+        );
+    }
+}
+
+#[test]
+fn the_table_shows_parts_dressings_and_events_in_order_and_sums_them_up() {
+    let desk = Desk::new();
+    let mishaps = vec![Mishap { part: 5, kind: MishapKind::NoPart }];
+    desk.record("a.csv", GrinderSpec { mishaps, ..GrinderSpec::default() }, 5, named);
+    desk.save("cell.yaml", RECIPE);
+    let table = desk.run("analyze a.csv --config cell.yaml").stdout;
+    let mut rest = table.as_str();
+    for words in
+        ["at 50 Hz", "tau", "NOW", "ressed", "no contact", "4 complete, 1 no contact", "1 dressing"]
+    {
+        rest =
+            rest.split_once(words).unwrap_or_else(|| panic!("no `{words}` in place in\n{table}")).1;
+    }
+}
+
+#[test]
+fn numbered_stages_take_their_names_from_the_machine_or_from_a_flag() {
+    let desk = Desk::new();
+    let truths =
+        desk.record("a.csv", GrinderSpec::default(), 2, |s| format!("{}.0", s.stage as u8));
+    desk.save("cell.yaml", RECIPE);
+    desk.assert_refused("analyze a.csv", &["line 2", "stage 0", "--stage-map"]);
+    assert_taus(&desk.json("analyze a.csv --config cell.yaml"), &truths, 0.05);
+    let map = "0=idle,2=Roughing,3=semi-finishing,4=finish,5=sparkout";
+    assert_taus(&desk.json(&format!("analyze a.csv --stage-map {map}")), &truths, 0.05);
+}
+
+#[test]
+fn a_lone_recipe_serves_power_alone_and_an_unknown_one_is_refused() {
+    let desk = Desk::new();
+    let truths = desk.record("a.csv", GrinderSpec::default(), 2, |_| "unknown".into());
+    desk.save("cell.yaml", RECIPE);
+    let records = desk.json("analyze a.csv --config cell.yaml --power-only");
+    assert_taus(&records, &truths, 0.1);
+    assert!(records.iter().all(|r| r["recipe"] == "ring-6205" && r["ks_kw_s_per_mm"].is_number()));
+    desk.assert_refused("analyze a.csv --config cell.yaml --recipe ring", &["`ring-6205`"]);
+}
+
+#[test]
+fn the_cycles_before_a_bad_line_are_printed_before_its_error() {
+    let desk = Desk::new();
+    desk.record("a.csv", GrinderSpec::default(), 3, named);
+    desk.save("a.csv", &desk.text("a.csv").replace("\n40.00,", "\n40.00,oops"));
+    let ran = desk.assert_refused("analyze a.csv --json", &["a.csv, line 200", "oops"]);
+    assert_eq!(ran.stdout.lines().count(), 2);
+}
+
+#[test]
+fn a_recording_without_a_cycle_says_what_to_check() {
+    let desk = Desk::new();
+    desk.record("idle.csv", GrinderSpec::default(), 1, |_| "idle".into());
+    desk.save("flat.csv", &format!("power_kw\n{}", "3.5\n".repeat(500)));
+    for (line, hint) in [("idle.csv", "--power-only"), ("flat.csv --rate-hz 50", "always 3.5 kW")] {
+        let ran = desk.run(&format!("analyze {line}"));
+        assert!(
+            ran.code == 0 && ran.stdout.starts_with("No cycle") && ran.stderr.contains(hint),
+            "{ran:?}"
+        );
+    }
+    desk.assert_refused("compare idle.csv idle.csv", &["idle.csv", "no complete cycle"]);
+}
+
+#[test]
+fn a_report_is_written_but_never_over_a_recording() {
+    let desk = Desk::new();
+    desk.record("a.csv", GrinderSpec::default(), 2, named);
+    let recording = desk.text("a.csv");
+    for command in ["analyze a.csv", "compare a.csv a.csv"] {
+        desk.assert_refused(&format!("{command} --report a.csv"), &["not a report"]);
+        desk.assert_refused(&format!("{command} --report no/r.html"), &["folder"]);
+        assert_eq!(desk.run(&format!("{command} --report r.html")).code, 0);
+        assert_eq!(desk.text("r.html").contains("Dynamic relief"), command.starts_with("compare"));
+    }
+    assert_eq!(desk.text("a.csv"), recording);
+}
+
+#[test]
+fn a_reader_that_goes_away_is_no_error() {
+    let desk = Desk::new();
+    desk.record("a.csv", GrinderSpec::default(), 1, named);
+    for line in
+        ["analyze a.csv", "analyze a.csv --json", "analyze a.csv --csv", "compare a.csv a.csv"]
+    {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let ran = run(desk.command(line).stdout(Stdio::from(writer)));
+        assert_eq!((ran.code, ran.stderr.as_str()), (0, ""), "{line}");
+    }
+}
+
+#[test]
+fn compare_finds_a_halved_force_and_nothing_else() {
+    let desk = Desk::new();
+    let plain = GrinderSpec::default();
+    desk.record(
+        "b.csv",
+        GrinderSpec { seed: 9, ks_per_tau: plain.ks_per_tau / 2.0, ..plain.clone() },
+        15,
+        named,
+    );
+    desk.record("a.csv", plain, 15, named);
+    let result = &desk.json("compare a.csv b.csv")[0];
+    let [low, high] =
+        ["dynamic_relief_low", "dynamic_relief_high"].map(|key| result[key].as_f64().unwrap());
+    assert!(0.48 < low && low < high && high < 0.52, "{result}");
+    assert_eq!(result["ks_kw_s_per_mm"]["verdict"], "lower");
+    assert_eq!(result["energy_kj"]["verdict"], "lower");
+    assert_eq!(result["tau_s"]["verdict"], "no_clear_change");
+    assert_eq!(result["tau_s"]["matched_by_wheel_age"], true);
+    assert!(desk.run("compare a.csv a.csv").stdout.contains("Nothing differs"));
+}
