@@ -2,7 +2,9 @@
 
 use std::process::{Command, Stdio};
 
-use grindgate_physics::grinder::{Grinder, GrinderSample, GrinderSpec, Mishap, MishapKind};
+use grindgate_physics::grinder::{
+    ChatterSpec, Grinder, GrinderSample, GrinderSpec, Mishap, MishapKind,
+};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -226,4 +228,22 @@ fn compare_finds_a_halved_force_and_nothing_else() {
     assert_eq!(result["tau_s"]["verdict"], "no_clear_change");
     assert_eq!(result["tau_s"]["matched_by_wheel_age"], true);
     assert!(desk.run("compare a.csv a.csv").stdout.contains("Nothing differs"));
+}
+
+#[test]
+fn compare_finds_that_the_chatter_has_gone() {
+    let desk = Desk::new();
+    for (name, chatter) in [("a.csv", Some(ChatterSpec::default())), ("b.csv", None)] {
+        let mut spec = GrinderSpec::default();
+        spec.vibration.chatter = chatter;
+        let row =
+            |s: GrinderSample| format!("{:.4},{},{:.4}\n", s.power_kw, named(&s), s.vibration);
+        let rows: String = Grinder::new(spec).unwrap().samples(1000.0, 5).map(row).collect();
+        desk.save(name, &format!("power_kw,stage,Vibration [g]\n{rows}"));
+    }
+    let result = &desk.json("compare a.csv b.csv --rate-hz 1000")[0];
+    assert_eq!(result["vibration_rms"]["verdict"], "lower", "{result}");
+    assert_eq!(result["chatter_pct"]["difference"], -100.0);
+    assert_eq!(result["chatter_pct"]["verdict"], "lower");
+    assert_eq!(result["dynamic_relief_basis"], "peak_kw");
 }
