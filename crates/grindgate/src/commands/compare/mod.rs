@@ -5,8 +5,9 @@ mod parts;
 mod statistics;
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use grindgate_recording::printable;
 use grindgate_web::report::{self, Estimate};
 use serde_json::{Map, Value, json};
 
@@ -43,8 +44,7 @@ struct Side {
 }
 
 impl Side {
-    fn read(analysis: Analysis, path: &Path, reported: bool) -> anyhow::Result<Self> {
-        let name = grindgate_recording::printable(&path.to_string_lossy());
+    fn read(analysis: Analysis, name: String, reported: bool) -> anyhow::Result<Self> {
         let for_report = report::Recording::new(&name);
         let mut side =
             Self { name, layout: analysis.layout(), parts: Parts::default(), for_report };
@@ -78,8 +78,14 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     reading_b.recipe = args.recipe_b.or(reading_b.recipe);
     // Both are opened first, so that a mistake in B does not wait for a long A.
     let (a, b) = (Analysis::open(&args.a, &args.reading)?, Analysis::open(&args.b, &reading_b)?);
-    let a = Side::read(a, &args.a, report_file.is_some())?;
-    let b = Side::read(b, &args.b, report_file.is_some())?;
+    // A report gets mailed, so folders are named only where nothing else tells the files apart.
+    let alike = a.name() == b.name();
+    let [name_a, name_b] = [(&a, &args.a), (&b, &args.b)].map(|(analysis, path)| match alike {
+        true => printable(&path.to_string_lossy()),
+        false => analysis.name().to_owned(),
+    });
+    let a = Side::read(a, name_a, report_file.is_some())?;
+    let b = Side::read(b, name_b, report_file.is_some())?;
     let comparison = Comparison::new(&a.parts, &b.parts);
 
     if let Some(file) = report_file {

@@ -226,7 +226,7 @@ mod tests {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         for (parts, r) in [(9, 0.0), (24, 0.0), (24, 0.5), (60, 0.7), (240, 0.8)] {
             let mut covered = [0, 0];
-            for _ in 0..1000 {
+            for _ in 0..10_000 {
                 let (a, b) = (shift(&mut rng, parts, 3, 0.6, r), shift(&mut rng, parts, 3, 0.7, r));
                 let pair = Pair::of(&a, &b).unwrap();
                 let truths = [(pair.difference(), 0.1), (pair.ratio().unwrap(), 0.9 / 0.8)];
@@ -235,7 +235,10 @@ mod tests {
                     *count += i32::from((low..=high).contains(&truth));
                 }
             }
-            assert!(covered.iter().all(|n| (920..=990).contains(n)), "{parts} at {r}: {covered:?}");
+            assert!(
+                covered.iter().all(|n| (9200..=9900).contains(n)),
+                "{parts} at {r}: {covered:?}"
+            );
         }
     }
 
