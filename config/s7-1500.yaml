@@ -46,7 +46,7 @@ machines:
           dressing: 'nsu=http://www.siemens.com/simatic-s7-opcua;s="Grinder"."Status";bit=3'
 
     # Not a safety function. Before enabling it, give the PLC a watchdog on the heartbeat, and
-    # limits of its own: see docs/feed-control.md.
+    # limits of its own: see docs/write-back.md.
     write_back:
       enabled: false
       source: plc

@@ -238,8 +238,8 @@ mod tests {
     fn an_address_pasted_into_yaml_comes_out_unchanged() {
         for address in [r#"ns=3;s="DB"."It's, a: #tag""#, "ns=2;s=R[u1,10]", "ns=2;s=a\u{1b}[2J"] {
             let pasted = format!("{{ address: {} }}", yaml_text(address));
-            let parsed: serde_yaml::Value = serde_yaml::from_str(&pasted).unwrap();
-            assert_eq!(parsed["address"].as_str(), Some(address));
+            let parsed = yaml_rust2::YamlLoader::load_from_str(&pasted).unwrap();
+            assert_eq!(parsed[0]["address"].as_str(), Some(address));
         }
     }
 
