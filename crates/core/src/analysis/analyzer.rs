@@ -264,7 +264,7 @@ impl Line {
         {
             self.find(Finding::Estimate(estimate));
         }
-        self.tape.forget_before(self.segmenter.needed_from_s(self.frame_s));
+        self.tape.forget_before(self.segmenter.needed_from_s(self.frame_s, &self.plans[self.plan]));
     }
 
     /// Between cycles, recipe and part id follow their signals.

@@ -63,7 +63,13 @@ impl Contact {
         let feed = mean_feed(&fit.steps, crossing_s, rise[half].time_s.max(crossing_s + 0.01));
         let mean_s = Some(crossing_s + surplus / feed).filter(|s| s.is_finite())?;
         let mean_s = mean_s.min(rise[half].time_s).max(crossing_s - fit.tau_s).max(start_s);
-        let first_s = crossing_s.min(mean_s).max(mean_s - 0.5 * fit.tau_s.max(1.0)).max(start_s);
+        // Fitted levels say little about the feed at contact, so there the crossing counts for more.
+        let earliest_s = if fit.scaled { f64::MIN } else { crossing_s - 0.05 };
+        let first_s = mean_s
+            .min(crossing_s)
+            .max(earliest_s)
+            .max(mean_s - 0.5 * fit.tau_s.max(1.0))
+            .max(start_s);
         Some(Self { first_s, mean_s })
     }
 }

@@ -136,7 +136,8 @@ impl<'a> Cycle<'a> {
         if self.cut.open_end && !self.had_run_its_course() {
             return because(Outcome::DataGap, "the signals end in the middle of the cycle");
         }
-        if self.stopped_early(shape) {
+        // Without stages, coolant alone looks like a cut that stopped at its top.
+        if self.stopped_early(shape) && (self.staged || !self.is_slight(shape)) {
             return because(Outcome::Aborted, "the cycle stopped before its last stage");
         }
         if self.cut_nothing(shape) {
@@ -200,29 +201,38 @@ impl<'a> Cycle<'a> {
         }
     }
 
-    fn cut_nothing(&self, shape: &Shape) -> bool {
+    /// Whether power stayed far below that of the last part.
+    fn is_slight(&self, shape: &Shape) -> bool {
         let past = &self.plan.past;
-        let moves = shape.late_range_kw() > (10.0 * shape.sigma_kw).max(0.004 * shape.top_kw.abs());
-        let falls = shape.has_fallen();
         let base_kw = self.idle_kw.map(|idle_kw| idle_kw + past.drag_kw.unwrap_or(0.0));
-        let slight = base_kw
+        base_kw
             .zip(past.peak_kw)
-            .is_some_and(|(base_kw, peak_kw)| shape.top_kw - base_kw < 0.15 * peak_kw);
-        !moves
-            || (!falls
-                && (slight
-                    || past.peak_kw.is_none()
-                        && self.ending() == Some(Stage::SparkOut)
-                        && shape.late_range_kw() < 0.1 * shape.top_kw))
+            .is_some_and(|(base_kw, peak_kw)| shape.top_kw - base_kw < 0.15 * peak_kw)
+    }
+
+    fn cut_nothing(&self, shape: &Shape) -> bool {
+        let range_kw = shape.late_range_kw();
+        let moves = range_kw > (10.0 * shape.sigma_kw).max(0.004 * shape.top_kw.abs());
+        // With no part to compare with: drag may creep up, but a cut falls in spark-out.
+        let creeps = self.plan.past.peak_kw.is_none()
+            && self.ending() == Some(Stage::SparkOut)
+            && range_kw < 0.1 * shape.top_kw;
+        !moves || (!shape.has_fallen() && (creeps || self.is_slight(shape)))
     }
 
     /// Fits a complete cycle. With power alone, this also finds its stages.
     pub(super) fn fit(&mut self, method: Method) -> Option<Fit> {
         let shape = self.shape.as_ref()?;
-        let (ticks, touch_s, top_s) = (self.pass(), shape.foot_s, shape.top_s);
+        let Shape { foot_s: touch_s, risen_s, top_s, .. } = *shape;
         let stepped = |feeds: &&Feeds| feeds.steps.iter().skip(1).any(|step| step.time_s > touch_s);
         let signalled = self.feeds.as_ref().filter(stepped).zip(self.roughing_end_s());
-        let mut pass = Pass { ticks, touch_s, roughing_end_s: top_s, end_s: self.pass_s.1 };
+        let mut pass = Pass {
+            ticks: self.pass(),
+            touch_s,
+            risen_s,
+            roughing_end_s: top_s,
+            end_s: self.pass_s.1,
+        };
         let improved = match signalled {
             Some((feeds, roughing_end_s)) => {
                 pass.roughing_end_s = roughing_end_s;
@@ -262,6 +272,19 @@ impl<'a> Cycle<'a> {
         }
     }
 
+    /// Whether drag came as a step, which marks the start better than the recipe can.
+    fn starts_with_drag(&self, fit: &Fit, touch_s: f64) -> bool {
+        let air_s = touch_s - self.start_s;
+        let early = between(self.tape, self.start_s + 0.2 * air_s, self.start_s + 0.45 * air_s);
+        let arrived = level_kw(early).zip(self.idle_kw).zip(self.shape.as_ref()).is_some_and(
+            |((early_kw, idle_kw), shape)| {
+                let drag_kw = fit.base_kw - idle_kw;
+                drag_kw > 6.0 * shape.sigma_kw && early_kw - idle_kw > 0.7 * drag_kw
+            },
+        );
+        arrived && air_s > 0.3
+    }
+
     fn fit_blind(&mut self, pass: &mut Pass<'a>) -> Option<Fit> {
         let knob = pass.ticks.iter().map(|tick| f64::from(tick.override_pct) / 100.0);
         let ratio = mean(knob.filter(|ratio| *ratio > 0.0)).unwrap_or(1.0);
@@ -298,7 +321,7 @@ impl<'a> Cycle<'a> {
         self.feeds = None;
         if fit.scaled {
             // Power shows neither air before the drag nor the end of a dwell that has died away.
-            if !self.cut.signalled {
+            if !self.cut.signalled && !self.starts_with_drag(&fit, pass.touch_s) {
                 let planned_s =
                     recipe[0].duration_s.map_or(self.start_s, |s| pass.roughing_end_s - s);
                 let earliest_s = self.cut.earliest_s.max(self.tape[0].time_s);

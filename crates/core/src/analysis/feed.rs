@@ -23,6 +23,8 @@ pub(super) struct Feeds {
     pub source: Source,
     /// Never empty.
     pub steps: Vec<FeedStep>,
+    /// The steps within a signalled stage that only the recipe tells of: their times and spreads.
+    pub guessed_s: Vec<(f64, f64)>,
 }
 
 /// Whether a signal was there for nearly all of these ticks.
@@ -35,11 +37,14 @@ impl Feeds {
     pub(super) fn of(ticks: &[Tick], plan: &Plan) -> Option<Self> {
         let found = |source, steps: Option<Vec<FeedStep>>| {
             let steps = steps.filter(|steps| steps.iter().any(|step| step.feed > 0.0))?;
-            Some(Self { source, steps })
+            Some(Self { source, steps, guessed_s: Vec::new() })
         };
         found(Source::Signal, from_signal(ticks))
             .or_else(|| found(Source::Position, from_position(ticks)))
-            .or_else(|| found(Source::Recipe, from_recipe(ticks, plan)))
+            .or_else(|| {
+                let (steps, guessed_s) = from_recipe(ticks, plan)?;
+                Some(Self { guessed_s, ..found(Source::Recipe, Some(steps))? })
+            })
             .or_else(|| found(Source::Stages, from_stages(ticks)))
     }
 
@@ -115,15 +120,30 @@ fn from_position(ticks: &[Tick]) -> Option<Vec<FeedStep>> {
     Some(steps)
 }
 
-fn from_recipe(ticks: &[Tick], plan: &Plan) -> Option<Vec<FeedStep>> {
+type Guesses = Vec<(f64, f64)>;
+
+fn from_recipe(ticks: &[Tick], plan: &Plan) -> Option<(Vec<FeedStep>, Guesses)> {
     if !is_known(ticks, |tick| tick.stage.is_some()) {
         return None;
     }
     let (mut place, mut ratio, mut missing) = (0, 1.0, false);
+    let (mut then_s, mut done_s, mut guessed_s) = (ticks[0].time_s, 0.0, Vec::new());
     let steps = steps(ticks, |tick| {
         let stage = tick.stage?;
-        let found = plan.find(stage, place).or_else(|| plan.find(stage, 0));
-        place = found.unwrap_or(place);
+        let mut found = plan.find(stage, place).or_else(|| plan.find(stage, 0));
+        done_s += ratio * (tick.time_s - std::mem::replace(&mut then_s, tick.time_s));
+        // A stage programmed twice in a row changes its feed with no change of signal.
+        let twice =
+            found == Some(place) && plan.stages.get(place + 1).is_some_and(|p| p.stage == stage);
+        if let Some(length_s) =
+            plan.stages.get(place).and_then(|p| p.duration_s).filter(|s| twice && done_s >= *s)
+        {
+            found = Some(place + 1);
+            guessed_s.push((tick.time_s, 0.1 * length_s));
+        }
+        if let Some(next) = found.filter(|next| *next != place) {
+            (place, done_s) = (next, 0.0);
+        }
         if tick.override_pct.is_finite() {
             ratio = f64::from(tick.override_pct) / 100.0;
         }
@@ -132,7 +152,15 @@ fn from_recipe(ticks: &[Tick], plan: &Plan) -> Option<Vec<FeedStep>> {
         missing |= feed.is_none() && stage.is_cutting();
         Some(feed? * ratio)
     });
-    (!missing).then_some(steps)
+    // Such a step is found at a tick, but stamped as early as the tick before.
+    for guess in &mut guessed_s {
+        let at = steps.partition_point(|step| step.time_s <= guess.0);
+        if let Some(step) = steps[..at].last().filter(|step| guess.0 - step.time_s < 2.0 * guess.1)
+        {
+            guess.0 = step.time_s;
+        }
+    }
+    (!missing).then_some((steps, guessed_s))
 }
 
 fn from_stages(ticks: &[Tick]) -> Option<Vec<FeedStep>> {

@@ -32,6 +32,9 @@ pub(super) struct Running {
     /// The foot of the rise, held once tau is known so that later overrides cannot move it.
     foot: Option<(f64, f64)>,
     contact_s: Option<f64>,
+    /// The standard deviation of ln tau.
+    spread: Option<f64>,
+    removed_mm: f64,
     pub tau_s: Option<f64>,
     pub ks: Option<f64>,
     pub rate_mm_s: Option<f64>,
@@ -106,6 +109,7 @@ impl Running {
             let source = if feed.is_some() { Source::Recipe } else { Source::Stages };
             Feeds {
                 source,
+                guessed_s: Vec::new(),
                 steps: vec![FeedStep { time_s: self.start_s, feed: feed.unwrap_or(1.0) }],
             }
         });
@@ -113,7 +117,8 @@ impl Running {
         let fallen = shape.has_fallen();
         let roughing_end_s =
             first_stage.map_or(if fallen { shape.top_s } else { end_s }, |span| span.to_s);
-        let pass = Pass { ticks, touch_s: shape.foot_s, roughing_end_s, end_s };
+        let pass =
+            Pass { ticks, touch_s: shape.foot_s, risen_s: shape.risen_s, roughing_end_s, end_s };
         let doubt_kw = if known_kw.is_some() { 0.02 } else { 0.1 } * height_kw;
         let fit = (signalled.is_some() || shape.top_s > end_s - PERIOD_S)
             .then(|| fit::running(&pass, &feeds, (base_kw, doubt_kw), self.tau_s))
@@ -126,10 +131,12 @@ impl Running {
                 || fit.tau_s > 0.3
                 || shape.foot_s > self.start_s + 0.2
                 || fallen;
-            fit.spread < MAX_SPREAD && fit.ks > 0.0 && fit.misfit < 0.06 && seen > 1.0 && is_cut
+            // The first moments of a fall must not displace a better estimate from the rise.
+            let limit = self.spread.map_or(MAX_SPREAD, |last| (1.5 * last).clamp(0.04, MAX_SPREAD));
+            fit.spread < limit && fit.ks > 0.0 && fit.misfit < 0.06 && seen > 1.0 && is_cut
         };
         if let Some(fit) = fit.filter(determined) {
-            (self.tau_s, self.touched) = (Some(fit.tau_s), true);
+            (self.tau_s, self.spread, self.touched) = (Some(fit.tau_s), Some(fit.spread), true);
             self.ks = fit.scaled.then_some(fit.ks);
             self.base_kw = Some(if fit.scaled { fit.base_kw } else { base_kw });
             if fit.scaled && (self.contact_s.is_none() || end_s - shape.foot_s < 5.0 * fit.tau_s) {
@@ -160,11 +167,14 @@ impl Running {
                             / ks,
                     )
                 };
-                (rate_since(end_s - 0.15)?, rate_since(contact_s)? * (end_s - contact_s))
+                (
+                    rate_since(end_s - 0.15)?,
+                    (rate_since(contact_s)? * (end_s - contact_s)).max(self.removed_mm),
+                )
             }
         };
         let rate = rate.max(0.0);
-        self.rate_mm_s = Some(rate);
+        (self.rate_mm_s, self.removed_mm) = (Some(rate), removed);
         estimate.removed_um = tidy(1e3 * removed.max(0.0));
         let at_dwell = match spans.last() {
             Some(span) if span.stage == Stage::SparkOut => {

@@ -49,7 +49,7 @@ pub(super) fn measure(cycle: &mut Cycle, method: Method) -> (Measurement, Trace,
     m.drag_kw = drag_kw.and_then(tidy);
     let known_kw = cycle.idle_kw.map(|idle_kw| idle_kw + cycle.plan.past.drag_kw.unwrap_or(0.0));
     let base_kw = levelled.map(|fit| fit.base_kw).or(known_kw);
-    fill_power(&mut m, cycle, base_kw);
+    fill_power(&mut m, cycle, base_kw, contact);
 
     let touched = matches!(outcome, Outcome::Complete | Outcome::Aborted);
     let foot_s = cycle
@@ -80,6 +80,7 @@ pub(super) fn measure(cycle: &mut Cycle, method: Method) -> (Measurement, Trace,
         past.drag_kw = drag_kw
             .filter(|_| quality == FitQuality::Good || past.drag_kw.is_none())
             .or(past.drag_kw);
+        past.duration_s = Some(m.duration_s);
         (past.peak_kw, past.spark_out_s, past.cliff_share) = (m.peak_kw, m.spark_out_s, share);
     } else if outcome == Outcome::Aborted {
         // A lasting change of cycle must not be called aborted for ever.
@@ -140,7 +141,7 @@ fn fill_stages(m: &mut Measurement, cycle: &Cycle) {
     }
 }
 
-fn fill_power(m: &mut Measurement, cycle: &Cycle, base_kw: Option<f64>) {
+fn fill_power(m: &mut Measurement, cycle: &Cycle, base_kw: Option<f64>, contact: Option<Contact>) {
     let energy_kj = |ticks: &[Tick], above_kw: f64| {
         let seen = || ticks.iter().filter_map(|tick| Some((tick.time_s, tick.power()? - above_kw)));
         let area = seen().zip(seen().skip(1)).map(|(a, b)| (b.0 - a.0) * (a.1 + b.1) / 2.0);
@@ -151,12 +152,13 @@ fn fill_power(m: &mut Measurement, cycle: &Cycle, base_kw: Option<f64>) {
         m.energy_kj = total_kj.and_then(tidy);
         return;
     };
-    // From the foot on, so that the overshoot of a coolant step is not taken for the peak.
-    let cut = between(cycle.pass(), shape.foot_s, f64::MAX);
+    // From contact on, so that the overshoot of a coolant step is not taken for the peak.
+    let from_s = contact.map_or(shape.foot_s, |contact| contact.first_s);
+    let cut = between(cycle.pass(), from_s, f64::MAX);
     let grinding_kj = energy_kj(cut, base_kw).filter(|_| m.outcome != Outcome::NoContact);
     (m.energy_kj, m.grinding_energy_kj) =
         (total_kj.and_then(tidy), grinding_kj.and_then(|kj| tidy(kj.max(0.0))));
-    let length_s = cycle.pass_s.1 - shape.foot_s;
+    let length_s = cycle.pass_s.1 - from_s;
     let smooth = bins(cut, ((length_s / 0.25) as usize).max(20));
     let full = smooth.iter().filter(|bin| bin.weight > 0.5);
     m.peak_kw = range(full.map(|bin| bin.power_kw))

@@ -21,6 +21,8 @@ mod series;
 mod shape;
 mod spans;
 mod tape;
+#[cfg(test)]
+mod tests;
 mod trace;
 
 pub use align::{Aligner, Frame};

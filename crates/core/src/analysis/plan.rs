@@ -25,6 +25,7 @@ pub(super) struct Plan {
 pub(super) struct Past {
     pub drag_kw: Option<f64>,
     pub peak_kw: Option<f64>,
+    pub duration_s: Option<f64>,
     pub spark_out_s: Option<f64>,
     /// The power just before the wheel left, as a share of the way from idle to the top.
     pub cliff_share: Option<f64>,
@@ -66,6 +67,13 @@ impl Plan {
     /// The first entry for a stage.
     pub(super) fn first(&self, stage: Stage) -> Option<&Planned> {
         self.stages.get(self.find(stage, 0)?)
+    }
+
+    /// How long a cycle takes, by the last part or else by the recipe.
+    pub(super) fn usual_s(&self) -> Option<f64> {
+        self.past.duration_s.or_else(|| {
+            self.cutting().map(|p| p.duration_s).sum::<Option<f64>>().filter(|s| *s > 0.0)
+        })
     }
 
     /// The dwell that ends the cycle.

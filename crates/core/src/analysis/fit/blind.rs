@@ -6,7 +6,7 @@
 use super::curve::{Curve, DELAY, MAX_MAJOR, STEPS};
 use super::fitter::Fitter;
 use super::solver::Param;
-use super::{Fit, Pass, bare_curve, conclude, span_kw, unless_refuted};
+use super::{Fit, Pass, bare_curve, conclude, span_kw, unseen};
 use crate::analysis::plan::Planned;
 use crate::analysis::series::Bin;
 
@@ -27,19 +27,17 @@ pub(in crate::analysis) fn fit(pass: &Pass, recipe: &[Planned]) -> Option<Fit> {
     let mut coarse =
         pass.fitter(pass.late_s(0.4 * (pass.end_s - pass.roughing_end_s)), COARSE_BINS)?;
     let splits = splits(&coarse.bins, coarse.spacing_s());
-    let planned = planned_start(&mut coarse, pass, recipe, &splits);
+    let rise = unseen::rise(pass);
+    let planned = planned_start(&mut coarse, pass, recipe, &splits, rise);
     // The splits' tau falls as steps are added, until there are enough of them.
-    let tau_s = planned.as_ref().map_or(splits.last()?.tau_s, Curve::tau_s);
-    let from_s = pass.late_s(tau_s).min(splits.get(1).unwrap_or(&splits[0]).times_s[0] - tau_s);
-    let from_s = from_s.max(coarse.bins[0].time_s);
+    let tau_s = rise.map_or(splits.last()?.tau_s, |(ln_tau, _)| ln_tau.exp());
+    let tau_s = planned.as_ref().map_or(tau_s, Curve::tau_s);
+    let first_step_s = splits.get(1).or(splits.first())?.times_s[0];
+    let from_s = pass.late_s(tau_s).min(first_step_s - tau_s).max(coarse.bins[0].time_s);
 
-    let free = with_free_steps(pass, from_s, tau_s, &splits);
-    let Some(start) = planned else { return free };
-    let sized = with_recipe(pass.fitter_for(from_s, tau_s)?, &start, pass.touch_s);
-    match sized {
-        Some(sized) => Some(unless_refuted(sized, free)),
-        None => free,
-    }
+    let fitter = pass.fitter_for(from_s, tau_s)?;
+    let sized = planned.and_then(|curve| with_recipe(fitter.clone(), curve, pass.touch_s));
+    unseen::choose(sized, with_free_steps(fitter, pass, &splits, rise), rise)
 }
 
 /// The recipe's curve, from the best of a few guesses at where its steps lie.
@@ -48,6 +46,7 @@ fn planned_start(
     pass: &Pass,
     recipe: &[Planned],
     splits: &[Split],
+    rise: Option<(f64, f64)>,
 ) -> Option<Curve> {
     let feeds = recipe.iter().map(|planned| planned.feed_mm_s).collect::<Option<Vec<f64>>>()?;
     let count = feeds.len().checked_sub(1).filter(|count| (1..=MAX_MAJOR).contains(count))?;
@@ -70,6 +69,7 @@ fn planned_start(
     let settled = starts.into_iter().filter_map(|times_s| {
         let mut curve = bare_curve(&coarse.bins, Some(feeds[0]), top_feed, split.tau_s);
         curve.params[DELAY] = Param::near(0.0, total_s);
+        curve.expect_tau(rise);
         for ((planned_s, time_s), pair) in
             planned_from(times_s[0]).iter().zip(times_s).zip(feeds.windows(2))
         {
@@ -87,10 +87,10 @@ fn planned_start(
     settled.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, curve)| curve)
 }
 
-fn with_recipe(mut fitter: Fitter, start: &Curve, start_s: f64) -> Option<Fit> {
-    let mut curve = start.clone();
+fn with_recipe(mut fitter: Fitter, mut curve: Curve, start_s: f64) -> Option<Fit> {
+    let tau_s = curve.tau_s();
     let stage_s = curve.params[STEPS].spread / GAUGE_SHARES[3];
-    fitter.scan(&mut curve, start.tau_s(), start.tau_s(), 1);
+    fitter.scan(&mut curve, tau_s, tau_s, 1);
     fitter.settle(&mut curve, 0.05)?;
     let belief = fitter.judge(&mut curve, &GAUGE_SHARES.map(|share| share * stage_s))?;
     let mut fit = conclude(&mut fitter, &curve, belief, start_s);
@@ -101,38 +101,43 @@ fn with_recipe(mut fitter: Fitter, start: &Curve, start_s: f64) -> Option<Fit> {
     Some(fit)
 }
 
-/// Tries more and more steps of any size, and widens the interval by the doubt about their number.
-fn with_free_steps(pass: &Pass, from_s: f64, tau_s: f64, splits: &[Split]) -> Option<Fit> {
-    let wander_s = (pass.end_s - from_s) / 4.0;
-    let mut fits: Vec<Fit> = Vec::new();
+/// Starts from the split with the most evidence, and tries further steps from there.
+fn with_free_steps(
+    mut fitter: Fitter,
+    pass: &Pass,
+    splits: &[Split],
+    rise: Option<(f64, f64)>,
+) -> Option<Fit> {
+    let wander_s = (pass.end_s - fitter.bins.first()?.time_s) / 4.0;
+    let size = unseen::any_size(span_kw(&fitter.bins));
+    let mut tried: Vec<(Fit, Curve)> = Vec::new();
     for split in splits {
-        let mut fitter = pass.fitter_for(from_s, tau_s)?;
-        let span_kw = span_kw(&fitter.bins);
         let mut curve = bare_curve(&fitter.bins, None, 1.0, split.tau_s);
         curve.params[DELAY] = Param::fixed(0.0);
-        for &time_s in &split.times_s {
-            curve.add_step(time_s, wander_s, Param::near(0.0, span_kw));
-        }
-        fitter.scan(&mut curve, split.tau_s / 1.5, split.tau_s * 1.5, 3);
-        let belief =
-            fitter.settle(&mut curve, 0.1).and_then(|_| fitter.judge(&mut curve, &[wander_s]));
-        fits.extend(belief.map(|belief| conclude(&mut fitter, &curve, belief, pass.touch_s)));
-        if let [.., a, b, c] = fits.as_slice()
+        curve.expect_tau(rise);
+        split.times_s.iter().for_each(|time_s| curve.add_loose_step(*time_s, wander_s, size));
+        fitter.scan(&mut curve, split.tau_s / 2.0, split.tau_s * 2.0, 5);
+        let belief = fitter.settle(&mut curve, 0.3).and_then(|_| fitter.judge(&mut curve, &[0.0]));
+        tried.extend(
+            belief.map(|belief| (conclude(&mut fitter, &curve, belief, pass.touch_s), curve)),
+        );
+        if let [.., (a, _), (b, _), (c, _)] = tried.as_slice()
             && a.evidence > b.evidence.max(c.evidence)
         {
             break;
         }
     }
-    let best = fits.iter().max_by(|a, b| a.evidence.total_cmp(&b.evidence))?;
-    let weight = |fit: &Fit| (fit.evidence - best.evidence).exp();
-    let miss = |fit: &Fit| fit.spread.powi(2) + (fit.tau_s / best.tau_s).ln().powi(2);
-    let variance = fits.iter().map(|f| weight(f) * miss(f)).sum::<f64>()
-        / fits.iter().map(weight).sum::<f64>();
-    // Steps that follow each other within a time constant can draw any curve at all.
-    let crowded =
-        best.steps[1..].windows(2).any(|pair| pair[1].time_s - pair[0].time_s < best.tau_s);
-    let doubt = crowded.then_some("power does not fall in separate first-order decays");
-    Some(Fit { spread: variance.sqrt(), doubt, ..best.clone() })
+    let best =
+        (0..tried.len()).max_by(|a, b| tried[*a].0.evidence.total_cmp(&tried[*b].0.evidence))?;
+    let (_, curve) = tried.swap_remove(best);
+    let mut fits = unseen::with_more_steps(&mut fitter, curve, &[0.0], (pass.touch_s, pass.end_s));
+    fits.extend(tried.into_iter().map(|(fit, _)| fit));
+    let mut fit = unseen::likeliest(&fits)?;
+    // Steps that follow each other within a fraction of tau can draw any curve at all.
+    if fit.steps[1..].windows(2).any(|pair| pair[1].time_s - pair[0].time_s < 0.6 * fit.tau_s) {
+        fit.doubt = Some("power does not fall in separate first-order decays");
+    }
+    Some(fit)
 }
 
 /// The best split into one step, two steps and so on, over a grid of time constants.

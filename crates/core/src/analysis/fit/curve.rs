@@ -28,10 +28,17 @@ pub(super) struct Curve {
     pub params: Vec<Param>,
     /// The feed before any step.
     pub first_feed: f64,
-    /// The times of the steps that have parameters of their own.
-    pub major_s: Vec<f64>,
+    /// The steps that have parameters of their own.
+    pub major: Vec<Major>,
     /// The times and sizes of the others, in order.
     pub minor: Vec<(f64, f64)>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Major {
+    pub time_s: f64,
+    /// Its time is only a guess, so the prior of its shift is not the signals' jitter.
+    pub loose: bool,
 }
 
 /// The sums over past steps of `du exp(-s / T)` and `du s exp(-s / T)`, for tau and for the lag.
@@ -71,9 +78,24 @@ impl Curve {
     }
 
     /// Each major step's time, after its shift but before the delay, and its size.
-    pub(super) fn major(&self) -> impl Iterator<Item = (f64, f64)> {
+    pub(super) fn steps(&self) -> impl Iterator<Item = (f64, f64)> {
         let own = self.params[STEPS..].chunks(2);
-        self.major_s.iter().zip(own).map(|(at_s, own)| (at_s + own[0].value, own[1].value))
+        self.major.iter().zip(own).map(|(step, own)| (step.time_s + own[0].value, own[1].value))
+    }
+
+    pub(super) fn add_step(&mut self, time_s: f64, jitter_s: f64, size: Param) {
+        self.major.push(Major { time_s, loose: false });
+        self.params.extend([Param::near(0.0, jitter_s), size]);
+    }
+
+    pub(super) fn add_loose_step(&mut self, time_s: f64, spread_s: f64, size: Param) {
+        self.major.push(Major { time_s, loose: true });
+        self.params.extend([Param::near(0.0, spread_s), size]);
+    }
+
+    pub(super) fn set_jitter(&mut self, jitter_s: f64) {
+        let shifts = self.params[STEPS..].iter_mut().step_by(2).zip(&self.major);
+        shifts.filter(|(_, step)| !step.loose).for_each(|(shift, _)| shift.spread = jitter_s);
     }
 
     /// Writes each bin's row under these parameters, and returns the number of free ones.
@@ -120,9 +142,9 @@ impl Curve {
 
             let mut by = [0.0; MAX_PARAMS];
             let mut all = minor;
-            for (i, (at_s, echo)) in self.major_s.iter().zip(&mut major).enumerate() {
+            for (i, (step, echo)) in self.major.iter().zip(&mut major).enumerate() {
                 let (shift, size) = (STEPS + 2 * i, STEPS + 2 * i + 1);
-                let age_s = now_s - at_s - value(shift);
+                let age_s = now_s - step.time_s - value(shift);
                 if echo.size > 0.0 {
                     echo.age(dt_s, decay);
                 } else if age_s >= 0.0 {
@@ -171,7 +193,7 @@ mod tests {
         let curve = Curve {
             params: values.map(Param::free).to_vec(),
             first_feed: 0.04,
-            major_s: vec![1.0, 2.5],
+            major: [1.0, 2.5].map(|time_s| Major { time_s, loose: false }).to_vec(),
             minor: vec![(0.4, 0.002), (1.7, -0.001)],
         };
         let bin = |i| Bin { time_s: f64::from(i).powf(1.1) * 0.037, power_kw: 0.0, weight: 1.0 };

@@ -51,6 +51,7 @@ struct Guess {
     variance: f64,
 }
 
+#[derive(Clone)]
 pub(super) struct Fitter {
     pub bins: Vec<Bin>,
     rows: Vec<Row>,
@@ -115,12 +116,25 @@ impl Fitter {
         self.rows.iter().map(|row| row[size]).collect()
     }
 
-    /// Gives less weight to outliers, and to stretches that are much noisier than the rest, as where
-    /// the blank is still out of round. Drops the end if the wheel has left the part by then.
-    pub(super) fn reweigh(&mut self, curve: &Curve) {
+    /// The residuals and their robust standard deviation.
+    fn misses(&mut self, curve: &Curve) -> (Vec<f64>, f64) {
         let residuals = self.residuals_kw(curve);
         let mut sizes: Vec<f64> = residuals.iter().map(|r| r.abs()).collect();
-        let sigma = (median(&mut sizes).unwrap_or(0.0) / 0.6745).max(self.min_variance.sqrt());
+        (residuals, (median(&mut sizes).unwrap_or(0.0) / 0.6745).max(self.min_variance.sqrt()))
+    }
+
+    /// Drops the last bins, from `left_s` on or from where power shows that the wheel has left.
+    pub(super) fn trim(&mut self, curve: &Curve, left_s: f64) {
+        let (residuals, sigma) = self.misses(curve);
+        let fallen = residuals.iter().rev().take_while(|r| **r < -3.0 * sigma).count();
+        let late = self.bins.iter().rev().take_while(|bin| bin.time_s > left_s).count();
+        self.bins.truncate(self.bins.len() - fallen.max(late).min(self.bins.len() / 5));
+    }
+
+    /// Gives less weight to outliers, and to stretches that are much noisier than the rest, as where
+    /// the blank is still out of round.
+    pub(super) fn reweigh(&mut self, curve: &Curve) {
+        let (residuals, sigma) = self.misses(curve);
         let block = (residuals.len() / 10).max(12);
         for (bins, residuals) in self.bins.chunks_mut(block).zip(residuals.chunks(block)) {
             let capped = residuals.iter().map(|r| (r / sigma).powi(2).min(36.0));
@@ -129,8 +143,6 @@ impl Fitter {
                 bin.weight /= excess.max((residual / (2.5 * sigma)).powi(2));
             }
         }
-        let fallen = residuals.iter().rev().take_while(|r| **r < -3.0 * sigma).count();
-        self.bins.truncate(self.bins.len() - fallen.min(self.bins.len() / 10));
         self.variance = sigma * sigma;
     }
 
@@ -155,7 +167,7 @@ impl Fitter {
             let mut moved = curve.clone();
             shift(&mut moved.params, &step);
             let delay = |curve: &Curve| curve.params[DELAY].value;
-            let slid_s = (curve.major().zip(moved.major()))
+            let slid_s = (curve.steps().zip(moved.steps()))
                 .map(|(from, to)| (to.0 + delay(&moved) - from.0 - delay(curve)).abs())
                 .fold(0.0, f64::max);
             let linear = step[0].abs() < 0.05 && slid_s < 0.15 * curve.tau_s();
@@ -168,7 +180,7 @@ impl Fitter {
             }
             refits += 1;
             (self.colour, self.variance) = (best.colour, best.variance);
-            set_jitter(&mut curve.params, best.jitter_s);
+            curve.set_jitter(best.jitter_s);
             self.settle(curve, 0.05)?;
         }
     }
@@ -189,7 +201,7 @@ impl Fitter {
         let count = self.bins.len() as f64;
         let unknown = curve.params.iter().filter(|param| param.is_free()).count() as f64;
         let freedom = (count - unknown).max(1.0);
-        let mut params = curve.params.clone();
+        let mut trial = curve.clone();
         let mut guesses = Vec::with_capacity(COLOURS.len() * jitters_s.len());
         for (ratio, memory, weight) in COLOURS {
             let colour = Colour { ratio, memory };
@@ -199,14 +211,15 @@ impl Fitter {
             };
             let variance = variance_after(&[0.0; MAX_PARAMS]);
             for &jitter_s in jitters_s {
-                set_jitter(&mut params, jitter_s);
-                let Some(first) = normal.solve(&params, variance, 0.0) else { continue };
+                trial.set_jitter(jitter_s);
+                let params = &trial.params;
+                let Some(first) = normal.solve(params, variance, 0.0) else { continue };
                 let variance = variance_after(&first.step);
-                let Some(solution) = normal.solve(&params, variance, 0.0) else { continue };
-                let cost = normal.cost(&params, variance, &solution.step);
+                let Some(solution) = normal.solve(params, variance, 0.0) else { continue };
+                let cost = normal.cost(params, variance, &solution.step);
                 let evidence = (weight / jitters_s.len() as f64).ln()
                     - 0.5 * (cost + count * variance.ln() + ln_volume)
-                    - solution.narrowing(&params);
+                    - solution.narrowing(params);
                 // Student's t has this much more variance than the normal distribution.
                 let tau_variance = solution.variance(0) * freedom / (freedom - 2.0).max(0.5);
                 if evidence.is_finite() {
@@ -265,11 +278,5 @@ impl Fitter {
             }
         }
         (normal, ln_volume + volume.ln())
-    }
-}
-
-pub(super) fn set_jitter(params: &mut [Param], jitter_s: f64) {
-    for shift in params[STEPS..].iter_mut().step_by(2).filter(|shift| shift.is_free()) {
-        shift.spread = jitter_s;
     }
 }

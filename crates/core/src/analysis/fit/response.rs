@@ -29,7 +29,7 @@ impl StepResponse {
         let (zero, no_lag) = (Param::fixed(0.0), Param::fixed((1e-18 * last).ln()));
         let params = vec![Param::free(0.0), zero, Param::free(0.0), zero, zero, no_lag];
         let mut curve =
-            Curve { params, first_feed: 0.0, major_s: Vec::new(), minor: vec![(0.0, 1.0)] };
+            Curve { params, first_feed: 0.0, major: Vec::new(), minor: vec![(0.0, 1.0)] };
         fitter.scan(&mut curve, last / 100.0, last * 10.0, 10);
         fitter.settle(&mut curve, 1e-16)?;
         let (variances, residual_sum_of_squares) = fitter.plain_variances(&curve)?;

@@ -47,6 +47,8 @@ pub(super) struct Segmenter {
     power: PowerWatch,
     before: Option<Tick>,
     dressing_since_s: Option<f64>,
+    /// When the feed signal last left zero.
+    feeding_since_s: Option<f64>,
     /// When the stage was last known.
     staged_s: f64,
     closed_s: f64,
@@ -61,6 +63,7 @@ impl Segmenter {
             power: PowerWatch::default(),
             before: None,
             dressing_since_s: None,
+            feeding_since_s: None,
             staged_s: f64::MIN,
             closed_s: f64::MIN,
             overlong: false,
@@ -81,9 +84,12 @@ impl Segmenter {
     }
 
     /// Nothing before this is needed any more.
-    pub(super) fn needed_from_s(&self, now_s: f64) -> f64 {
+    pub(super) fn needed_from_s(&self, now_s: f64, plan: &Plan) -> f64 {
         let open_s = self.run.as_ref().map(|run| run.start_s).or(self.unstaged_since_s());
-        open_s.unwrap_or(now_s) - LEAD_S
+        let feeding_s = self.feeding_since_s.filter(|since_s| {
+            plan.usual_s().is_some_and(|usual_s| now_s - since_s < 1.5 * usual_s)
+        });
+        open_s.unwrap_or(now_s).min(feeding_s.unwrap_or(now_s)) - LEAD_S
     }
 
     /// Looks at the tape's newest tick.
@@ -92,7 +98,7 @@ impl Segmenter {
         let before = self.before.replace(tick);
         let changed_s = before.map_or(tick.time_s, |before| tick.changed_s(&before));
         let mut news = News::default();
-        let episode = tape.settled().and_then(|tick| self.power.step(tick, tape.noise_kw()));
+        let episode = tape.settled().and_then(|tick| self.power.step(tick, tape.noise_kw(), plan));
 
         if tick.stage == Some(Stage::Dressing) {
             self.dressing_since_s.get_or_insert(changed_s);
@@ -123,6 +129,7 @@ impl Segmenter {
             }
         } else if tick.stage.is_none() || before.is_some_and(|before| before.stage.is_none()) {
             news.closed = episode.and_then(|episode| self.close_episode(episode, tape));
+            news.closed = news.closed.or_else(|| self.follow_feed(&tick, changed_s, plan));
         }
 
         if let Some(stage) = tick.stage {
@@ -164,6 +171,26 @@ impl Segmenter {
         let blind_s = self.before?.time_s - self.staged_s;
         let since_s = self.power.since_s()?;
         (since_s >= self.closed_s && blind_s > 0.5).then_some(since_s)
+    }
+
+    /// A slide that feeds for as long as a cycle does, while power rests, has met no part.
+    fn follow_feed(&mut self, tick: &Tick, changed_s: f64, plan: &Plan) -> Option<Cut> {
+        if tick.feed_mm_s.abs() > 0.0 {
+            self.feeding_since_s.get_or_insert(changed_s);
+            return None;
+        }
+        let start_s = self.feeding_since_s.take().filter(|_| tick.feed_mm_s == 0.0)?;
+        let usual_s = plan.usual_s()? - plan.past.spark_out_s.or(plan.spark_out_s()).unwrap_or(0.0);
+        let as_long = ((changed_s - start_s) / usual_s - 1.0).abs() < 0.25;
+        let unclaimed =
+            start_s > self.closed_s.max(self.staged_s) && self.power.since_s().is_none();
+        (as_long && unclaimed).then(|| Cut {
+            start_s,
+            end_s: changed_s,
+            earliest_s: std::mem::replace(&mut self.closed_s, changed_s),
+            idle_kw: self.power.idle_kw(),
+            ..Cut::default()
+        })
     }
 
     fn close_run(&mut self, end_s: f64, open_end: bool) -> Option<Cut> {

@@ -5,6 +5,7 @@
 //! dressing, a spindle start or noise. Every threshold is relative to the noise or to the episode.
 
 use super::{MAX_BLIND_S, MAX_CYCLE_S};
+use crate::analysis::plan::Plan;
 use crate::analysis::tape::Tick;
 
 const SMOOTHING_S: f64 = 0.06;
@@ -46,8 +47,40 @@ struct Open {
     low_since_s: Option<f64>,
     back_since_s: Option<f64>,
     rest: Rest,
+    /// A level that lasted, and until when.
+    plateau: Option<(Rest, f64)>,
     /// The area above idle.
     energy_kj: f64,
+}
+
+impl Open {
+    /// The idle level and its end, if this episode has proved to be the spindle starting.
+    fn idle_after_start(
+        &self,
+        before_kw: f64,
+        power_kw: f64,
+        margin_kw: f64,
+        usual: Option<(f64, f64)>,
+    ) -> Option<(Rest, f64)> {
+        let (plateau, until_s) = self.plateau?;
+        let is_usual = |kw: f64| {
+            usual.is_some_and(|(idle_kw, height_kw)| (kw - idle_kw).abs() < 0.2 * height_kw)
+        };
+        if before_kw > 0.1 * plateau.level_kw.abs() || is_usual(before_kw) {
+            return None;
+        }
+        let lasted_s = until_s - plateau.since_s;
+        let inrush = self.peak_kw > 1.15 * plateau.level_kw
+            && lasted_s > (2.0 * (plateau.since_s - self.start_s)).max(3.0);
+        let loaded = power_kw - plateau.level_kw > (0.06 * plateau.level_kw).max(2.0 * margin_kw);
+        (is_usual(plateau.level_kw) || inrush || loaded || lasted_s > 120.0)
+            .then_some((plateau, until_s))
+    }
+
+    /// The length of a block of the same height and area.
+    fn width_s(&self, idle_kw: f64) -> f64 {
+        self.energy_kj / (self.peak_kw - idle_kw)
+    }
 }
 
 #[derive(Debug, Default)]
@@ -64,6 +97,8 @@ pub(super) struct PowerWatch {
     open: Option<Open>,
     /// The idle level and the height of the latest parts.
     usual: Option<(f64, f64)>,
+    /// The length and the drag of a cycle, where they are known.
+    expected: (Option<f64>, Option<f64>),
 }
 
 impl PowerWatch {
@@ -84,7 +119,7 @@ impl PowerWatch {
     }
 
     /// Takes a tick and the noise from tick to tick. Returns an episode that has just closed.
-    pub(super) fn step(&mut self, tick: &Tick, noise_kw: f64) -> Option<Episode> {
+    pub(super) fn step(&mut self, tick: &Tick, noise_kw: f64, plan: &Plan) -> Option<Episode> {
         let now_s = tick.time_s;
         let Some(raw_kw) = tick.power() else {
             let (seen_s, _) = self.last.filter(|last| now_s - last.0 > MAX_BLIND_S)?;
@@ -108,8 +143,15 @@ impl PowerWatch {
             Some(_) => self.follow(now_s, dt_s, power_kw),
             None => {
                 let white_kw = noise_kw * (gain / (2.0 - gain)).sqrt();
-                self.sigma_kw = white_kw.max(1.25 * self.wander_kw);
+                let sigma_kw = white_kw.max(1.25 * self.wander_kw);
+                // Once taught, it rises slowly: the first touches of a blank are not noise.
+                let slow = sigma_kw > self.sigma_kw && self.wander_s > 1.5;
+                self.sigma_kw += (sigma_kw - self.sigma_kw)
+                    * if slow { dt_s / (IDLE_MEMORY_S + dt_s) } else { 1.0 };
                 self.wait(now_s, dt_s, power_kw);
+                if self.open.is_some() {
+                    self.expected = (plan.usual_s(), plan.past.drag_kw);
+                }
                 None
             }
         }
@@ -131,7 +173,7 @@ impl PowerWatch {
             Some((_, height_kw)) => 0.2 * height_kw,
             None => 0.03 * self.idle.level_kw.abs(),
         };
-        usual_kw.max(10.0 * self.sigma_kw).max(MIN_HEIGHT_KW)
+        usual_kw.max(8.0 * self.sigma_kw).max(MIN_HEIGHT_KW)
     }
 
     fn settle(&mut self, level_kw: f64, now_s: f64) {
@@ -154,6 +196,7 @@ impl PowerWatch {
                 low_since_s: None,
                 back_since_s: None,
                 rest: Rest { level_kw: power_kw, since_s: now_s },
+                plateau: None,
                 energy_kj: 0.0,
             });
         } else if above_kw < -self.margin_kw() && taught {
@@ -177,29 +220,27 @@ impl PowerWatch {
         open.energy_kj += (power_kw - idle_kw) * dt_s;
         let height_kw = open.peak_kw - idle_kw;
 
-        let rest = open.rest;
-        let rested_s = now_s - rest.since_s;
-        let off_rest_kw = power_kw - rest.level_kw;
-        let leaves_rest = off_rest_kw.abs() > margin_kw.max(0.01 * height_kw);
-        if leaves_rest {
+        let rested_s = now_s - open.rest.since_s;
+        let off_rest_kw = power_kw - open.rest.level_kw;
+        if off_rest_kw.abs() > margin_kw.max(0.01 * (power_kw - idle_kw)) {
             open.rest = Rest { level_kw: power_kw, since_s: now_s };
         } else {
             open.rest.level_kw += off_rest_kw * dt_s / (rested_s + dt_s);
-        }
-
-        // From standstill, the first level that lasts is idle and not a cut.
-        let is_usual =
-            |kw: f64| self.usual.is_some_and(|(idle, high)| (kw - idle).abs() < 0.2 * high);
-        if idle_kw < 0.1 * rest.level_kw.abs() && !is_usual(idle_kw) && rested_s > 2.0 * HOLD_S {
-            let inrush = open.peak_kw > 1.15 * rest.level_kw;
-            let lasts = rested_s > (2.0 * (rest.since_s - open.start_s)).max(3.0);
-            let loaded = leaves_rest && off_rest_kw > 0.0;
-            let crept =
-                now_s - open.peak_s < HOLD_S && rested_s < 0.5 * (now_s - open.start_s) - 1.0;
-            if is_usual(rest.level_kw) || (loaded && !crept) || (inrush && lasts) {
-                (self.open, self.idle, self.quiet_s) = (None, rest, now_s - dt_s);
-                return None;
+            // A clear step up from a plateau, such as drag, leaves that plateau standing.
+            let level_kw = open.rest.level_kw;
+            if rested_s > 1.0
+                && open
+                    .plateau
+                    .is_none_or(|(last, _)| level_kw - last.level_kw < 0.025 * last.level_kw.abs())
+            {
+                open.plateau = Some((open.rest, now_s));
             }
+        }
+        if let Some((idle, until_s)) =
+            open.idle_after_start(idle_kw, power_kw, margin_kw, self.usual)
+        {
+            (self.open, self.idle, self.quiet_s) = (None, idle, until_s);
+            return None;
         }
 
         // The next part may begin before power is back at idle.
@@ -207,7 +248,11 @@ impl PowerWatch {
         let lay_low = open
             .low_since_s
             .is_some_and(|since_s| now_s - since_s > HOLD_S && since_s - open.start_s > MIN_PART_S);
-        if lay_low && power_kw - open.valley_kw > (0.25 * height_kw).max(2.0 * margin_kw) {
+        // The first touches of a slowly turning blank are narrow, and lower than a part.
+        let whole = open.width_s(idle_kw) > 0.6
+            && self.usual.is_none_or(|usual| height_kw > 0.5 * usual.1)
+            && self.expected.0.is_none_or(|usual_s| now_s - open.start_s > 0.3 * usual_s);
+        if lay_low && whole && power_kw - open.valley_kw > (0.25 * height_kw).max(2.0 * margin_kw) {
             let (end_s, valley_kw) = (open.valley_s, open.valley_kw);
             let episode = self.close(end_s, idle_kw, false);
             self.settle(
@@ -242,8 +287,10 @@ impl PowerWatch {
                 self.close(since_s, if moved { rest.level_kw } else { idle_kw }, false)
             }
             // Idle itself has moved up.
-            _ if rested_s > (0.5 * (rest.since_s - start_s)).max(4.0)
-                && (low || height_kw < self.min_height_kw()) =>
+            _ if (low && rested_s > (2.0 * (rest.since_s - start_s)).max(10.0))
+                || (rested_s > 4.0
+                    && height_kw < self.min_height_kw()
+                    && self.expected.0.is_none_or(|usual_s| rested_s > 1.5 * usual_s)) =>
             {
                 self.close(rest.since_s, rest.level_kw, false)
             }
@@ -260,18 +307,26 @@ impl PowerWatch {
         let from_standstill = self.usual.is_none_or(|(idle, _)| idle > 0.1 * open.peak_kw)
             && before_kw < 0.02 * open.peak_kw;
         // Dressing, and a spindle that runs and stops, draw a flat block of power.
-        let block = open.energy_kj > 0.75 * height_kw * length_s;
+        let fullness = open.width_s(before_kw) / length_s;
+        let block = fullness > 0.75;
         let slight = match self.usual {
             Some((_, usual_kw)) => height_kw < 0.4 * usual_kw,
             None => height_kw < 0.1 * before_kw,
         };
-        let spun_up = from_standstill && (open_end || after_kw > 0.1 * open.peak_kw);
+        let spun_up =
+            from_standstill && (open_end || after_kw > 0.1 * open.peak_kw || fullness > 0.93);
+        // Coolant alone, for the length of a cycle, is an empty chuck.
+        let empty = self.expected.0.zip(self.expected.1).is_some_and(|(usual_s, drag_kw)| {
+            (length_s / usual_s - 1.0).abs() < 0.25
+                && (height_kw - drag_kw).abs() < 0.4 * drag_kw + self.margin_kw()
+        });
         let is_part = height_kw > self.min_height_kw()
-            && length_s >= MIN_PART_S
+            && length_s >= MIN_PART_S.max(0.1 * self.expected.0.unwrap_or(0.0)).min(3.0)
+            && open.width_s(before_kw) > 0.25
             && !(block && slight)
             && !spun_up;
         let open_start = open.lead_s < HOLD_S && before_kw - after_kw > 0.1 * height_kw;
-        if is_part && !open_start && !open_end {
+        if is_part && !empty && !open_start && !open_end {
             self.usual = Some((before_kw, height_kw));
         } else if let Some((_, usual_kw)) = &mut self.usual
             && !block
@@ -286,6 +341,13 @@ impl PowerWatch {
         }
         self.quiet_s = self.last.map_or(end_s, |last| last.0);
         let idle_kw = if open_start { after_kw } else { before_kw };
-        Some(Episode { start_s: open.start_s, end_s, idle_kw, open_start, open_end, is_part })
+        Some(Episode {
+            start_s: open.start_s,
+            end_s,
+            idle_kw,
+            open_start,
+            open_end,
+            is_part: is_part || empty,
+        })
     }
 }

@@ -1,0 +1,89 @@
+//! Machines with no CNC link.
+
+use super::*;
+
+#[test]
+fn with_a_recipe_the_record_is_full_even_when_a_gauge_ends_the_stages() {
+    let shift =
+        Shift::of(GrinderSpec { stock_scatter_pct: 25.0, ..GrinderSpec::default() }, 100.0, 6);
+    let cycles = shift.cycles(&[]);
+    shift.assert_taus(&cycles, 0.05);
+    for (cycle, truth) in cycles.iter().zip(&shift.truths) {
+        let (m, end_s) = (&cycle.measurement, truth.start_s + truth.duration_s);
+        assert_near(Some(cycle.start_s), truth.start_s, 0.1);
+        assert_near(Some(cycle.start_s + m.duration_s), end_s, 0.1);
+        assert_near(m.ks_kw_s_per_mm, truth.ks_kw_s_per_mm, 0.02 * truth.ks_kw_s_per_mm);
+        assert_near(m.removed_um, truth.removed_um, 5.0);
+        let rows = shift.rows.iter().filter(|row| (truth.start_s..end_s).contains(&row.time_s));
+        let semi_s = 0.01 * rows.filter(|row| row.stage == Stage::SemiFinishing).count() as f64;
+        assert_near(m.semi_finishing_s, semi_s, 0.1);
+    }
+}
+
+#[test]
+fn without_a_recipe_there_are_cycles_energy_peak_and_tau() {
+    let shift = Shift::paper(6).without_recipe();
+    let cycles = shift.cycles(&[]);
+    shift.assert_taus(&cycles, 0.08);
+    let m = &cycles[5].measurement;
+    assert_near(m.peak_kw, shift.truths[5].peak_kw, 0.03);
+    assert!(m.energy_kj.is_some());
+    assert_eq!((m.ks_kw_s_per_mm, m.removed_um, m.roughing_s), (None, None, None));
+}
+
+#[test]
+fn a_machine_without_drag_or_with_power_zeroed_at_idle_gives_its_cycles() {
+    for (idle_kw, drag_kw) in [(3.58, 0.0), (0.0, 0.0), (0.0, 0.192)] {
+        let shift = Shift::of(GrinderSpec { idle_kw, drag_kw, ..GrinderSpec::default() }, 100.0, 4);
+        shift.assert_taus(&shift.cycles(&[]), 0.05);
+    }
+}
+
+#[test]
+fn starting_and_stopping_the_spindle_are_not_parts() {
+    for (inrush_kw, braking_kw) in [(0.0, 0.0), (2.5, 0.0), (12.0, -3.0)] {
+        let spec =
+            GrinderSpec { lead_in_s: 12.0, idle_s: 25.0, dress_every: 0, ..GrinderSpec::default() };
+        let mut shift = Shift::of(spec, 100.0, 3);
+        // Off before the first part, between the first and the second, and after the last.
+        shift.during(0, 16.0, 18.0).for_each(|row| row.power_kw += braking_kw);
+        for (part, from_s, to_s) in [(0, -99.0, -5.0), (0, 16.0, 32.0), (2, 20.0, 99.0)] {
+            shift.during(part, from_s, to_s).for_each(|row| row.power_kw -= 3.58);
+            for (at, row) in shift.during(part, to_s, to_s + 2.0).enumerate() {
+                let share = at as f64 / 200.0;
+                row.power_kw += inrush_kw * share.sqrt() - 3.58 * (1.0 - share);
+            }
+        }
+        let cycles = shift.cycles(&[]);
+        shift.assert_taus(&cycles, 0.05);
+        cycles.iter().for_each(|cycle| assert_near(cycle.measurement.idle_kw, 3.58, 0.02));
+    }
+}
+
+#[test]
+fn hours_of_idling_with_noise_drift_and_spikes_give_no_cycle() {
+    let spec = GrinderSpec {
+        lead_in_s: 7200.0,
+        noise_kw: 0.03,
+        noise_correlation_s: 0.5,
+        idle_drift_kw: 0.2,
+        spikes_per_s: 0.1,
+        ..GrinderSpec::default()
+    };
+    let shift = Shift::of(spec, 20.0, 1).without_recipe();
+    let starts_s: Vec<f64> = shift.cycles(&[]).iter().map(|cycle| cycle.start_s.round()).collect();
+    assert!(matches!(starts_s[..], [start_s] if start_s > 7195.0), "{starts_s:?}");
+}
+
+#[test]
+fn a_cut_that_rises_and_falls_in_straight_lines_gets_no_good_tau() {
+    let mut shift = Shift::of(GrinderSpec { lead_in_s: 15.0, ..GrinderSpec::default() }, 200.0, 0)
+        .without_recipe();
+    for row in &mut shift.rows {
+        row.power_kw += ((row.time_s - 0.4).min(9.0 - row.time_s) / 1.5).clamp(0.0, 1.0);
+    }
+    let cycles = shift.cycles(&[]);
+    assert_eq!(outcomes(&cycles), [Outcome::Complete]);
+    assert_near(Some(cycles[0].start_s + cycles[0].measurement.duration_s), 9.0, 0.2);
+    assert_ne!(cycles[0].measurement.fit, FitQuality::Good);
+}

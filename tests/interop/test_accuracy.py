@@ -1,0 +1,202 @@
+"""How well `analyze` recovers known answers, beside a careful SciPy fit. `-s` prints the tables."""
+
+import importlib.util
+import json
+import re
+import subprocess
+from statistics import median
+
+import pandas as pd
+import pytest
+import sweep
+from harness import ROOT, grindgate
+
+TRACES = ["paper", "shop-floor", "odd-parts", "coolant-step"]
+RECIPE = {
+    "work_rpm": 250,
+    "stages": [
+        {"stage": "roughing", "feed_mm_s": 0.040, "stock_mm": 0.315},
+        {"stage": "semi_finishing", "feed_mm_s": 0.020, "stock_mm": 0.040},
+        {"stage": "finishing", "feed_mm_s": 0.005, "stock_mm": 0.010},
+        {"stage": "spark_out", "dwell_s": 1.8},
+    ],
+}
+# The columns beside time and power, and whether the recipe is given.
+SETUPS = {
+    "stage and feed": (["stage", "feed_mm_s"], False),
+    "feed": (["feed_mm_s"], False),
+    "stage and recipe": (["stage"], True),
+    "stage": (["stage"], False),
+    "power and recipe": ([], True),
+    "power": ([], False),
+}
+SWEEP_SEEDS = range(100)
+
+
+def records(*args):
+    done = grindgate("analyze", "--json", *args)
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def analyze(folder, trace, recipe, setup):
+    columns, has_recipe = SETUPS[setup]
+    file = folder / f"{'-'.join(['power', *columns])}.csv"
+    if not file.exists():
+        trace[["time_s", "power_kw", *columns]].to_csv(file, index=False, float_format="%.8g")
+    if not has_recipe:
+        return records(file)
+    config = folder / "grindgate.yaml"
+    machines = {"bore": {"recipes": {"default": recipe}}}
+    config.write_text(json.dumps({"version": 1, "machines": machines}))
+    return records(file, "--config", config)
+
+
+def error_pct(tau_s, truth):
+    """A part with no tau counts as wholly wrong."""
+    return 100.0 if tau_s is None else 100 * abs(tau_s / truth["tau_s"] - 1)
+
+
+def errors_pct(pairs):
+    return [error_pct(cycle.get("tau_s"), truth) for cycle, truth in pairs if "tau_s" in truth]
+
+
+def coverage_pct(pairs):
+    fitted = [(cycle, truth) for cycle, truth in pairs if "tau_s" in cycle]
+    return (
+        100 * sum(c["tau_low_s"] <= t["tau_s"] <= c["tau_high_s"] for c, t in fitted) / len(fitted)
+    )
+
+
+def careful_errors_pct(baseline, trace, truths):
+    cycles = baseline.cycles({name: trace[name].to_numpy() for name in trace})
+    return [
+        error_pct(baseline.careful(*cycle)["tau_s"], truth)
+        for cycle, truth in zip(cycles, truths, strict=True)
+        if "tau_s" in truth
+    ]
+
+
+def show(name, errors, more=""):
+    tail = pd.Series(errors).quantile(0.9)
+    print(f"\n{name:34} median {median(errors):.2f} %, 90th percentile {tail:.1f} % {more}", end="")
+
+
+@pytest.fixture(scope="module")
+def baseline(reference):
+    spec = importlib.util.spec_from_file_location("baseline", reference / "traces/baseline.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def load(reference, name):
+    lines = (reference / f"traces/{name}.truth.jsonl").read_text().splitlines()
+    return pd.read_csv(reference / f"traces/{name}.csv"), [json.loads(line) for line in lines]
+
+
+@pytest.mark.parametrize("name", TRACES)
+def test_every_part_of_the_reference_traces_has_its_outcome_start_and_contact(
+    reference, baseline, name
+):
+    trace, truths = load(reference, name)
+    pairs = list(zip(records(reference / f"traces/{name}.csv"), truths, strict=True))
+    for cycle, truth in pairs:
+        assert cycle["outcome"] == truth["outcome"]
+        assert cycle["start_s"] == pytest.approx(truth["start_s"], abs=0.07)
+        if truth["outcome"] == "complete":
+            assert truth["first_touch_s"] - 0.15 < cycle["contact_s"] < truth["mean_touch_s"] + 0.15
+    show(name, errors_pct(pairs), f"covered {coverage_pct(pairs):.0f} %")
+    show(f"{name}, SciPy", careful_errors_pct(baseline, trace, truths))
+    assert median(errors_pct(pairs)) < (5 if name == "coolant-step" else 2)
+
+
+@pytest.mark.parametrize(("name", "limit_pct"), [("paper", 3), ("coolant-step", 8)])
+def test_power_alone_gives_every_part_and_with_the_recipe_its_tau(
+    reference, tmp_path, name, limit_pct
+):
+    trace, truths = load(reference, name)
+    for setup in ["power", "power and recipe"]:
+        pairs = list(zip(analyze(tmp_path, trace, RECIPE, setup), truths, strict=True))
+        assert [cycle["outcome"] for cycle, _ in pairs] == ["complete"] * 24
+        show(f"{name}, {setup}", errors_pct(pairs))
+    assert median(errors_pct(pairs)) < limit_pct
+    assert all("residual_um" in cycle and "finishing_s" in cycle for cycle, _ in pairs)
+
+
+@pytest.mark.parametrize(
+    ("file", "start_s", "end_s"), [("Trace_080807_*", 0.4, 7.7), ("Trace_0912_*", 1.5, 9.6)]
+)
+def test_a_measured_milling_cut_is_found_once_and_gets_no_good_tau(reference, file, start_s, end_s):
+    (path,) = (reference / "measured/sinumerik").glob(file)
+    (cycle,) = records(path, "--power", "+/Nck/!SD/nckServoDataActCurr32 [u1; 4]")
+    assert cycle["start_s"] == pytest.approx(start_s, abs=0.3)
+    assert cycle["start_s"] + cycle["duration_s"] == pytest.approx(end_s, abs=0.3)
+    assert cycle["fit"] != "good"
+
+
+@pytest.mark.parametrize("name", ["BoxBOD", "Misra1a"])
+def test_the_solver_reaches_nists_certified_values(reference, name):
+    text = (reference / f"measured/nist/{name}.dat").read_text()
+    rows = [line.split() for line in text.splitlines()[60:] if line.strip()]
+    done = subprocess.run(
+        ["cargo", "run", "--quiet", "-p", "grindgate-core", "--example", "step_response"],
+        cwd=ROOT,
+        input="\n".join(f"{x} {y}" for y, x in rows),
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    fit = json.loads(done.stdout)
+
+    def certified(label, count):
+        return [float(word) for word in re.search(rf"{label}(.*)", text)[1].split()[-count:]]
+
+    found = [fit["level"], fit["level_sd"], 1 / fit["tau"], fit["tau_sd"] / fit["tau"] ** 2]
+    found.append(fit["residual_sum_of_squares"])
+    expected = certified("b1 =", 2) + certified("b2 =", 2) + certified("Sum of Squares:", 1)
+    print(
+        f"\n{name}: off by {max(abs(a / b - 1) for a, b in zip(found, expected, strict=True)):.0e}"
+    )
+    assert found == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.fixture(scope="module")
+def machines(tmp_path_factory):
+    return [(tmp_path_factory.mktemp("sweep"), sweep.machine(seed)) for seed in SWEEP_SEEDS]
+
+
+def swept(machines, setup):
+    """Each part with its cycle, which is empty unless its machine's cycles were all found."""
+    pairs = []
+    for folder, machine in machines:
+        cycles = analyze(folder, machine.trace, machine.recipe, setup)
+        if [cycle["outcome"] for cycle in cycles] != ["complete"] * len(machine.truths):
+            cycles = [{}] * len(machine.truths)
+        pairs += zip(cycles, machine.truths, strict=True)
+    return pairs
+
+
+@pytest.mark.parametrize("setup", SETUPS)
+def test_over_the_whole_range_parts_are_found_and_intervals_are_honest(machines, setup):
+    pairs = swept(machines, setup)
+    found = sum(bool(cycle) for cycle, _ in pairs)
+    good = [(cycle, truth) for cycle, truth in pairs if cycle.get("fit") == "good"]
+    wrong = sum(error > 25 for error in errors_pct(good))
+    more = f"found {found}, good {len(good)}, good but 25 % off {wrong}"
+    show(setup, errors_pct(pairs), f"covered {coverage_pct(pairs):.1f} %, {more}")
+    columns, has_recipe = SETUPS[setup]
+    knows_feed = has_recipe or "feed_mm_s" in columns
+    assert found >= (1 if "stage" in columns else 0.98) * len(pairs)
+    # With no feed from anywhere, a step too small to see slows the decay unnoticed.
+    assert (90 if knows_feed else 85) <= coverage_pct(pairs) <= 99
+    assert len(good) > (0.8 if knows_feed else 0.65) * len(pairs)
+    assert wrong <= (0.01 if knows_feed else 0.03) * len(good)
+
+
+def test_over_the_whole_range_tau_is_no_worse_than_the_careful_scipy_fit(machines, baseline):
+    careful = []
+    for _, machine in machines:
+        careful += careful_errors_pct(baseline, machine.trace, machine.truths)
+    show("SciPy, stage and feed", careful)
+    assert median(errors_pct(swept(machines, "stage and feed"))) <= median(careful)
