@@ -11,6 +11,9 @@ const MEMORY: usize = 15;
 const ENOUGH: usize = 3;
 /// How far stock may stray from the recipe's, or from the usual.
 const STOCK_TOLERANCE: f64 = 0.25;
+/// A blank is oversize below this share of the usual time in air, if that is long enough to judge.
+const AIR_SHARE: f64 = 0.25;
+const LEAST_AIR_S: f64 = 0.4;
 /// A swing is bad above this many times the usual, and this share of the part's peak.
 const SWING_TIMES: f64 = 2.5;
 const SWING_SHARE: f64 = 0.2;
@@ -29,6 +32,7 @@ const EXPECTED_SLACK: f64 = 2.0;
 #[serde(default)]
 pub(crate) struct Norms {
     stock_um: Vec<f64>,
+    air_s: Vec<f64>,
     swing_kw: Vec<f64>,
     peak_kw: Vec<f64>,
     /// Ks / tau, which is proportional to the stiffness of wheel, work and machine together.
@@ -70,7 +74,7 @@ impl Norms {
         let mut notices =
             vec![self.load(part, recipe, band_kw, good), self.form(part, recipe, good)];
         if good && part.outcome == Outcome::Complete {
-            notices.push(self.stock(part, recipe));
+            notices.push(self.stock(part, recipe).or(self.air_gap(part, recipe)));
             notices.push(self.stiffness(part));
             notices.push(self.first_part(recipe, full_feed_kw));
         }
@@ -110,15 +114,15 @@ impl Norms {
 
     fn stock(&mut self, part: &Measurement, recipe: &Recipe) -> Option<Notice> {
         let stock_um = part.stock_um?;
-        // What parts really have comes first: a recipe's stock often includes the air gap.
-        let nominal_um = usual(&mut self.stock_um, stock_um, true)
-            .map(|um| [um, um])
-            .or(recipe.stock_mm().map(|mm| [1000.0 * mm * 2.0 / 3.0, 1000.0 * mm]));
+        let usual_um = usual(&mut self.stock_um, stock_um, true);
+        let listed_um = recipe.stock_mm().map(|mm| 1000.0 * mm);
         let [low_um, high_um] = match recipe.alarms.stock_mm {
             Some(band) => band.map(|mm| 1000.0 * mm * recipe.to_radius()),
-            None => nominal_um.map(|[low, high]| {
-                [low * (1.0 - STOCK_TOLERANCE), high * (1.0 + STOCK_TOLERANCE)]
-            })?,
+            // What parts really have comes first: a recipe's stock often includes the air gap.
+            None => [
+                usual_um.or(listed_um.map(|um| um * 2.0 / 3.0))? * (1.0 - STOCK_TOLERANCE),
+                (usual_um.or(listed_um)? * (1.0 + STOCK_TOLERANCE)).max(listed_um.unwrap_or(0.0)),
+            ],
         };
         let had = format!("The blank had {stock_um:.0} um of stock on the radius");
         if stock_um > high_um {
@@ -129,6 +133,19 @@ impl Norms {
         } else {
             None
         }
+    }
+
+    /// Where the stages end at set positions, a blank can never show more stock than the slide
+    /// travels. An oversize one shows by using up the air gap.
+    fn air_gap(&mut self, part: &Measurement, recipe: &Recipe) -> Option<Notice> {
+        let air_s = (part.contact_s? - part.approach_s.unwrap_or(0.0)).max(0.0);
+        let usual_s = usual(&mut self.air_s, air_s, true).filter(|s| *s > LEAST_AIR_S)?;
+        let message = format!(
+            "The wheel met the blank after {air_s:.2} s of infeed, where {usual_s:.2} s is usual. \
+             The blank is oversize or badly seated."
+        );
+        let early = air_s < AIR_SHARE * usual_s && recipe.alarms.stock_mm.is_none();
+        warning("stock_high", message).filter(|_| early)
     }
 
     fn stiffness(&mut self, part: &Measurement) -> Option<Notice> {
@@ -185,6 +202,7 @@ mod tests {
             ks_kw_s_per_mm: Some(32.0 * tau_s),
             peak_kw: Some(1.28 * tau_s),
             stock_um: Some(315.0),
+            contact_s: Some(1.25),
             swing_kw: Some(0.15),
             ..Measurement::default()
         }
@@ -208,6 +226,10 @@ mod tests {
         for (odd, kind) in [
             (Measurement { outcome: Outcome::NoContact, ..Measurement::default() }, "no_part"),
             (Measurement { stock_um: Some(420.0), ..part(0.8) }, "stock_high"),
+            (
+                Measurement { stock_um: Some(360.0), contact_s: Some(0.1), ..part(0.8) },
+                "stock_high",
+            ),
             (Measurement { stock_um: Some(200.0), ..part(0.8) }, "stock_low"),
             (Measurement { swing_kw: Some(0.5), ..part(0.8) }, "out_of_round"),
             (Measurement { peak_kw: Some(2.5), fit: FitQuality::Poor, ..part(0.8) }, "overload"),

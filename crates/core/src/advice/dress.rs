@@ -362,6 +362,21 @@ mod tests {
     }
 
     #[test]
+    fn a_dressing_shows_through_a_noisy_tau_when_power_falls_with_it() {
+        for (fresh_kw, parts_since_dress) in [(0.8, 1), (1.2, 4)] {
+            let mut wheel = Wheel::default();
+            for (tau_s, kw) in [(0.65, 0.8), (0.83, 1.1), (1.0, 1.2), (0.70, fresh_kw)] {
+                wheel.count_part();
+                let (residual_um, full_feed_kw, drag_kw) = (None, Some(kw), None);
+                let seen =
+                    Observation { tau_s, uncertainty: 0.15, residual_um, full_feed_kw, drag_kw };
+                wheel.observe("default", seen);
+            }
+            assert_eq!(wheel.parts_since_dress, parts_since_dress);
+        }
+    }
+
+    #[test]
     fn a_change_of_recipe_is_not_taken_for_a_dressing() {
         let mut line = Line::limited();
         line.part("large", 0.95);

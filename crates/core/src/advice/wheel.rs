@@ -117,6 +117,18 @@ impl Wear {
             .is_some_and(|(s, fresh)| s > fresh * (1.0 + DROP))
     }
 
+    /// Whether tau and the power of the cut both fell as they do at a dressing. Power is known
+    /// far better than tau, so together they are believed where tau alone is too noisy.
+    fn fell_together(&self, part: &Part) -> Option<bool> {
+        let (last, fresh_s) = self.current.0.last().zip(self.fresh_s())?;
+        let (kw, last_kw) = part.full_feed_kw.zip(last.full_feed_kw)?;
+        let fell =
+            part.tau_s < last.tau_s * (1.0 - CLEAR_DROP) && kw < last_kw * (1.0 - CLEAR_DROP);
+        let worn = last.tau_s > fresh_s * (1.0 + DROP);
+        let half_way = part.tau_s <= (last.tau_s + fresh_s) / 2.0;
+        Some(fell && if worn { half_way } else { self.fresh_tau_s.is_empty() })
+    }
+
     /// Whether one part that dropped to this tau proves a dressing.
     fn proves_dressing(&self, tau_s: f64, signalled: bool) -> bool {
         let Some((level_s, fresh_s)) = self.current.level_s().zip(self.fresh_s()) else {
@@ -171,14 +183,17 @@ impl Wheel {
         if let Some(drag_kw) = drag_kw {
             remember(&mut wear.drag_kw, drag_kw, 3);
         }
-        let step = wear.step(part, noise);
+        let plain = wear.fell_together(&part) == Some(true);
+        let step = if plain { Step::Drop } else { wear.step(part, noise) };
         let level_s = wear.current.level_s().unwrap_or(tau_s);
+        let last_s = wear.current.0.last().map_or(tau_s, |last| last.tau_s);
         let agrees = |suspect: &Part| (suspect.tau_s < level_s) == (step == Step::Drop);
         let confirmed = wear.suspect.take().filter(|s| step != Step::Expected && agrees(s));
         let mut parts: Vec<_> = confirmed.into_iter().chain([part]).collect();
 
         let dressed = step == Step::Drop
             && match confirmed {
+                _ if plain => true,
                 Some(_) => wear.is_worn() || wear.fresh_tau_s.is_empty(),
                 None => wear.proves_dressing(tau_s, self.signalled),
             };
@@ -191,7 +206,7 @@ impl Wheel {
         if dressed {
             let first = parts[0];
             let message = format!(
-                "Tau fell from {level_s:.3} to {:.3} s, so the wheel is taken to have been dressed.",
+                "Tau fell from {last_s:.3} to {:.3} s, so the wheel is taken to have been dressed.",
                 first.tau_s
             );
             notices.push(Notice::new("dressing", Severity::Info, message));

@@ -50,7 +50,7 @@ fn on_the_papers_plant_both_settle_within_80_to_100_newtons_in_under_half_the_sl
              {last_n:.1} N; {time_s:.2} s against {slow_s:.2} s",
             cut[entered].time_s - cut[0].time_s
         );
-        assert!(entered < cut.len() / 2 && low_n >= 79.5 && high_n <= 100.0);
+        assert!(entered < cut.len() / 2 && low_n >= 80.0 && high_n <= 100.0);
         // Left alone, 7.2 mm/min would give 84.1 N, which is in the band too.
         assert!((last_n - 90.0).abs() < 4.0 && time_s < slow_s / 2.0);
     }
@@ -235,6 +235,17 @@ fn late_cnc_signals_and_spikes_do_not_stop_it_holding_the_band() {
     for part in 2..=6 {
         let last_kw = roughing(&rig, part).last().unwrap().grinding_kw;
         assert!((1.0..=1.2).contains(&last_kw), "part {part}: {last_kw}");
+    }
+}
+
+#[test]
+fn it_holds_the_band_at_slow_and_fast_sample_rates() {
+    for rate_hz in [10.0, 2000.0] {
+        let mut rig = Rig::new(GrinderSpec::default(), banded(json!({})), LINKED).obeying();
+        rig.rate_hz = rate_hz;
+        for truth in rig.grind(5).grinder.truths() {
+            assert!((1.0..=1.2).contains(&truth.peak_kw), "{rate_hz} Hz: {truth:?}");
+        }
     }
 }
 
