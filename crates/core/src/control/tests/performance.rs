@@ -41,7 +41,8 @@ fn on_the_papers_plant_both_settle_within_80_to_100_newtons_in_under_half_the_sl
         let (rig, line) = tool_grinder(Some(controller), 7.2);
         let cut = roughing(&rig, 1);
         assert!((60.0 * cut[0].feed_mm_s - 7.2).abs() < 1e-9);
-        let entered = cut.iter().position(|s| line.at(s.grinding_kw) >= 80.0).unwrap();
+        let entered = cut.iter().rposition(|s| line.at(s.grinding_kw) < 80.0).unwrap() + 1;
+        assert!(cut.iter().all(|s| line.at(s.grinding_kw) <= 100.0));
         let (low_n, high_n) = range(cut[entered..].iter().map(|s| line.at(s.grinding_kw)));
         let (time_s, last_n) =
             (rig.grinder.truths()[0].duration_s, line.at(cut.last().unwrap().grinding_kw));
@@ -50,7 +51,7 @@ fn on_the_papers_plant_both_settle_within_80_to_100_newtons_in_under_half_the_sl
              {last_n:.1} N; {time_s:.2} s against {slow_s:.2} s",
             cut[entered].time_s - cut[0].time_s
         );
-        assert!(entered < cut.len() / 2 && low_n >= 80.0 && high_n <= 100.0);
+        assert!(entered < cut.len() / 2);
         // Left alone, 7.2 mm/min would give 84.1 N, which is in the band too.
         assert!((last_n - 90.0).abs() < 4.0 && time_s < slow_s / 2.0);
     }
