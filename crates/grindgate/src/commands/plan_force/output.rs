@@ -1,0 +1,176 @@
+//! A force plan as text, JSON or CSV.
+
+use std::io::{Result, Write};
+
+use grindgate_physics::force::{Cut, Load, MATERIALS, Operation, Prediction};
+use serde_json::{Map, Value};
+
+use super::Plan;
+use crate::offline::figure;
+
+/// What depends on the wheel's state: its key, its heading, and its value where that is known.
+type Quantity = (&'static str, &'static str, Option<f64>);
+
+fn quantities(plan: &Plan, cut: &Cut, load: Load) -> [Quantity; 7] {
+    let deflection_um = load.normal_n.map(|normal_n| normal_n / plan.stiffness_n_um);
+    // The deflection is tau times the feed.
+    let tau_s =
+        deflection_um.zip(cut.operation.work_rev_s()).map(|(um, n)| um / (cut.depth_um * n));
+    [
+        ("tangential_n", "Tangential force, N", Some(load.tangential_n)),
+        ("normal_n", "Normal force, N", load.normal_n),
+        ("power_kw", "Grinding power, kW", Some(load.power_kw)),
+        ("deflection_um", "Deflection, um", deflection_um),
+        ("specific_energy_j_mm3", "Specific energy, J/mm3", Some(load.specific_energy_j_mm3)),
+        ("ks_kw_s_per_mm", "Ks, kW s/mm", load.ks_kw_s_per_mm),
+        ("tau_s", "Tau, s", tau_s),
+    ]
+}
+
+/// What does not depend on the wheel's state.
+fn geometry(cut: &Cut, prediction: &Prediction) -> [Quantity; 5] {
+    let feed_mm_s = cut.operation.work_rev_s().map(|rev_s| cut.depth_um * 1e-3 * rev_s);
+    [
+        ("depth_um", "Depth of cut, um", Some(cut.depth_um)),
+        ("feed_mm_s", "Feed, mm/s", feed_mm_s),
+        ("removal_mm3_s", "Removal rate, mm3/s", Some(prediction.removal_mm3_s)),
+        ("contact_mm", "Contact length, mm", Some(prediction.contact_mm)),
+        ("grain_depth_um", "Grain depth, um", Some(prediction.grain_depth_um)),
+    ]
+}
+
+fn kind(operation: Operation) -> &'static str {
+    match operation {
+        Operation::Surface { .. } => "surface",
+        Operation::External { .. } => "external",
+        Operation::Internal { .. } => "internal",
+    }
+}
+
+/// One flat object for each depth. A plain key is for the dull wheel.
+fn records(plan: &Plan) -> impl Iterator<Item = Map<String, Value>> {
+    plan.cuts.iter().map(|(cut, prediction)| {
+        let mut record = Map::new();
+        record.extend(plan.work.built_in.map(|known| ("material".into(), known.name.into())));
+        record.insert("kind".into(), kind(cut.operation).into());
+        record.insert("stress_source".into(), plan.work.stress_source.into());
+        let calibration = plan.calibration.as_ref();
+        record.extend(calibration.map(|found| ("calibration_parts".into(), found.parts.into())));
+        let mut add = |prefix: &str, quantities: &[Quantity]| {
+            for (key, _, value) in quantities {
+                record.extend(value.map(|value| (format!("{prefix}{key}"), value.into())));
+            }
+        };
+        add("", &geometry(cut, prediction));
+        add("", &quantities(plan, cut, prediction.dull));
+        add("dressed_", &quantities(plan, cut, prediction.dressed));
+        let inputs = [
+            ("stress_mpa", Some(prediction.stress_mpa)),
+            ("sharpest_stress_mpa", calibration.map(|found| found.sharp_mpa)),
+            ("equivalent_diameter_mm", Some(prediction.equivalent_mm)),
+            ("wheel_m_s", Some(cut.wheel_m_s())),
+            ("stiffness_n_um", prediction.dull.normal_n.and(Some(plan.stiffness_n_um))),
+        ];
+        add("", &inputs.map(|(key, value)| (key, "", value)));
+        record
+    })
+}
+
+pub(super) fn json(out: &mut impl Write, plan: &Plan) -> Result<()> {
+    records(plan).try_for_each(|record| writeln!(out, "{}", Value::Object(record)))
+}
+
+/// No cell holds a user's text, so none needs quoting.
+pub(super) fn csv(out: &mut impl Write, plan: &Plan) -> Result<()> {
+    for (index, record) in records(plan).enumerate() {
+        if index == 0 {
+            writeln!(out, "{}", record.keys().cloned().collect::<Vec<_>>().join(","))?;
+        }
+        let cell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        writeln!(out, "{}", record.values().map(cell).collect::<Vec<_>>().join(","))?;
+    }
+    Ok(())
+}
+
+/// So many depths stand side by side.
+const COLUMNS: usize = 4;
+
+pub(super) fn text(out: &mut impl Write, plan: &Plan) -> Result<()> {
+    let Some((cut, prediction)) = plan.cuts.first() else { return Ok(()) };
+    let name = plan.work.built_in.map(|known| format!("{} ({})", known.name, known.description));
+    writeln!(
+        out,
+        "{}, {} grinding, {} mm wide, {} mm wheel at {:.1} m/s",
+        name.as_deref().unwrap_or("Your material"),
+        kind(cut.operation),
+        cut.width_mm,
+        cut.wheel_mm,
+        cut.wheel_m_s()
+    )?;
+    writeln!(out, "Each range runs from a freshly dressed wheel to a dull one.")?;
+    for cuts in plan.cuts.chunks(COLUMNS) {
+        writeln!(out)?;
+        let columns: Vec<_> =
+            cuts.iter().map(|(cut, prediction)| column(plan, cut, prediction)).collect();
+        for (row, (heading, _)) in columns[0].iter().enumerate() {
+            let cells: Vec<_> =
+                columns.iter().map(|cells| format!("{:>16}", cells[row].1)).collect();
+            writeln!(out, "{heading:<22}  {}", cells.join("  "))?;
+        }
+    }
+    writeln!(out)?;
+    notes(out, plan, prediction.stress_mpa)
+}
+
+fn column(plan: &Plan, cut: &Cut, prediction: &Prediction) -> Vec<(&'static str, String)> {
+    let fixed =
+        geometry(cut, prediction).map(|(_, heading, value)| Some((heading, figure(value?))));
+    let [dressed, dull] =
+        [prediction.dressed, prediction.dull].map(|load| quantities(plan, cut, load));
+    let ranges = dressed.into_iter().zip(dull).map(|((_, heading, dressed), (_, _, dull))| {
+        Some((heading, format!("{} to {}", figure(dressed?), figure(dull?))))
+    });
+    fixed.into_iter().chain(ranges).flatten().collect()
+}
+
+fn notes(out: &mut impl Write, plan: &Plan, stress_mpa: f64) -> Result<()> {
+    let stress = format!("{stress_mpa:.*}", if stress_mpa < 1.0 { 3 } else { 2 });
+    if let Some(calibration) = &plan.calibration {
+        writeln!(
+            out,
+            "The stress is {stress} MPa at the dullest of {} parts, and {:.0} % of that at the sharpest.\n\
+             For a recipe:  material: {{ stress_mpa: {stress} }}",
+            calibration.parts,
+            100.0 * calibration.sharp_mpa / calibration.dull_mpa,
+        )?;
+    } else if plan.work.stress_source == "formula" {
+        writeln!(
+            out,
+            "The stress of {stress} MPa is from a formula that ran 1.4 to 2 times above measurement,\n\
+             and does not hold for hardened steel. `--calibrate RECORDING` measures it."
+        )?;
+    } else {
+        writeln!(out, "The stress of {stress} MPa is a measured one.")?;
+    }
+    if plan.work.material.force_ratio.is_none() {
+        writeln!(out, "Give `--force-ratio` for the normal force and the deflection.")?;
+    }
+    plan.assumed.iter().try_for_each(|assumed| writeln!(out, "Assumed: {assumed}."))
+}
+
+pub(super) fn materials(out: &mut impl Write) -> Result<()> {
+    writeln!(out, "Name    Tensile, MPa  Elongation  Force ratio  Measured stress, MPa")?;
+    for known in MATERIALS {
+        let material = known.material;
+        let [tensile, elongation, ratio] =
+            [material.tensile_mpa, material.elongation, material.force_ratio]
+                .map(Option::unwrap_or_default);
+        let (name, stress, description) =
+            (known.name, known.measured_stress_mpa, known.description);
+        writeln!(
+            out,
+            "{name:<6}  {tensile:>12}  {elongation:>10.2}  {ratio:>11.2}  {stress:>20.2}  {description}"
+        )?;
+    }
+    Ok(())
+}
