@@ -11,6 +11,8 @@ const LOWEST_CHATTER_HZ: f64 = 70.0;
 /// Chatter stands this far above its skirts. A resonance with 2 % damping that noise excites
 /// stands 6 above them, and up to four times that in a cut that is only just stable.
 const SHARP: f64 = 25.0;
+/// Growth over parts is evidence of its own, so half as much will do with it.
+const SHARP_OVER_PARTS: f64 = SHARP / 2.0;
 /// Chatter is this many times what the same frequency has when the wheel is off the work.
 const NEW: f64 = 4.0;
 /// Forced vibration rises with the force, which gains a factor of 1.6 after one tau and about as
@@ -145,14 +147,15 @@ impl Tone {
     /// What kind of chatter this is, if any.
     fn verdict(&self, forced: &Forced, quiet_rms: Option<f64>) -> Option<Chatter> {
         let source = forced.source(self.frequency_hz);
-        if self.prominence < SHARP || source == Some(VibrationSource::Unbalance) {
+        if self.prominence < SHARP_OVER_PARTS || source == Some(VibrationSource::Unbalance) {
             return None;
         }
+        let sharp = self.prominence >= SHARP;
         let grown = |factor: Option<f64>| factor.is_some_and(|factor| factor >= GROWN);
         // Waves on the wheel outlast the part, so they are there from the next one's first touch.
         if grown(self.fresh.map(|fresh| self.early / fresh)) {
             Some(Chatter::OverParts)
-        } else if grown(self.growth()) {
+        } else if sharp && grown(self.growth()) {
             Some(Chatter::WithinPart)
         } else if grown(self.growth_since_dress()) {
             Some(Chatter::OverParts)
@@ -160,7 +163,7 @@ impl Tone {
             // Without growth, only the time off the work shows that the tone comes with the cut.
             let overwhelming = self.amplitude >= OVERWHELMING * quiet_rms?
                 && !forced.is_background(self.frequency_hz);
-            (self.share >= DOMINANT && (source.is_none() || overwhelming))
+            (sharp && self.share >= DOMINANT && (source.is_none() || overwhelming))
                 .then_some(Chatter::Sustained)
         }
     }

@@ -45,12 +45,11 @@ fn acceleration(machine: &Machine) -> Vec<(f64, f64)> {
 }
 
 /// Adds hum and the sensor's noise. Every other machine keeps its wheel's speed from the watch.
-fn watch(machine: &Machine, signal: &[(f64, f64)]) -> Vibration {
+fn part(watch: &mut ChatterWatch, machine: &Machine, signal: &[(f64, f64)]) -> Vibration {
     let seed = machine.cut.seed;
     let mut rng = ChaCha8Rng::seed_from_u64(!seed);
     let mains_hz = if rng.random() { 50.0 } else { 60.0 } + rng.random_range(-0.1..0.1);
     let (hum, noise) = (rng.random_range(0.01..0.5), rng.random_range(0.001..0.05));
-    let mut watch = ChatterWatch::default();
     for &(t, value) in signal {
         let hum =
             hum * (sine(mains_hz, t) + sine(2.0 * mains_hz, t) + sine(3.0 * mains_hz, t) / 2.0);
@@ -65,6 +64,10 @@ fn watch(machine: &Machine, signal: &[(f64, f64)]) -> Vibration {
         ..ChatterCycle::default()
     };
     watch.cycle(&cycle).vibration
+}
+
+fn first_part(machine: &Machine, signal: &[(f64, f64)]) -> Vibration {
+    part(&mut ChatterWatch::default(), machine, signal)
 }
 
 /// The frequency with the most power between these two, by a plain Fourier sum.
@@ -87,10 +90,26 @@ fn strongest_hz(signal: &[(f64, f64)], low_hz: f64, high_hz: f64) -> f64 {
 fn none_of_a_hundred_stable_cuts_with_unbalance_and_hum_is_flagged() {
     let flagged: Vec<_> = (2000..2100)
         .map(|seed| random_machine(seed, 0.1..0.9))
-        .map(|machine| (machine.cut.seed, watch(&machine, &acceleration(&machine))))
+        .map(|machine| (machine.cut.seed, first_part(&machine, &acceleration(&machine))))
         .filter(|(_, vibration)| vibration.chatter != Some(Chatter::None))
         .collect();
     assert!(flagged.is_empty(), "{flagged:#?}");
+}
+
+#[test]
+fn a_wheel_that_dulls_by_half_and_stays_stable_is_not_flagged() {
+    for seed in 4000..4015 {
+        let mut machine = random_machine(seed, 0.2..0.55);
+        let mut watch = ChatterWatch::default();
+        part(&mut watch, &machine, &acceleration(&machine));
+        machine.cut.coefficient_n_mm2 *= 1.5;
+        // The same sensor, and other grains.
+        let mut other = machine.clone();
+        other.cut.seed += 100;
+        let vibration = part(&mut watch, &machine, &acceleration(&other));
+        assert_eq!(vibration.chatter, Some(Chatter::None), "seed {seed}: {vibration:?}");
+        assert!(vibration.vibration_growth_since_dress.is_some());
+    }
 }
 
 #[test]
@@ -98,7 +117,7 @@ fn unstable_cuts_are_flagged_at_the_frequency_at_which_they_chatter() {
     for seed in 3000..3030 {
         let machine = random_machine(seed, 1.5..6.0);
         let signal = acceleration(&machine);
-        let vibration = watch(&machine, &signal);
+        let vibration = first_part(&machine, &signal);
         let context = format!("seed {seed}: {vibration:?}");
         let chatter_hz = vibration.chatter_hz.expect(&context);
         // Several lobes, one wave a pass apart, chatter at once.
