@@ -1,8 +1,12 @@
 //! The grindgate command.
 
 mod commands;
+mod config;
+mod drivers;
 mod failure;
+mod gateway;
 mod offline;
+mod recipes;
 mod runtime;
 mod yaml;
 
@@ -22,17 +26,32 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run simulated grinders with a broker, metrics and the page, with no set-up
+    #[cfg(feature = "demo")]
+    Demo(commands::demo::Args),
+    /// Run the gateway
+    Run(commands::run::Args),
+    /// List every mistake in a configuration file
+    Check(commands::check::Args),
+    /// Save a machine's aligned signals as a recording
+    Record(commands::record::Args),
     /// Analyse a recording as the gateway would have
     Analyze(commands::analyze::Args),
     /// Put two recordings side by side
     Compare(commands::compare::Args),
     /// List an OPC UA server's variables as addresses ready to paste
+    #[cfg(feature = "opcua")]
     Browse(commands::browse::Args),
     /// Run a virtual grinder as an OPC UA server and a serial DAQ, to commission against
+    #[cfg(feature = "simulate")]
     Simulate(commands::simulate::Args),
     /// Work out force, cycle time or vibration before grinding
     #[command(subcommand)]
     Plan(Plan),
+    /// Print the configuration file's JSON Schema, for editors
+    Schema,
+    /// Exit with 0 if a running gateway answers
+    Health(commands::health::Args),
 }
 
 #[derive(Subcommand)]
@@ -47,11 +66,25 @@ enum Plan {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    start_logging("info");
+    // Only the gateway runs unwatched; the other commands say what matters in their own output.
+    start_logging(match cli.command {
+        Command::Run(_) => "info",
+        Command::Check(_) => "error",
+        _ => "warn",
+    });
     failure::exit_code(match cli.command {
+        #[cfg(feature = "demo")]
+        Command::Demo(args) => commands::demo::run(args),
+        Command::Run(args) => commands::run::run(args),
+        Command::Check(args) => commands::check::run(args),
+        Command::Record(args) => commands::record::run(args),
+        Command::Schema => commands::schema::run(),
+        Command::Health(args) => commands::health::run(args),
         Command::Analyze(args) => commands::analyze::run(args),
         Command::Compare(args) => commands::compare::run(args),
+        #[cfg(feature = "opcua")]
         Command::Browse(args) => commands::browse::run(args),
+        #[cfg(feature = "simulate")]
         Command::Simulate(args) => commands::simulate::run(args),
         Command::Plan(Plan::Force(args)) => commands::plan_force::run(args),
         Command::Plan(Plan::Cycle(args)) => commands::plan_cycle::run(args),

@@ -168,11 +168,16 @@ impl Document {
         self.value.pointer(&self.spots.get(path)?.pointer)
     }
 
+    /// Whether a path was left out for a mistake that is already noted.
+    pub(crate) fn is_faulty(&self, key: &str) -> bool {
+        self.faulty.iter().any(|faulty| is_within(key, faulty))
+    }
+
     /// Notes a mistake.
     pub(crate) fn problem(&mut self, key: &str, cause: impl Into<String>, fix: impl Into<String>) {
         let problem = Problem { key: key.into(), cause: cause.into(), fix: fix.into() };
         if self.problems.len() < MAX_PROBLEMS
-            && !self.faulty.iter().any(|faulty| is_within(key, faulty))
+            && !self.is_faulty(key)
             && !self.problems.contains(&problem)
         {
             self.problems.push(problem);
@@ -180,8 +185,11 @@ impl Document {
     }
 
     /// Forgets the mistakes outside these paths, for a command that reads only part of the file.
-    pub(crate) fn only_within(&mut self, paths: &[&str]) {
-        self.problems.retain(|problem| paths.iter().any(|path| is_within(&problem.key, path)));
+    pub(crate) fn only_within(&mut self, paths: &[&str], except: &[String]) {
+        self.problems.retain(|Problem { key, .. }| {
+            paths.iter().any(|path| is_within(key, path))
+                && !except.iter().any(|path| is_within(key, path))
+        });
     }
 
     /// Reads the value at `path`, leaving out whatever is at fault in it.

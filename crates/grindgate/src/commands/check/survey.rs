@@ -1,0 +1,132 @@
+//! Judges a few seconds of one signal.
+
+use grindgate_core::{Reading, Signal};
+
+/// Below this the fit cannot follow a transient; see the accuracy table in docs/model.md.
+const SLOWEST_POWER_HZ: f64 = 9.0;
+/// Chatter lies between about 100 Hz and a few kHz.
+const SLOWEST_VIBRATION_HZ: f64 = 900.0;
+const MAX_TEXTS: usize = 8;
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Verdict {
+    Sound,
+    Doubtful(String),
+    Failed(String),
+}
+
+pub(super) struct Survey {
+    signal: Signal,
+    span_s: Option<[f64; 2]>,
+    good: u64,
+    bad: u64,
+    range: Option<[f64; 2]>,
+    texts: Vec<String>,
+}
+
+impl Survey {
+    pub(super) fn new(signal: Signal) -> Self {
+        Self { signal, span_s: None, good: 0, bad: 0, range: None, texts: Vec::new() }
+    }
+
+    pub(super) fn add(&mut self, time_s: f64, reading: Reading) {
+        widen(&mut self.span_s, time_s);
+        *(if reading == Reading::Bad { &mut self.bad } else { &mut self.good }) += 1;
+        let text = match &reading {
+            Reading::Number(value) => return widen(&mut self.range, *value),
+            Reading::Stage(stage) => stage.name(),
+            Reading::Text(text) => text,
+            Reading::Bad => return,
+        };
+        if self.texts.len() < MAX_TEXTS && !self.texts.iter().any(|seen| seen == text) {
+            self.texts.push(text.into());
+        }
+    }
+
+    /// The signal was watched until this time.
+    pub(super) fn until(&mut self, time_s: f64) {
+        if self.span_s.is_some() {
+            widen(&mut self.span_s, time_s);
+        }
+    }
+
+    fn rate_hz(&self) -> Option<f64> {
+        let [from_s, to_s] = self.span_s.filter(|[from_s, to_s]| to_s > from_s)?;
+        Some((self.good + self.bad - 1) as f64 / (to_s - from_s))
+    }
+
+    pub(super) fn summary(&self) -> String {
+        let unit = match self.signal {
+            Signal::Power => " kW",
+            Signal::Feed => " mm/s",
+            Signal::Override => " %",
+            Signal::Position => " mm",
+            Signal::SpindleRpm => " r/min",
+            _ => "",
+        };
+        let values = match self.range {
+            Some([low, high]) if low == high => format!("{low:.3}{unit}"),
+            Some([low, high]) => format!("{low:.3} to {high:.3}{unit}"),
+            None => self.texts.join(", "),
+        };
+        match self.rate_hz().filter(|rate_hz| *rate_hz >= 1.0) {
+            _ if self.good == 0 => String::new(),
+            Some(rate_hz) => format!("{values}, {rate_hz:.0} values a second"),
+            None => format!("{values}, changing seldom"),
+        }
+    }
+
+    pub(super) fn verdict(&self) -> Verdict {
+        let [low, high] = self.range.unwrap_or_default();
+        let size = low.abs().max(high.abs());
+        let rate_hz = self.rate_hz().unwrap_or(0.0);
+        let doubt = match self.signal {
+            _ if self.bad > self.good / 20 + 1 => "many values are bad. Check the wiring and the device.",
+            Signal::Power if size > 500.0 => "that is over 500 kW. If it is in watts, add `unit: W`.",
+            Signal::Power if high < 0.0 => "power is negative. Check `scale`, `offset` and the polarity.",
+            Signal::Power if low == high => "it never changed. Check that the spindle runs, and the address.",
+            Signal::Power if rate_hz < SLOWEST_POWER_HZ => {
+                "the fit needs 10 values a second, and does better with 100. Sample faster."
+            }
+            Signal::Feed if size > 50.0 => "that is fast for an infeed. If it is in mm/min, add `unit: mm/min`.",
+            Signal::Override if size > 0.0 && size <= 2.5 => "that looks like a ratio. If so, add `scale: 100`.",
+            Signal::Override if size > 500.0 || low < 0.0 => "that is not a percentage. Check `scale`.",
+            Signal::Vibration if rate_hz < SLOWEST_VIBRATION_HZ => {
+                "that is too slow to show most chatter. Sample at several kHz."
+            }
+            _ => return Verdict::Sound,
+        };
+        Verdict::Doubtful(doubt.into())
+    }
+}
+
+fn widen(range: &mut Option<[f64; 2]>, value: f64) {
+    let [low, high] = range.unwrap_or([value; 2]);
+    *range = Some([low.min(value), high.max(value)]);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn verdict(signal: Signal, rate_hz: u32, level: f64) -> String {
+        let mut survey = Survey::new(signal);
+        for i in 0..4 * rate_hz {
+            let value = level * (1.0 + 0.01 * f64::from(i % 2));
+            survey.add(f64::from(i) / f64::from(rate_hz), Reading::Number(value));
+        }
+        format!("{:?}", survey.verdict())
+    }
+
+    #[test]
+    fn a_wrong_unit_sign_or_rate_is_doubted_with_its_fix() {
+        assert_eq!(verdict(Signal::Power, 10, 3.6), "Sound");
+        assert!(verdict(Signal::Power, 100, 3600.0).contains("unit: W"));
+        assert!(verdict(Signal::Power, 100, -3.6).contains("polarity"));
+        assert!(verdict(Signal::Power, 100, 0.0).contains("never changed"));
+        assert!(verdict(Signal::Power, 2, 3.6).contains("Sample faster"));
+        assert!(verdict(Signal::Feed, 10, 600.0).contains("mm/min"));
+        assert!(verdict(Signal::Override, 10, 1.0).contains("scale: 100"));
+        assert!(verdict(Signal::Vibration, 100, 1.0).contains("too slow"));
+    }
+}

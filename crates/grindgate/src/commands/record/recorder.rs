@@ -1,0 +1,139 @@
+//! Lines signals up as the gateway does, and writes a row for each sample of power.
+
+use std::collections::VecDeque;
+use std::io::{Result, Write};
+
+use grindgate_core::{Aligner, Frame, Reading, Signal};
+use grindgate_driver::Batch;
+use grindgate_recording::{Channel, Value, Writer};
+
+use crate::gateway::Input;
+
+/// How many rows of one kind may wait for the other: some seconds at the highest rates.
+const MAX_WAITING: usize = 100_000;
+
+pub(super) struct Recorder<W: Write> {
+    writer: Writer<W>,
+    signals: Vec<Signal>,
+    aligner: Aligner,
+    frames: VecDeque<Frame>,
+    /// Vibration keeps its own rate, so its samples get rows of their own between power's.
+    vibration: VecDeque<(f64, Value)>,
+    vibration_until_s: f64,
+    /// The times of the first and last rows.
+    span_s: Option<[f64; 2]>,
+    rows: u64,
+    dropped: u64,
+}
+
+impl<W: Write> Recorder<W> {
+    pub(super) fn new(out: W, signals: &[Signal]) -> Result<Self> {
+        let channels: Vec<_> = signals.iter().filter_map(|s| Channel::from_name(s.name())).collect();
+        let aligned: Vec<_> = signals.iter().copied().filter(|s| *s != Signal::Vibration).collect();
+        Ok(Self {
+            writer: Writer::new(out, &channels)?,
+            signals: signals.into(),
+            aligner: Aligner::new(&aligned),
+            frames: VecDeque::new(),
+            vibration: VecDeque::new(),
+            vibration_until_s: if aligned == signals { f64::INFINITY } else { f64::NEG_INFINITY },
+            span_s: None,
+            rows: 0,
+            dropped: 0,
+        })
+    }
+
+    pub(super) fn take(&mut self, inputs: &mut [Input], batch: &Batch) -> Result<()> {
+        for input in inputs.iter_mut().rev() {
+            let signal = input.plan.signal;
+            if signal == Signal::Vibration {
+                self.vibration_until_s = input.convert(batch, |time_s, reading| {
+                    let value = if let Reading::Number(n) = reading { Value::Number(n) } else { Value::Bad };
+                    self.vibration.push_back((time_s, value));
+                });
+            } else {
+                let until_s = input.convert(batch, |time_s, r| self.aligner.push(signal, time_s, r));
+                self.aligner.complete_until(signal, until_s);
+            }
+        }
+        self.write_ready()
+    }
+
+    pub(super) fn lose(&mut self, inputs: &mut [Input]) {
+        for input in inputs {
+            input.reset();
+            self.aligner.lose(input.plan.signal);
+        }
+    }
+
+    fn write_ready(&mut self) -> Result<()> {
+        self.frames.extend(std::iter::from_fn(|| self.aligner.pop()));
+        loop {
+            let crowded = self.frames.len().max(self.vibration.len()) > MAX_WAITING;
+            let next_frame_s = self.frames.front().map(|frame| frame.time_s);
+            let due = |sample: &mut (f64, Value)| next_frame_s.map_or(crowded, |s| sample.0 <= s);
+            if let Some((time_s, value)) = self.vibration.pop_front_if(due) {
+                let cell = |signal| if signal == Signal::Vibration { value.clone() } else { Value::Empty };
+                self.write_row(time_s, cell)?;
+            } else if let Some(frame) =
+                self.frames.pop_front_if(|frame| crowded || frame.time_s <= self.vibration_until_s)
+            {
+                self.write_row(frame.time_s, |signal| cell(&frame, signal))?;
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    fn write_row(&mut self, time_s: f64, cell: impl Fn(Signal) -> Value) -> Result<()> {
+        let [first_s, last_s] = self.span_s.unwrap_or([time_s; 2]);
+        if time_s < last_s {
+            self.dropped += 1;
+            return Ok(());
+        }
+        self.span_s = Some([first_s, time_s]);
+        self.rows += 1;
+        let cells: Vec<_> = self.signals.iter().copied().map(cell).collect();
+        self.writer.write_row(time_s - first_s, &cells)
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
+        self.writer.flush()
+    }
+
+    /// Writes the rows that were still waiting for a late signal.
+    pub(super) fn finish(&mut self) -> Result<()> {
+        self.aligner.finish();
+        self.vibration_until_s = f64::INFINITY;
+        self.write_ready()?;
+        self.flush()
+    }
+
+    pub(super) fn seconds(&self) -> f64 {
+        self.span_s.map_or(0.0, |[first_s, last_s]| last_s - first_s)
+    }
+
+    pub(super) fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    /// Samples that came too late for their place in the file.
+    pub(super) fn dropped(&self) -> u64 {
+        self.dropped
+    }
+}
+
+fn cell(frame: &Frame, signal: Signal) -> Value {
+    let value = match signal {
+        Signal::Power => frame.power_kw.map(Value::Number),
+        Signal::Stage => frame.stage.map(|stage| Value::Text(stage.name().into())),
+        Signal::Feed => frame.feed_mm_s.map(Value::Number),
+        Signal::Override => frame.override_pct.map(Value::Number),
+        Signal::Position => frame.position_mm.map(Value::Number),
+        Signal::SpindleRpm => frame.spindle_rpm.map(Value::Number),
+        Signal::Program => frame.program.clone().map(Value::Text),
+        Signal::PartId => frame.part_id.clone().map(Value::Text),
+        _ => Some(Value::Empty),
+    };
+    value.unwrap_or(Value::Bad)
+}

@@ -1,0 +1,7 @@
+//! `grindgate schema`: the configuration file's JSON Schema.
+
+use std::io::Write;
+
+pub(crate) fn run() -> anyhow::Result<()> {
+    Ok(writeln!(std::io::stdout(), "{:#}", crate::config::schema())?)
+}

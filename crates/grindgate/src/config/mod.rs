@@ -1,0 +1,209 @@
+//! From the configuration file to a checked plan of what to run.
+
+mod file;
+mod schema;
+mod signals;
+mod sources;
+mod write_back;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use grindgate_core::{MachineSetup, Recipe, Signal, Stage};
+use grindgate_driver::Driver;
+use grindgate_publisher::{MqttConfig, Publisher};
+use grindgate_store::StoreConfig;
+use grindgate_web::HttpConfig;
+use serde_json::Value;
+
+pub(crate) use self::file::DwellUnit;
+use self::file::{File, MachineFile};
+pub(crate) use self::schema::schema;
+pub(crate) use self::sources::SourcePlan;
+use self::sources::Sources;
+pub(crate) use self::write_back::WriteBackPlan;
+use crate::failure::bad_input;
+use crate::yaml::{Document, child, did_you_mean};
+
+/// A sound configuration, with its drivers built and nothing started.
+pub(crate) struct Config {
+    pub(crate) id: String,
+    pub(crate) data_dir: PathBuf,
+    pub(crate) http: HttpConfig,
+    pub(crate) storage: StoreConfig,
+    pub(crate) mqtt: Option<(MqttConfig, Publisher)>,
+    /// The sections that a reload cannot change, as they were written.
+    pub(crate) fixed: BTreeMap<&'static str, Option<Value>>,
+    pub(crate) sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
+    /// Sources that no machine reads, and that are therefore not started.
+    pub(crate) unused_sources: Vec<String>,
+    pub(crate) machines: BTreeMap<String, MachinePlan>,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct MachinePlan {
+    pub(crate) setup: MachineSetup,
+    /// The source of each signal.
+    pub(crate) sources: BTreeMap<Signal, String>,
+    pub(crate) write_back: Option<WriteBackPlan>,
+}
+
+impl Config {
+    pub(crate) fn load(path: &Path) -> anyhow::Result<Self> {
+        Self::from_document(Document::read(path)?)
+    }
+
+    pub(crate) fn from_document(mut document: Document) -> anyhow::Result<Self> {
+        check_version(&mut document);
+        let config = document.take("").map(|file| Self::plan(&mut document, file));
+        document.finish(config)
+    }
+
+    fn plan(document: &mut Document, file: File) -> Self {
+        let base_dir = document.base_dir().to_owned();
+        let (id, data_dir) = match file.gateway {
+            Some(gateway) => (gateway.id, gateway.data_dir),
+            None => {
+                document.problem("gateway", "this key is missing", "Add `gateway: { id: cell-1 }`.");
+                ("unnamed".into(), None)
+            }
+        };
+        check_id(document, "gateway.id", &id);
+        let data_dir = base_dir.join(data_dir.unwrap_or_else(|| "data".into()));
+        for problem in file.http.problems() {
+            document.problem(&child("http", &problem.key), problem.cause, problem.fix);
+        }
+        for problem in file.storage.problems() {
+            document.problem(&child("storage", &problem.key), problem.cause, problem.fix);
+        }
+        let mqtt = file.mqtt.and_then(|mqtt| match Publisher::new(&mqtt, &base_dir, &id) {
+            Ok(publisher) => Some((mqtt, publisher)),
+            Err(problems) => {
+                for problem in problems {
+                    document.problem(&child("mqtt", &problem.key), problem.cause, problem.fix);
+                }
+                None
+            }
+        });
+        if document.get("machines").and_then(Value::as_object).is_none_or(|m| m.is_empty()) {
+            document.problem("machines", "there is no machine", "Add one, with a `power` signal.");
+        }
+        let mut sources = Sources::new(document, file.sources);
+        let machines = (file.machines.into_iter())
+            .map(|(name, file)| (name.clone(), plan_machine(document, &id, name, file, &mut sources)))
+            .collect();
+        let (sources, unused_sources) = sources.build(document, &data_dir, &machines);
+        let fixed = ["gateway", "http"].map(|key| (key, document.get(key).cloned())).into();
+        let (http, storage) = (file.http, file.storage);
+        Self { id, data_dir, http, storage, mqtt, fixed, sources, unused_sources, machines }
+    }
+}
+
+fn plan_machine(
+    document: &mut Document,
+    gateway: &str,
+    machine: String,
+    mut file: MachineFile,
+    sources: &mut Sources,
+) -> MachinePlan {
+    let path = child("machines", &machine);
+    check_id(document, &path, &machine);
+    prepare_recipes(document, &child(&path, "recipes"), &mut file.recipes);
+    signals::wire(document, &machine, &file, sources);
+    let write_back = (file.write_back.as_ref())
+        .and_then(|write_back| write_back::plan(document, &path, write_back, sources));
+    let setup = MachineSetup {
+        gateway: gateway.into(),
+        machine,
+        signals: file.signals.keys().copied().collect(),
+        recipes: file.recipes,
+        ..MachineSetup::default()
+    };
+    let sources = file.signals.into_iter().map(|(signal, file)| (signal, file.source)).collect();
+    MachinePlan { setup, sources, write_back }
+}
+
+fn prepare_recipes(document: &mut Document, path: &str, recipes: &mut BTreeMap<String, Recipe>) {
+    for (name, recipe) in recipes {
+        for problem in crate::recipes::prepare(recipe, document.base_dir()) {
+            document.problem(&child(&child(path, name), &problem.key), problem.cause, problem.fix);
+        }
+    }
+}
+
+fn check_version(document: &mut Document) {
+    if document.get("version").is_none() {
+        document.problem("version", "this key is missing", "Add `version: 1` at the top.");
+    } else if let Some(version) = document.take::<u32>("version").filter(|version| *version != 1) {
+        let cause = format!("this grindgate does not read version {version}");
+        document.problem("version", cause, "Write `version: 1`, or upgrade grindgate.");
+    }
+}
+
+/// Ids become topic levels, metric labels, URLs and file names, so they are kept plain.
+fn check_id(document: &mut Document, key: &str, id: &str) {
+    let plain = id.starts_with(char::is_alphanumeric)
+        && id.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
+    if !plain || id.len() > 64 {
+        let fix = "Use up to 64 letters, digits, `-`, `_` and `.`, starting with a letter or digit.";
+        document.problem(key, format!("{id:?} cannot be used as an id"), fix);
+    }
+}
+
+/// The machine that `--machine` names, or the only one.
+pub(crate) fn choose_machine<'a>(
+    file: &Path,
+    known: impl IntoIterator<Item = &'a String>,
+    wanted: Option<&str>,
+) -> anyhow::Result<String> {
+    let known: Vec<_> = known.into_iter().map(String::as_str).collect();
+    let file = file.display();
+    Err(bad_input(match (wanted, known.as_slice()) {
+        (_, []) => format!("{file} has no machine. Add one under `machines`."),
+        (Some(id), _) if known.contains(&id) => return Ok(id.into()),
+        (None, [only]) => return Ok((*only).into()),
+        (Some(id), _) => format!("{file} has no machine `{id}`. {}", did_you_mean(id, known)),
+        (None, _) => format!("{file} has several machines. Add `--machine` with one of: {}.", known.join(", ")),
+    }))
+}
+
+/// Opens the file for a command that needs one machine's part of it, and nothing else.
+fn open_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<(Document, String)> {
+    let mut document = Document::read(path)?;
+    check_version(&mut document);
+    let machines = document.get("machines").and_then(Value::as_object);
+    let id = choose_machine(path, machines.into_iter().flat_map(|map| map.keys()), machine)?;
+    Ok((document, id))
+}
+
+/// One machine's recipes, for analysing a recording. Sources and secrets need not be there.
+pub(crate) fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<MachineSetup> {
+    let (mut document, machine) = open_machine(path, machine)?;
+    let key = child("machines", &machine);
+    let file: Option<MachineFile> = document.take(&key);
+    let gateway = document.take("gateway.id").unwrap_or_default();
+    let setup = file.map(|MachineFile { mut recipes, .. }| {
+        prepare_recipes(&mut document, &child(&key, "recipes"), &mut recipes);
+        MachineSetup { gateway, machine, recipes, ..MachineSetup::default() }
+    });
+    let unread = ["signals", "write_back"].map(|part| child(&key, part));
+    document.only_within(&["version", &key], &unread);
+    document.finish(setup)
+}
+
+/// One machine's map from raw values to stages; empty if it has none. `other` takes the rest.
+pub(crate) fn load_stage_map(path: &Path, machine: Option<&str>) -> anyhow::Result<BTreeMap<String, Stage>> {
+    let (mut document, machine) = open_machine(path, machine)?;
+    let key = format!("machines.{machine}.signals.stage.map");
+    let map = document.take(&key).unwrap_or_default();
+    document.only_within(&[&key], &[]);
+    document.finish(Some(map))
+}
+
+/// `http.listen` alone, so that a health check holds even while the rest is being edited.
+pub(crate) fn load_listen(path: &Path) -> anyhow::Result<Option<String>> {
+    let mut document = Document::read(path)?;
+    let listen = document.take("http.listen");
+    document.only_within(&["http.listen"], &[]);
+    document.finish(Some(listen))
+}

@@ -1,0 +1,28 @@
+//! The JSON Schema that gives editors completion.
+
+use schemars::generate::SchemaSettings;
+use serde_json::{Value, json};
+
+use super::file::File;
+
+pub(crate) fn schema() -> Value {
+    let mut generator = SchemaSettings::draft07().into_generator();
+    let drivers = crate::drivers::registry().schemas(&mut generator);
+    let names: Vec<_> = drivers.iter().map(|(name, _)| *name).collect();
+    let cases = drivers.into_iter().map(|(name, settings)| {
+        let mut settings = settings.to_value();
+        settings["properties"]["driver"] = json!({ "const": name });
+        json!({ "if": { "properties": { "driver": { "const": name } } }, "then": settings })
+    });
+    let source = json!({
+        "type": "object",
+        "required": ["driver"],
+        "properties": { "driver": { "enum": names } },
+        "allOf": cases.collect::<Vec<_>>(),
+    });
+    let mut schema = generator.into_root_schema_for::<File>().to_value();
+    schema["title"] = json!("grindgate configuration");
+    schema["properties"]["sources"]["additionalProperties"] = source;
+    schema["patternProperties"] = json!({ "^x-": {} });
+    schema
+}

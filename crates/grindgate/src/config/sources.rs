@@ -1,0 +1,163 @@
+//! Gathers what the machines ask of each source, then has its driver check and build it.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use grindgate_driver::{BuildContext, ConfigProblem, Driver, Registry, Timebase};
+use serde_json::{Map, Value};
+
+use super::{MachinePlan, check_id};
+use crate::gateway::InputPlan;
+use crate::yaml::{Document, Problem, child, did_you_mean};
+
+/// Everything about a source. A reload leaves it running while this stays the same.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct SourcePlan {
+    pub(crate) driver: String,
+    settings: Map<String, Value>,
+    pub(crate) addresses: Vec<String>,
+    write_addresses: Vec<String>,
+    pub(crate) inputs: Vec<InputPlan>,
+}
+
+#[derive(Default)]
+struct Draft {
+    plan: SourcePlan,
+    /// Each use of an address, with its key path.
+    uses: Vec<(String, String)>,
+}
+
+pub(super) struct Sources(BTreeMap<String, Draft>);
+
+type Built = BTreeMap<String, (SourcePlan, Box<dyn Driver>)>;
+
+impl Sources {
+    pub(super) fn new(document: &mut Document, files: BTreeMap<String, Map<String, Value>>) -> Self {
+        let drafts = files.into_iter().map(|(id, settings)| {
+            check_id(document, &child("sources", &id), &id);
+            (id, Draft { plan: SourcePlan { settings, ..SourcePlan::default() }, uses: Vec::new() })
+        });
+        Self(drafts.collect())
+    }
+
+    /// The source that the `source` key below `path` names.
+    pub(super) fn find(&mut self, document: &mut Document, path: &str, id: &str) -> Option<Wiring<'_>> {
+        if !self.0.contains_key(id) && !document.is_faulty(&child("sources", id)) {
+            let fix = match self.0.is_empty() {
+                true => "Add it under `sources`.".into(),
+                false => did_you_mean(id, self.0.keys().map(String::as_str)),
+            };
+            document.problem(&child(path, "source"), format!("there is no source `{id}`"), fix);
+        }
+        self.0.get_mut(id).map(Wiring)
+    }
+
+    /// The sources to run, and the ids of those that nothing uses.
+    pub(super) fn build(
+        self,
+        document: &mut Document,
+        data_dir: &Path,
+        machines: &BTreeMap<String, MachinePlan>,
+    ) -> (Built, Vec<String>) {
+        let registry = crate::drivers::registry();
+        let (mut built, mut unused) = (Built::new(), Vec::new());
+        for (id, mut draft) in self.0 {
+            if draft.uses.is_empty() {
+                unused.push(id.clone());
+            }
+            let driver = draft.build(document, &registry, &id, data_dir);
+            if let Some(driver) = driver.filter(|_| !draft.uses.is_empty()) {
+                built.insert(id, (draft.plan, driver));
+            }
+        }
+        check_timebases(document, &built, machines);
+        (built, unused)
+    }
+}
+
+/// Adds to what is asked of one source.
+pub(super) struct Wiring<'a>(&'a mut Draft);
+
+impl Wiring<'_> {
+    /// The index of an address to read, which the file gives at `key`.
+    pub(super) fn read(&mut self, key: String, address: &str) -> usize {
+        self.0.uses.push((address.into(), key));
+        let addresses = &mut self.0.plan.addresses;
+        addresses.iter().position(|known| known == address).unwrap_or_else(|| {
+            addresses.push(address.into());
+            addresses.len() - 1
+        })
+    }
+
+    /// The index of an address to write; `None` if something else writes it already.
+    pub(super) fn write(&mut self, key: String, address: &str) -> Option<usize> {
+        self.0.uses.push((address.into(), key));
+        let addresses = &mut self.0.plan.write_addresses;
+        (!addresses.iter().any(|known| known == address)).then(|| {
+            addresses.push(address.into());
+            addresses.len() - 1
+        })
+    }
+
+    pub(super) fn add_input(&mut self, input: InputPlan) {
+        self.0.plan.inputs.push(input);
+    }
+}
+
+impl Draft {
+    fn build(
+        &mut self,
+        document: &mut Document,
+        registry: &Registry,
+        id: &str,
+        data_dir: &Path,
+    ) -> Option<Box<dyn Driver>> {
+        let path = child("sources", id);
+        if !self.plan.settings.contains_key("driver") {
+            let fix = "Add `driver` with one of opcua, daq, modbus, replay and mock.";
+            document.problem(&child(&path, "driver"), "this key is missing", fix);
+        }
+        self.plan.driver = document.take(&child(&path, "driver"))?;
+        let base_dir = document.base_dir().to_owned();
+        let context = BuildContext {
+            source: id,
+            addresses: &self.plan.addresses,
+            write_addresses: &self.plan.write_addresses,
+            base_dir: &base_dir,
+            data_dir,
+        };
+        document.build(&path, |settings| {
+            let mut settings = settings.as_object().cloned().unwrap_or_default();
+            settings.shift_remove("driver");
+            let built = registry.build(&self.plan.driver, settings.into(), &context);
+            built.map_err(|problems| problems.iter().flat_map(|p| self.locate(&path, p)).collect())
+        })
+    }
+
+    /// A driver's complaint about an address belongs at each signal that gives that address.
+    fn locate(&self, path: &str, problem: &ConfigProblem) -> Vec<Problem> {
+        let uses = self.uses.iter().filter(|(address, _)| Some(address) == problem.address.as_ref());
+        let mut keys: Vec<_> = uses.map(|(_, key)| key.clone()).collect();
+        if keys.is_empty() {
+            keys.push(child(path, &problem.key));
+        }
+        let (cause, fix) = (&problem.cause, &problem.fix);
+        keys.into_iter().map(|key| Problem { key, cause: cause.clone(), fix: fix.clone() }).collect()
+    }
+}
+
+/// A simulation or a recording keeps its own time, which lines up with no other source's.
+fn check_timebases(document: &mut Document, built: &Built, machines: &BTreeMap<String, MachinePlan>) {
+    let keeps_own_time =
+        |id: &&String| built.get(*id).is_some_and(|(_, driver)| driver.timebase() != Timebase::Gateway);
+    for (machine, plan) in machines {
+        let Some(own) = plan.sources.values().find(keeps_own_time) else { continue };
+        for (signal, _) in plan.sources.iter().filter(|(_, source)| *source != own) {
+            document.problem(
+                &format!("machines.{machine}.signals.{}.source", signal.name()),
+                format!("`{own}` keeps its own time, so no other source can be lined up with it"),
+                format!("Take all of this machine's signals from `{own}`, or none."),
+            );
+        }
+    }
+}

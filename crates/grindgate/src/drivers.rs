@@ -1,0 +1,17 @@
+//! The drivers in this build: one cargo feature and one line each.
+
+use grindgate_driver::Registry;
+
+pub(crate) fn registry() -> Registry {
+    let mut registry = Registry::default();
+    registry.register::<grindgate_driver_mock::Config>();
+    #[cfg(feature = "daq")]
+    registry.register::<grindgate_driver_daq::Config>();
+    #[cfg(feature = "modbus")]
+    registry.register::<grindgate_driver_modbus::Config>();
+    #[cfg(feature = "opcua")]
+    registry.register::<grindgate_driver_opcua::Config>();
+    #[cfg(feature = "replay")]
+    registry.register::<grindgate_driver_replay::Config>();
+    registry
+}

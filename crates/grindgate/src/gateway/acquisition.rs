@@ -1,0 +1,127 @@
+//! The running sources, machines and write-backs, and how they follow the configuration.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use grindgate_board::Board;
+use grindgate_core::Signal;
+use grindgate_driver::{Driver, Source};
+use grindgate_store::Store;
+use tokio::task::JoinHandle;
+
+use super::input::Input;
+use super::machine::Machine;
+use super::pump::{Pump, Route};
+use super::service::Service;
+use super::write_back::WriteBack;
+use crate::config::{MachinePlan, SourcePlan, WriteBackPlan};
+
+struct RunningSource {
+    plan: SourcePlan,
+    source: Source,
+    pump: JoinHandle<()>,
+}
+
+impl RunningSource {
+    async fn stop(self) {
+        self.source.stop().await;
+        if let Err(error) = self.pump.await {
+            tracing::error!("a source's samples were not all dealt with: {error}");
+        }
+    }
+}
+
+pub(super) struct Acquisition {
+    board: Board,
+    store: Store,
+    machines: BTreeMap<String, Arc<Machine>>,
+    sources: BTreeMap<String, RunningSource>,
+    write_backs: BTreeMap<String, (WriteBackPlan, Service)>,
+}
+
+impl Acquisition {
+    pub(super) fn new(board: Board, store: Store) -> Self {
+        let (machines, sources, write_backs) = Default::default();
+        Self { board, store, machines, sources, write_backs }
+    }
+
+    /// Makes what runs match these plans. Whatever is unchanged carries on undisturbed.
+    pub(super) async fn apply(
+        &mut self,
+        machines: BTreeMap<String, MachinePlan>,
+        sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
+    ) {
+        self.retire(&machines, &sources).await;
+        self.board.set_machines(machines.keys().map(String::as_str));
+        self.board.set_sources(sources.keys().map(String::as_str));
+        for (id, plan) in &machines {
+            if let Some(machine) = self.machines.get(id) {
+                let power = plan.sources.get(&Signal::Power);
+                machine.reconfigure(plan, power.is_none_or(|id| !self.sources.contains_key(id))).await;
+            } else {
+                self.machines.insert(id.clone(), Arc::new(Machine::new(plan, &self.board, &self.store)));
+            }
+        }
+        for (id, (plan, driver)) in sources {
+            if !self.sources.contains_key(&id) {
+                self.sources.insert(id.clone(), self.start_source(id, plan, driver));
+            }
+        }
+        for (id, plan) in machines {
+            if let Some(plan) = plan.write_back.filter(|_| !self.write_backs.contains_key(&id)) {
+                let service = self.start_write_back(&id, plan.clone());
+                self.write_backs.extend(service.map(|service| (id, (plan, service))));
+            }
+        }
+    }
+
+    pub(super) async fn stop(&mut self) {
+        self.retire(&BTreeMap::new(), &BTreeMap::new()).await;
+    }
+
+    /// Stops what these plans do not keep: write-backs first, while they can still write neutral.
+    async fn retire(
+        &mut self,
+        machines: &BTreeMap<String, MachinePlan>,
+        sources: &BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
+    ) {
+        let changed = self.sources.extract_if(.., |id, running| {
+            sources.get(id).is_none_or(|(plan, _)| *plan != running.plan)
+        });
+        let changed: Vec<_> = changed.map(|(_, running)| running).collect();
+        let write_backs = self.write_backs.extract_if(.., |id, (plan, _)| {
+            let wanted = machines.get(id).and_then(|machine| machine.write_back.as_ref());
+            wanted != Some(plan) || !self.sources.contains_key(&plan.source)
+        });
+        join_all(write_backs.map(|(_, (_, service))| service.stop()).collect::<Vec<_>>()).await;
+        join_all(changed.into_iter().map(RunningSource::stop)).await;
+        let removed: Vec<_> = self.machines.extract_if(.., |id, _| !machines.contains_key(id)).collect();
+        for (_, machine) in removed {
+            machine.finish().await;
+        }
+    }
+
+    fn start_source(&self, id: String, plan: SourcePlan, driver: Box<dyn Driver>) -> RunningSource {
+        self.board.edit_source(&id, |status| {
+            status.driver.clone_from(&plan.driver);
+            status.up = false;
+        });
+        let by_machine = plan.inputs.chunk_by(|a, b| a.machine == b.machine);
+        let routes = by_machine.filter_map(|inputs| {
+            let machine = self.machines.get(&inputs.first()?.machine)?.clone();
+            Some(Route::new(machine, inputs.iter().cloned().map(Input::new).collect()))
+        });
+        let (routes, timebase) = (routes.collect(), driver.timebase());
+        let (source, deliveries) = Source::start(&id, driver);
+        let pump = Pump { id, timebase, routes, health: source.health(), board: self.board.clone() };
+        RunningSource { plan, source, pump: tokio::spawn(pump.run(deliveries)) }
+    }
+
+    fn start_write_back(&self, machine: &str, plan: WriteBackPlan) -> Option<Service> {
+        let writer = self.sources.get(&plan.source)?.source.writer();
+        let machine = self.machines.get(machine)?.clone();
+        let write_back = WriteBack::new(plan, writer, machine, self.board.clone());
+        Some(Service::start(|stop| write_back.run(stop)))
+    }
+}

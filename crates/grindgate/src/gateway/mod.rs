@@ -1,0 +1,107 @@
+//! The running gateway: sources, machines, store, publisher and web server, wired together.
+
+mod acquisition;
+mod bits;
+mod curve;
+mod input;
+mod machine;
+mod pump;
+mod service;
+mod tap;
+mod write_back;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use grindgate_board::Board;
+use grindgate_publisher::{Metrics, MqttConfig, Publisher};
+use grindgate_store::Store;
+use serde_json::Value;
+use tokio::net::TcpListener;
+
+use self::acquisition::Acquisition;
+pub(crate) use self::input::{Conversion, Input, InputPlan, ValueMap};
+pub(crate) use self::pump::signal_health;
+use self::service::Service;
+pub(crate) use self::tap::Tap;
+use crate::config::Config;
+use crate::failure::bad_input;
+
+pub(crate) struct Gateway {
+    board: Board,
+    store: Store,
+    metrics: Metrics,
+    fixed: BTreeMap<&'static str, Option<Value>>,
+    acquisition: Acquisition,
+    mqtt: Option<(MqttConfig, Service)>,
+    web: Service,
+}
+
+impl Gateway {
+    /// Starts everything. Only an unusable data directory stops it; devices and broker may be away.
+    pub(crate) async fn start(config: Config, board: Board, listener: TcpListener) -> anyhow::Result<Self> {
+        let store = Store::open(&config.data_dir, &config.storage, config.mqtt.is_some(), board.clone())
+            .map_err(|error| if error.is_bad_input() { bad_input(error) } else { error.into() })?;
+        let metrics = Metrics::new(board.clone(), &store);
+        board.edit_broker(|broker| broker.configured = config.mqtt.is_some());
+        warn_of_unused(&config);
+        let mut acquisition = Acquisition::new(board.clone(), store.clone());
+        acquisition.apply(config.machines, config.sources).await;
+        let render = metrics.clone();
+        let render = Arc::new(move || render.render());
+        let web = Service::start(|stop| {
+            grindgate_web::serve(listener, config.http, board.clone(), store.clone(), render, stop)
+        });
+        let mut gateway = Self { board, store, metrics, fixed: config.fixed, acquisition, mqtt: None, web };
+        gateway.publish(config.mqtt);
+        Ok(gateway)
+    }
+
+    fn publish(&mut self, mqtt: Option<(MqttConfig, Publisher)>) {
+        self.board.edit_broker(|broker| broker.configured = mqtt.is_some());
+        let (board, store, metrics) = (self.board.clone(), self.store.clone(), self.metrics.clone());
+        self.mqtt = mqtt.map(|(config, publisher)| {
+            (config, Service::start(|stop| publisher.run(board, store, metrics, stop)))
+        });
+    }
+
+    /// Moves to a new configuration, disturbing only what has changed.
+    pub(crate) async fn reload(&mut self, config: Config) -> anyhow::Result<()> {
+        let changed = self.fixed.iter().filter(|(key, value)| config.fixed.get(*key) != Some(value));
+        let changed: Vec<_> = changed.map(|(key, _)| format!("`{key}`")).collect();
+        anyhow::ensure!(
+            changed.is_empty(),
+            "only a restart can change {}. Undo that change, or restart the gateway",
+            changed.join(" and ")
+        );
+        warn_of_unused(&config);
+        self.store.set_limits(&config.storage);
+        self.store.set_outbox(config.mqtt.is_some());
+        self.acquisition.apply(config.machines, config.sources).await;
+        if config.mqtt.as_ref().map(|(mqtt, _)| mqtt) != self.mqtt.as_ref().map(|(mqtt, _)| mqtt) {
+            if let Some((_, old)) = self.mqtt.take() {
+                old.stop().await;
+            }
+            self.publish(config.mqtt);
+        }
+        Ok(())
+    }
+
+    /// Stops from upstream to downstream, so that each part can pass on what it holds.
+    pub(crate) async fn stop(mut self) -> anyhow::Result<()> {
+        self.acquisition.stop().await;
+        self.store.flush().await;
+        if let Some((_, publisher)) = self.mqtt {
+            publisher.stop().await;
+        }
+        self.web.stop().await;
+        tokio::task::spawn_blocking(move || self.store.close()).await?;
+        Ok(())
+    }
+}
+
+fn warn_of_unused(config: &Config) {
+    for source in &config.unused_sources {
+        tracing::warn!(source, "no machine uses this source, so it is not started");
+    }
+}

@@ -1,0 +1,31 @@
+//! A task that runs until it is told to stop.
+
+use std::time::Duration;
+
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
+
+/// Containers are killed ten seconds after SIGTERM, so no one part may take long.
+const GRACE: Duration = Duration::from_secs(4);
+
+pub(super) struct Service {
+    stop: CancellationToken,
+    task: JoinHandle<()>,
+}
+
+impl Service {
+    pub(super) fn start<F>(run: impl FnOnce(CancellationToken) -> F) -> Self
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        let stop = CancellationToken::new();
+        Self { task: tokio::spawn(run(stop.clone())), stop }
+    }
+
+    pub(super) async fn stop(mut self) {
+        self.stop.cancel();
+        if tokio::time::timeout(GRACE, &mut self.task).await.is_err() {
+            self.task.abort();
+        }
+    }
+}
