@@ -112,24 +112,33 @@ pub(crate) struct Number {
     pub(crate) grouped: bool,
 }
 
-/// The common case, without allocation: a finite number and nothing else.
+/// The common case: a finite number and nothing else.
 pub(crate) fn plain(cell: &[u8], decimal: Option<Decimal>) -> Option<f64> {
-    let parse = |bytes: &[u8]| std::str::from_utf8(bytes).ok()?.parse::<f64>().ok();
-    let value = if decimal == Some(Decimal::Comma) {
-        let mut buffer = [0; 32];
-        let swapped = buffer.get_mut(..cell.len())?;
-        for (to, from) in swapped.iter_mut().zip(cell) {
-            *to = match from {
-                b',' => b'.',
-                b'.' => return None,
-                other => *other,
-            };
+    let comma = decimal == Some(Decimal::Comma);
+    short_decimal(cell, if comma { b',' } else { b'.' }).or_else(|| {
+        let text = std::str::from_utf8(cell).ok().filter(|text| !comma || !text.contains('.'))?;
+        let value = if comma { text.replace(',', ".").parse() } else { text.parse() };
+        value.ok().filter(|value: &f64| value.is_finite())
+    })
+}
+
+/// Up to 15 digits and their power of ten are both exact, so one division rounds correctly.
+fn short_decimal(cell: &[u8], mark: u8) -> Option<f64> {
+    let (sign, digits) = cell.strip_prefix(b"-").map_or((1.0, cell), |digits| (-1.0, digits));
+    if digits.len() > 15 || !digits.last()?.is_ascii_digit() {
+        return None;
+    }
+    let (mut mantissa, mut divisor) = (0u64, 0u64);
+    for &byte in digits {
+        match byte {
+            b'0'..=b'9' => {
+                (mantissa, divisor) = (mantissa * 10 + u64::from(byte - b'0'), divisor * 10)
+            }
+            _ if byte == mark && divisor == 0 => divisor = 1,
+            _ => return None,
         }
-        parse(swapped)
-    } else {
-        parse(cell)
-    };
-    value.filter(|value| value.is_finite())
+    }
+    Some(sign * mantissa as f64 / divisor.max(1) as f64)
 }
 
 /// Reads any spelling of a number. With no decimal mark known, a point is one.
@@ -191,6 +200,22 @@ mod tests {
         assert_eq!(parse("3,576", Some(Decimal::Comma)).unwrap().value, 3.576);
         assert_eq!(parse("3,576", Some(Decimal::Point)).unwrap().value, 3576.0);
         assert_eq!(parse("0,576", None).unwrap().value, 0.576);
+    }
+
+    #[test]
+    fn the_short_way_gives_the_very_number_that_the_standard_library_gives() {
+        use rand::{Rng, SeedableRng};
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(3);
+        for _ in 0..20_000 {
+            let value = rng.random_range(-1.0..1.0) * 10f64.powi(rng.random_range(-3..12));
+            let text = format!("{value:.*}", rng.random_range(0..14));
+            assert_eq!(plain(text.as_bytes(), None), text.parse().ok(), "{text}");
+            let with_comma = plain(text.replace('.', ",").as_bytes(), Some(Decimal::Comma));
+            assert_eq!(with_comma, text.parse().ok(), "{text}");
+        }
+        for text in ["", "-", ".", "1.2.3", "1,5", "--1"] {
+            assert_eq!(plain(text.as_bytes(), None), None, "{text}");
+        }
     }
 
     #[test]

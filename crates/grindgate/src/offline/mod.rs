@@ -33,10 +33,15 @@ pub(crate) fn analyze_file(
     Analysis::open(path, args)?.run(take)
 }
 
-/// A number for a table, with fewer decimals as it grows, since machines range from 0.1 to 100 kW.
+/// The decimals that show three or four digits of a value. Machines range from 0.1 to 100 kW, and
+/// vibration comes in any unit.
+pub(crate) fn decimals_for(value: f64) -> usize {
+    const LIMITS: [f64; 9] = [999.95, 99.995, 9.9995, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6];
+    if value == 0.0 { 3 } else { LIMITS.iter().filter(|limit| value.abs() < **limit).count() }
+}
+
 pub(crate) fn figure(value: f64) -> String {
-    let decimals = [9.9995, 99.995, 999.95].iter().filter(|limit| value.abs() < **limit).count();
-    format!("{value:.decimals$}")
+    format!("{value:.*}", decimals_for(value))
 }
 
 /// How much a recording held.

@@ -10,7 +10,7 @@ pub(crate) fn lvm(segments: &[&str]) -> String {
         format!(
             "\nChannels\t2\nSamples\t2\t2\nDate\t2024/05/06\t2024/05/06\nTime\t{time}\t{time}\n\
              Y_Unit_Label\tmm/min\tWatts\nX_Dimension\tTime\tTime\nX0\t0,0E+0\t0,0E+0\n\
-             Delta_X\t0,250000\t0,250000\n***End_of_Header***\nX_Value\tFeed\tPower\tComment\n\
+             Delta_X\t2,5E-1\t0,250000\n***End_of_Header***\nX_Value\tFeed\tPower\tComment\n\
              \t60,000\t1500,000\tsee \"log\n\t30,000\t2500,000\n"
         )
     };

@@ -6,7 +6,7 @@ use grindgate_core::{Commit, CycleRecord, Dress, Event, FitQuality, Outcome, Sev
 use grindgate_recording::printable;
 
 use super::summary::Summary;
-use crate::offline::{Analysis, Extent, figure};
+use crate::offline::{Analysis, Extent, decimals_for};
 
 struct Column {
     title: &'static str,
@@ -18,6 +18,11 @@ struct Column {
 
 fn fixed(value: Option<f64>, decimals: usize) -> Option<String> {
     value.map(|value| format!("{value:.decimals$}"))
+}
+
+/// A figure that fits a narrow column.
+fn short(value: Option<f64>) -> Option<String> {
+    fixed(value, decimals_for(value?).min(3))
 }
 
 pub(super) fn outcome_name(outcome: Outcome) -> &'static str {
@@ -69,11 +74,11 @@ fn columns(analysis: &Analysis, configured: bool) -> Vec<Column> {
         (true, column("length", "s", 6, |r| fixed(Some(r.measured.duration_s), 1))),
         (true, column("outcome", "", -10, |r| Some(outcome_name(r.measured.outcome).into()))),
         (true, column("fit", "", -4, fit)),
-        (true, column("tau", "s", 5, |r| r.measured.tau_s.map(figure))),
+        (true, column("tau", "s", 5, |r| short(r.measured.tau_s))),
         (true, column("95 % range", "s", 11, interval)),
-        (has_feed, column("Ks", "kW s/mm", 7, |r| r.measured.ks_kw_s_per_mm.map(figure))),
-        (true, column("peak", "kW", 5, |r| r.measured.peak_kw.map(figure))),
-        (true, column("energy", "kJ", 6, |r| r.measured.energy_kj.map(figure))),
+        (has_feed, column("Ks", "kW s/mm", 7, |r| short(r.measured.ks_kw_s_per_mm))),
+        (true, column("peak", "kW", 5, |r| short(r.measured.peak_kw))),
+        (true, column("energy", "kJ", 6, |r| short(r.measured.energy_kj))),
         (has_feed, column("residual", "um", 8, |r| fixed(r.measured.residual_um, 2))),
         (configured, column("feed", "%", 4, |r| fixed(r.feed_override_pct, 0))),
         (true, column("since", "dress", 5, |r| r.parts_since_dress.map(|n| n.to_string()))),

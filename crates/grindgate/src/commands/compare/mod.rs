@@ -12,7 +12,7 @@ use grindgate_web::report::{self, Estimate};
 use serde_json::{Map, Value, json};
 
 use crate::failure::bad_input;
-use crate::offline::{Analysis, FileArgs, ReportFile, figure};
+use crate::offline::{Analysis, FileArgs, ReportFile, decimals_for};
 use comparison::{Comparison, Row};
 use parts::Parts;
 
@@ -129,13 +129,14 @@ fn write_table(out: &mut impl Write, sides: [&Side; 2], comparison: &Comparison)
 }
 
 fn cells(row: &Row) -> [String; 8] {
-    let signed =
-        |value: f64| format!("{}{}", if value < 0.0 { "-" } else { "+" }, figure(value.abs()));
+    let largest = row.sides.iter().flatten().map(|(mean, _)| mean.value.abs()).fold(0.0, f64::max);
+    let decimals = if row.unit == "%" { 0 } else { decimals_for(largest) };
+    let signed = |value: f64| format!("{value:+.decimals$}");
     let mean = |(Estimate { value, interval }, _): (Estimate, usize)| match interval {
         Some([_, high]) if row.unit != "%" => {
-            format!("{} +-{}", figure(value), figure(high - value))
+            format!("{value:.decimals$} +-{:.decimals$}", high - value)
         }
-        _ => figure(value),
+        _ => format!("{value:.decimals$}"),
     };
     let range = row.change.and_then(|change| change.interval);
     [
