@@ -1,7 +1,6 @@
 //! What the force model needs to know of a work material.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use crate::check::Check;
 
@@ -11,19 +10,15 @@ const SOFTENING: f64 = 0.05;
 const BRITTLE_BELOW: f64 = 0.05;
 
 /// A work material: its strength and elongation, or a measured stress.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Material {
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub tensile_mpa: Option<f64>,
     /// At fracture, as a fraction.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub elongation: Option<f64>,
     /// Tangential force over normal force. Without it, the normal force is unknown.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub force_ratio: Option<f64>,
     /// The equivalent shear stress, measured with a dull wheel. It replaces the formula.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub stress_mpa: Option<f64>,
 }
 

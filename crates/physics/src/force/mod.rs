@@ -20,7 +20,7 @@ const SHEARING: f64 = 0.9;
 /// The stress where the wheel rubs, over the stress where it shears.
 const RUBBING: f64 = 0.25;
 /// The share of a freshly dressed wheel's face that touches the work.
-pub const DRESSED_CONTACT: f64 = 0.3;
+const DRESSED_CONTACT: f64 = 0.3;
 
 /// How the wheel meets the work.
 #[derive(Clone, Copy, Debug, PartialEq)]
