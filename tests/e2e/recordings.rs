@@ -141,7 +141,7 @@ fn numbered_stages_take_their_names_from_the_machine_or_from_a_flag() {
     desk.save("cell.yaml", RECIPE);
     desk.assert_refused("analyze a.csv", &["line 2", "stage 0", "--stage-map"]);
     assert_taus(&desk.json("analyze a.csv --config cell.yaml"), &truths, 0.05);
-    let map = "0=idle,2=Roughing,3=semi-finishing,4=finish,5=sparkout";
+    let map = "other=idle,2=Roughing,3=semi-finishing,4=finish,5=sparkout";
     assert_taus(&desk.json(&format!("analyze a.csv --stage-map {map}")), &truths, 0.05);
 }
 

@@ -13,7 +13,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from harness import BINARY, grindgate
+from harness import BINARY, Gateway, grindgate, wait_for
 from scipy import stats
 from scipy.signal import lfilter
 
@@ -254,6 +254,29 @@ def test_compare_agrees_with_scipy_and_finds_the_relief(tmp_path):
     widening = (ks["difference_high"] - ks["difference_low"]) / (welch.high - welch.low)
     assert 0.99 < widening < 2
     assert result["dynamic_relief_low"] < 0.7 < result["dynamic_relief_high"]
+
+
+@pytest.mark.parametrize("speed", ["max", 20])
+def test_a_replay_gives_the_cycles_of_analyze_and_the_gateway_runs_on(
+    speed, frame, clean, tmp_path
+):
+    PANDAS["german"](frame, tmp_path / "shift.csv")
+    signals = {
+        signal: {"source": "tape", "address": address}
+        for signal, address in [("power", "Power [W]"), ("stage", "stage"), ("feed", "feed_mm_s")]
+    }
+    config = {
+        "sources": {"tape": {"driver": "replay", "file": "shift.csv", "speed": speed}},
+        "machines": {"bore-1": {"signals": signals}},
+    }
+    with Gateway(tmp_path, config) as gateway:
+        wait_for(lambda: gateway.metric("grindgate_cycles_total") == 3, "three cycles")
+        wait_for(lambda: "the recording has ended" in gateway.output(), "the end of the file")
+        stored = json.loads(gateway.get("/api/v1/machines/bore-1/cycles")[1])["cycles"]
+        assert gateway.metric("grindgate_samples_dropped_total") == 0
+    for key in ["tau_s", "ks_kw_s_per_mm", "energy_kj"]:
+        replayed = [record[key] for record in sorted(stored, key=lambda record: record["cycle"])]
+        assert replayed == pytest.approx([record[key] for record in clean], rel=1e-3)
 
 
 # The column to read, then the rows and seconds that the file holds.

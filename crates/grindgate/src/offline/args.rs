@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use grindgate_core::{MachineSetup, Method, Stage};
 use grindgate_recording::{Channel, Decimal, Options, quoted};
 
-use super::config;
+use crate::config;
 use crate::failure::bad_input;
 
 const COLUMNS: &str = "Columns (a name, a number from 1, or `none`; found by name unless given)";

@@ -1,7 +1,6 @@
 //! Streams a recording through the same [`Monitor`] that the gateway runs.
 
 mod args;
-mod config;
 mod progress;
 mod report_file;
 mod stages;

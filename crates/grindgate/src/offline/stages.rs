@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use grindgate_core::Stage;
 use grindgate_recording::{Value, quoted};
 
-/// Reads stages by the user's map first, then by name.
+/// Reads stages by the user's map, then by name, then as the map's `other`.
 pub(super) struct Stages {
     map: BTreeMap<String, Stage>,
     /// Nearly every row repeats the one before.
@@ -33,7 +33,8 @@ impl Stages {
                 .or_else(|| Stage::from_name(text))
                 .ok_or_else(|| format!("{} is not a stage", quoted(text))),
             Value::Empty | Value::Bad => Err("the stage is unknown".to_owned()),
-        }?;
+        };
+        let stage = stage.or_else(|cause| self.map.get("other").copied().ok_or(cause))?;
         self.last = Some((value.clone(), stage));
         Ok(stage)
     }
