@@ -16,6 +16,8 @@ machines:
   bore-1:
     signals:
       stage:
+        source: cnc
+        address: i=7
         map: { 0: idle, 2: roughing, 3: semi_finishing, 4: finishing, 5: spark_out, 7: dressing }
     recipes:
       ring-6205:

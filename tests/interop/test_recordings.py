@@ -272,11 +272,11 @@ def test_a_replay_gives_the_cycles_of_analyze_and_the_gateway_runs_on(
     with Gateway(tmp_path, config) as gateway:
         wait_for(lambda: gateway.metric("grindgate_cycles_total") == 3, "three cycles")
         wait_for(lambda: "the recording has ended" in gateway.output(), "the end of the file")
-        stored = json.loads(gateway.get("/api/v1/machines/bore-1/cycles")[1])["cycles"]
+        stored = gateway.get("/api/v1/machines/bore-1/cycles.csv")[1]
         assert gateway.metric("grindgate_samples_dropped_total") == 0
+    replayed = pd.read_csv(io.StringIO(stored)).sort_values("cycle")
     for key in ["tau_s", "ks_kw_s_per_mm", "energy_kj"]:
-        replayed = [record[key] for record in sorted(stored, key=lambda record: record["cycle"])]
-        assert replayed == pytest.approx([record[key] for record in clean], rel=1e-3)
+        assert list(replayed[key]) == pytest.approx([record[key] for record in clean], rel=1e-3)
 
 
 # The column to read, then the rows and seconds that the file holds.
