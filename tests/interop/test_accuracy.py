@@ -9,7 +9,7 @@ from statistics import median
 import pandas as pd
 import pytest
 import sweep
-from harness import ROOT, grindgate
+from harness import BINARY, ROOT, grindgate
 
 TRACES = ["paper", "shop-floor", "odd-parts", "coolant-step"]
 RECIPE = {
@@ -139,8 +139,11 @@ def test_a_measured_milling_cut_is_found_once_and_gets_no_good_tau(reference, fi
 def test_the_solver_reaches_nists_certified_values(reference, name):
     text = (reference / f"measured/nist/{name}.dat").read_text()
     rows = [line.split() for line in text.splitlines()[60:] if line.strip()]
+    # `cargo test --workspace` leaves the example beside the binary.
+    built = BINARY.parent / "examples/step_response"
+    build = ["cargo", "run", "--quiet", "-p", "grindgate-core", "--example", "step_response"]
     done = subprocess.run(
-        ["cargo", "run", "--quiet", "-p", "grindgate-core", "--example", "step_response"],
+        [built] if built.exists() else build,
         cwd=ROOT,
         input="\n".join(f"{x} {y}" for y, x in rows),
         capture_output=True,
@@ -188,8 +191,8 @@ def test_over_the_whole_range_parts_are_found_and_intervals_are_honest(machines,
     columns, has_recipe = SETUPS[setup]
     knows_feed = has_recipe or "feed_mm_s" in columns
     assert found >= (1 if "stage" in columns else 0.98) * len(pairs)
+    assert 90 <= coverage_pct(pairs) <= 99
     # With no feed from anywhere, a step too small to see slows the decay unnoticed.
-    assert (90 if knows_feed else 85) <= coverage_pct(pairs) <= 99
     assert len(good) > (0.8 if knows_feed else 0.65) * len(pairs)
     assert wrong <= (0.01 if knows_feed else 0.03) * len(good)
 

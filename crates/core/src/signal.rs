@@ -45,19 +45,19 @@ impl Stage {
         }
     }
 
-    /// Reads a stage as people spell it: any letter case and punctuation, with or without "-ing".
+    /// Reads a stage as people spell it: any letter case and punctuation, with or without "-ing",
+    /// as in "Semi-finish", "Sparking out" and "Rough grinding".
     pub fn from_name(text: &str) -> Option<Self> {
-        let letters = |s: &str| -> String {
-            s.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase()).collect()
-        };
         if let Some(exact) = Self::ALL.into_iter().find(|stage| stage.name() == text) {
             return Some(exact);
         }
-        let typed = letters(text);
-        Self::ALL.into_iter().find(|stage| {
-            let name = letters(stage.name());
-            typed == name || name.strip_suffix("ing") == Some(&typed)
-        })
+        let stem = |name: &str| {
+            let letters =
+                name.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase());
+            letters.collect::<String>().replace("ing", "").replace("grind", "")
+        };
+        let typed = stem(text);
+        Self::ALL.into_iter().find(|stage| stem(stage.name()) == typed)
     }
 
     /// Whether the wheel is meant to be on the part.
@@ -127,4 +127,24 @@ pub enum Reading {
     Text(Arc<str>),
     /// The value is unknown from here until the next good reading.
     Bad,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stages_are_read_as_people_spell_them() {
+        for (text, stage) in [
+            ("Spark-out", Some(Stage::SparkOut)),
+            ("Sparking out", Some(Stage::SparkOut)),
+            ("SEMI FINISH", Some(Stage::SemiFinishing)),
+            ("Rough grinding", Some(Stage::Roughing)),
+            ("dress", Some(Stage::Dressing)),
+            ("grinding", None),
+            ("", None),
+        ] {
+            assert_eq!(Stage::from_name(text), stage, "{text}");
+        }
+    }
 }

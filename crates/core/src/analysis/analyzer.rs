@@ -276,6 +276,7 @@ impl Line {
         if let Some(program) = frame.program.as_ref().filter(|p| self.program.as_ref() != Some(p)) {
             self.plan = self.plans.iter().position(|plan| plan.name == program.trim()).unwrap_or(0);
             self.program = Some(program.clone());
+            self.segmenter.forget_parts();
         }
     }
 

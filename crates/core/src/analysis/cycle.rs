@@ -223,7 +223,7 @@ impl<'a> Cycle<'a> {
     /// Fits a complete cycle. With power alone, this also finds its stages.
     pub(super) fn fit(&mut self, method: Method) -> Option<Fit> {
         let shape = self.shape.as_ref()?;
-        let Shape { foot_s: touch_s, risen_s, top_s, .. } = *shape;
+        let Shape { foot_s: touch_s, foot_kw, risen_s, top_s, .. } = *shape;
         let stepped = |feeds: &&Feeds| feeds.steps.iter().skip(1).any(|step| step.time_s > touch_s);
         let signalled = self.feeds.as_ref().filter(stepped).zip(self.roughing_end_s());
         let mut pass = Pass {
@@ -251,7 +251,7 @@ impl<'a> Cycle<'a> {
             &improved,
         )?;
         match method {
-            Method::Basic => fit::paper::basic(&pass, fit, self.idle_kw?),
+            Method::Basic => fit::paper::basic(&pass, fit, self.idle_kw.unwrap_or(foot_kw)),
             _ => Some(fit),
         }
     }

@@ -220,6 +220,7 @@ impl Tape {
             kept += 1;
         }
         self.ticks.truncate(kept);
-        self.tick_s *= 2.0;
+        let mean_s = (self.ticks[kept - 1].time_s - self.ticks[0].time_s) / kept as f64;
+        self.tick_s = (2.0 * self.tick_s).max(0.9 * mean_s);
     }
 }

@@ -47,7 +47,8 @@ pub(super) fn with_more_steps(
 ) -> Vec<Fit> {
     let mut fits: Vec<Fit> = Vec::new();
     while let Some(belief) = fitter.judge(&mut curve, jitters_s) {
-        let worse = fits.last().is_some_and(|fit| belief.evidence < fit.evidence - 1.0);
+        // Two unseen steps may show only together, so a small loss does not end the search.
+        let worse = fits.iter().any(|fit| belief.evidence < fit.evidence - 3.0);
         fits.push(conclude(fitter, &curve, belief, start_s));
         let room = !worse && curve.major.len() < MAX_MAJOR;
         match room.then(|| with_one_more(fitter, &curve, until_s)).flatten() {

@@ -83,6 +83,11 @@ impl Segmenter {
         self.power.idle_kw()
     }
 
+    /// Another kind of part is next, which may draw far less power.
+    pub(super) fn forget_parts(&mut self) {
+        self.power.forget_parts();
+    }
+
     /// Nothing before this is needed any more.
     pub(super) fn needed_from_s(&self, now_s: f64, plan: &Plan) -> f64 {
         let open_s = self.run.as_ref().map(|run| run.start_s).or(self.unstaged_since_s());

@@ -110,6 +110,11 @@ impl PowerWatch {
         self.last.map(|_| self.idle.level_kw)
     }
 
+    /// Another kind of part is next.
+    pub(super) fn forget_parts(&mut self) {
+        self.usual = None;
+    }
+
     /// Whether the open episode is already high and long enough to be taken for a part.
     pub(super) fn is_convincing(&self) -> bool {
         self.open.zip(self.last).is_some_and(|(open, (now_s, _))| {
@@ -323,11 +328,14 @@ impl PowerWatch {
         let is_part = height_kw > self.min_height_kw()
             && length_s >= MIN_PART_S.max(0.1 * self.expected.0.unwrap_or(0.0)).min(3.0)
             && open.width_s(before_kw) > 0.25
-            && !(block && slight)
+            && !(block
+                && (slight || self.expected.0.is_some_and(|usual_s| length_s < 0.35 * usual_s)))
             && !spun_up;
         let open_start = open.lead_s < HOLD_S && before_kw - after_kw > 0.1 * height_kw;
         if is_part && !empty && !open_start && !open_end {
-            self.usual = Some((before_kw, height_kw));
+            // One crash must not make every normal part look slight.
+            let most_kw = self.usual.map_or(height_kw, |usual| 1.5 * usual.1);
+            self.usual = Some((before_kw, height_kw.min(most_kw)));
         } else if let Some((_, usual_kw)) = &mut self.usual
             && !block
             && length_s >= MIN_PART_S

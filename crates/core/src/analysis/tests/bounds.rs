@@ -154,3 +154,11 @@ fn a_cycle_of_many_minutes_is_thinned_and_still_fitted() {
     shift.assert_taus(&cycles, 0.04);
     assert_near(cycles[0].measurement.removed_um, shift.truths[0].removed_um, 8.0);
 }
+
+#[test]
+fn thinning_a_slowly_sampled_cycle_of_most_of_an_hour_makes_no_gap() {
+    let mut spec = GrinderSpec { tau_s: vec![4.0], work_rpm: 60.0, ..GrinderSpec::default() };
+    spec.stages = vec![feed(Sim::Roughing, 0.01, 3400.0), StageSpec::dwell(Sim::SparkOut, 20.0)];
+    let shift = Shift::of(spec, 10.0, 1);
+    shift.assert_taus(&shift.cycles(CNC), 0.05);
+}

@@ -87,3 +87,20 @@ fn a_cut_that_rises_and_falls_in_straight_lines_gets_no_good_tau() {
     assert_near(Some(cycles[0].start_s + cycles[0].measurement.duration_s), 9.0, 0.2);
     assert_ne!(cycles[0].measurement.fit, FitQuality::Good);
 }
+
+#[test]
+fn neither_a_heavy_dressing_nor_a_crash_throws_the_count_of_parts() {
+    let mut shift = Shift::of(GrinderSpec { dressing_kw: 0.7, ..GrinderSpec::default() }, 100.0, 5);
+    shift.during(1, 0.0, 13.6).for_each(|row| row.power_kw += 12.0 * (row.power_kw - 3.58));
+    assert_eq!(outcomes(&shift.cycles(&[])), [Outcome::Complete; 5]);
+}
+
+#[test]
+fn a_long_finishing_stage_is_not_taken_for_idle() {
+    let mut spec = GrinderSpec::default();
+    spec.stages[2] = feed(grinder::Stage::Finishing, 0.005, 15.0);
+    let shift = Shift::of(spec, 100.0, 2);
+    let cycles = shift.cycles(&[]);
+    shift.assert_taus(&cycles, 0.05);
+    assert_near(cycles[0].measurement.finishing_s, 15.0, 0.3);
+}
