@@ -15,7 +15,8 @@ use crate::{Batch, Driver, Fault, Link, WriteRequest};
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 /// Short enough that data flows within seconds of a server's return.
 const LONGEST_RETRY: Duration = Duration::from_secs(3);
-/// Slow enough not to fill a server's audit log with refused log-ins.
+/// Slow enough not to fill a server's audit log with refused log-ins, or to lock the account at once.
+const FIRST_RETRY_WHEN_REFUSED: Duration = Duration::from_secs(5);
 const LONGEST_RETRY_WHEN_REFUSED: Duration = Duration::from_secs(30);
 /// A connection that lasted this long was sound, so the next retry is prompt again.
 const SOUND_CONNECTION: Duration = Duration::from_secs(5);
@@ -131,17 +132,20 @@ async fn supervise(mut driver: Box<dyn Driver>, mut link: Link) {
         if was_up && started.elapsed() >= SOUND_CONNECTION {
             pause = FIRST_RETRY;
         }
-        let longest =
-            if fault.needs_attention { LONGEST_RETRY_WHEN_REFUSED } else { LONGEST_RETRY };
+        pause = if fault.needs_attention {
+            pause.clamp(FIRST_RETRY_WHEN_REFUSED, LONGEST_RETRY_WHEN_REFUSED)
+        } else {
+            pause.min(LONGEST_RETRY)
+        };
         mark_down(&link, fault);
         link.gap_owed |= was_up;
         link.newest.clear();
         // Jitter keeps a plant's gateways from all returning to a server in the same instant.
-        let wait = pause.min(longest).mul_f64(rand::random_range(0.75..1.0));
+        let wait = pause.mul_f64(rand::random_range(0.75..1.0));
         if link.stop.clone().run_until_cancelled(rest(&mut link, wait)).await.is_none() {
             return;
         }
-        pause = (pause * 2).min(longest);
+        pause *= 2;
     }
 }
 

@@ -87,7 +87,7 @@ async fn a_source_that_is_away_for_hours_is_retried_with_back_off_and_jitter() {
 #[tokio::test(start_paused = true)]
 async fn a_refusal_is_retried_slowly_but_for_ever() {
     let pauses = pauses_s(Fault::refused("wrong password", "Mend it."), seconds(3600)).await;
-    assert!(pauses.len() >= 120);
+    assert!(pauses.len() >= 120 && (3.75..=5.01).contains(&pauses[0]));
     assert!(pauses[8..].iter().all(|pause| (22.5..=30.01).contains(pause)));
 }
 
