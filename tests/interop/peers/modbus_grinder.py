@@ -1,0 +1,113 @@
+"""A simulated grinder behind pymodbus. Usage: modbus_grinder.py tcp|rtu+tcp|rtu PORT.
+
+It prints `ready`, then each write that it receives as a line of JSON. SIGUSR1 turns its power
+reading to NaN, as a meter with a failed sensor does.
+"""
+
+import asyncio
+import json
+import math
+import random
+import signal
+import struct
+import sys
+import time
+
+from pymodbus import FramerType
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
+from pymodbus.simulator import DataType, SimData, SimDevice
+
+TAU_S = 0.7
+KS_KW_S_PER_MM = 30.0
+IDLE_KW = 0.6
+# The stage's code, its feed in mm/s, and its length in seconds.
+CYCLE = [(0, 0.0, 3.0), (1, 0.04, 6.0), (3, 0.01, 2.0), (4, 0.0, 3.0)]
+AIR_S = 1.0
+LIVE = 100
+
+
+def grinder_at(time_s: float) -> tuple[float, float, int]:
+    """Power in kW, feed in mm/s and stage. Grinding power lags the feed by the time constant."""
+    left_s = time_s % sum(length_s for _, _, length_s in CYCLE)
+    grinding_kw = 0.0
+    for stage, feed_mm_s, length_s in CYCLE:
+        cutting_s = max(0.0, min(left_s, length_s) - (AIR_S if stage == 1 else 0.0))
+        steady_kw = KS_KW_S_PER_MM * feed_mm_s
+        grinding_kw = steady_kw + (grinding_kw - steady_kw) * math.exp(-cutting_s / TAU_S)
+        if left_s < length_s:
+            break
+        left_s -= length_s
+    return IDLE_KW + grinding_kw, feed_mm_s, stage
+
+
+class Grinder:
+    def __init__(self) -> None:
+        self.started_s: float | None = None
+        self.noise = random.Random(4)
+        self.failed = False
+
+    def fail(self) -> None:
+        self.failed = True
+
+    async def on_access(
+        self,
+        function: int,
+        first: int,
+        address: int,
+        _count: int,
+        registers: list[int],
+        written: list[int] | list[bool] | None,
+    ) -> None:
+        if written is not None:
+            print(json.dumps({"function": function, "at": address, "values": written}), flush=True)
+        elif function == 3:
+            self.started_s = self.started_s or time.monotonic()
+            power_kw, feed_mm_s, stage = grinder_at(time.monotonic() - self.started_s)
+            power_kw = math.nan if self.failed else power_kw + self.noise.gauss(0, 0.005)
+            live = struct.unpack(">5H", struct.pack(">ffH", power_kw, feed_mm_s, stage))
+            registers[LIVE - first : LIVE - first + len(live)] = live
+
+
+def devices(grinder: Grinder) -> list[SimDevice]:
+    """The grinder is unit 1. Unit 2 holds fixed values, which pymodbus itself encodes."""
+
+    def bits(*values: bool) -> list[SimData]:
+        return [SimData(0, values=[*values] + [False] * (16 - len(values)), datatype=DataType.BITS)]
+
+    def zeros(address: int) -> SimData:
+        return SimData(address, count=8, values=0, datatype=DataType.REGISTERS)
+
+    holding = [
+        SimData(0, values=7.5, datatype=DataType.FLOAT32),
+        # Registers 2 and 3 do not exist, so a read across them is refused.
+        SimData(4, values=-123456, datatype=DataType.INT32),
+        SimData(6, values="6204-2RS", datatype=DataType.STRING),
+        SimData(10, values=[0xE240, 0x0001], datatype=DataType.REGISTERS),
+    ]
+    inputs = [
+        SimData(0, values=-12.625, datatype=DataType.FLOAT64),
+        SimData(4, values=875, datatype=DataType.INT16),
+    ]
+    live = (bits(), bits(), [zeros(LIVE), zeros(200)], [zeros(0)])
+    return [
+        SimDevice(1, simdata=live, action=grinder.on_access),
+        SimDevice(2, simdata=(bits(False, False), bits(False, False, True), holding, inputs)),
+    ]
+
+
+async def main(scheme: str, port: str) -> None:
+    grinder = Grinder()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, grinder.fail)
+    server: ModbusSerialServer | ModbusTcpServer
+    if scheme == "rtu":
+        server = ModbusSerialServer(devices(grinder), port=port, baudrate=115200)
+    else:
+        framer = FramerType.SOCKET if scheme == "tcp" else FramerType.RTU
+        server = ModbusTcpServer(devices(grinder), framer=framer, address=("127.0.0.1", int(port)))
+    await server.serve_forever(background=True)
+    print("ready", flush=True)
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    asyncio.run(main(*sys.argv[1:]))
