@@ -5,6 +5,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
+use crate::live::{free_port, start_broker};
 use crate::support::{BINARY, Ran, grindgate, run};
 
 const EXAMPLE: &str = include_str!("../../config/grindgate.yaml");
@@ -19,7 +20,11 @@ fn on_file(args: &[&str], content: impl AsRef<[u8]>, env: &[(&str, &str)]) -> (R
     std::fs::write(folder.path().join("cell.yaml"), content).unwrap();
     std::fs::write(folder.path().join("broker.txt"), "mqtt://127.0.0.1:1884\r\n").unwrap();
     let mut command = Command::new(BINARY);
-    command.current_dir(&folder).args(args).args(["--config", "cell.yaml"]).envs(env.iter().copied());
+    command
+        .current_dir(&folder)
+        .args(args)
+        .args(["--config", "cell.yaml"])
+        .envs(env.iter().copied());
     (run(&mut command), folder)
 }
 
@@ -45,7 +50,10 @@ fn yaml_files(folder: &Path) -> Vec<PathBuf> {
 fn every_example_configuration_is_valid() {
     let mut files = yaml_files(&repository().join("config"));
     let deployed = yaml_files(&repository().join("deploy")).into_iter();
-    files.extend(deployed.filter(|path| path.file_name().unwrap().to_string_lossy().starts_with("grindgate")));
+    files.extend(
+        deployed
+            .filter(|path| path.file_name().unwrap().to_string_lossy().starts_with("grindgate")),
+    );
     assert!(files.len() >= 8, "{files:?}");
     for file in files {
         let mut command = Command::new(BINARY);
@@ -60,29 +68,65 @@ fn every_example_configuration_is_valid() {
 #[test]
 fn the_schema_file_is_what_the_binary_prints() {
     let saved = std::fs::read_to_string(repository().join("config/grindgate.schema.json")).unwrap();
-    assert!(grindgate(&["schema"]).stdout == saved, "run `grindgate schema > config/grindgate.schema.json`");
+    assert!(
+        grindgate(&["schema"]).stdout == saved,
+        "run `grindgate schema > config/grindgate.schema.json`"
+    );
 }
 
 #[test]
 fn every_mistake_is_listed_once_with_its_line_key_and_fix_and_nothing_starts() {
     let mistakes = [
-        ("topic_prefix: grindgate", "topic_prefx: grindgate", "mqtt.topic_prefx", "Did you mean `topic_prefix`?"),
+        (
+            "topic_prefix: grindgate",
+            "topic_prefx: grindgate",
+            "mqtt.topic_prefx",
+            "Did you mean `topic_prefix`?",
+        ),
         ("sampling_ms: 50", "sampling_ms: fast", "sources.cnc.sampling_ms", "Write a"),
         ("model: di-2108", "modle: di-2108", "sources.cabinet.modle", "Did you mean `model`?"),
         ("unit: kW", "unit: furlong", "machines.bore-1.signals.power.unit", "kW"),
-        ("feed: { source: cnc", "feed: { source: cnd", "machines.bore-1.signals.feed.source", "Did you mean `cnc`?"),
-        ("\"nsu=urn:plant:cnc;s=Stage\"", "\"nsu=urn:plant:cnc;q=Stage\"", "machines.bore-1.signals.stage.address", "s="),
+        (
+            "feed: { source: cnc",
+            "feed: { source: cnd",
+            "machines.bore-1.signals.feed.source",
+            "Did you mean `cnc`?",
+        ),
+        (
+            "\"nsu=urn:plant:cnc;s=Stage\"",
+            "\"nsu=urn:plant:cnc;q=Stage\"",
+            "machines.bore-1.signals.stage.address",
+            "s=",
+        ),
         ("1: roughing", "1: ruffing", "machines.bore-1.signals.stage.map.1", "roughing"),
-        ("feed_mm_s: 0.020", "feed_mm_s: -0.020", "machines.bore-1.recipes.default.stages[1].feed_mm_s", ""),
-        ("residual_limit_um: 1.5", "residual_limit_um: 1,5", "machines.bore-1.recipes.default.residual_limit_um", "decimal point"),
+        (
+            "feed_mm_s: 0.020",
+            "feed_mm_s: -0.020",
+            "machines.bore-1.recipes.default.stages[1].feed_mm_s",
+            "",
+        ),
+        (
+            "residual_limit_um: 1.5",
+            "residual_limit_um: 1,5",
+            "machines.bore-1.recipes.default.residual_limit_um",
+            "decimal point",
+        ),
     ];
     let text = edited(&mistakes.map(|(from, to, ..)| (from, to)));
     for command in ["check", "run"] {
         let (ran, folder) = on_file(&[command], &text, &[]);
-        assert_eq!((ran.code, ran.stderr.lines().count()), (2, 1 + mistakes.len()), "{}", ran.stderr);
+        assert_eq!(
+            (ran.code, ran.stderr.lines().count()),
+            (2, 1 + mistakes.len()),
+            "{}",
+            ran.stderr
+        );
         for ((_, wrong, key, fix), said) in mistakes.iter().zip(ran.stderr.lines().skip(1)) {
             let line = 1 + text.lines().position(|line| line.contains(wrong)).unwrap();
-            assert!(said.starts_with(&format!("cell.yaml:{line}: {key}: ")) && said.contains(fix), "{said}");
+            assert!(
+                said.starts_with(&format!("cell.yaml:{line}: {key}: ")) && said.contains(fix),
+                "{said}"
+            );
         }
         assert!(!folder.path().join("data").exists());
     }
@@ -114,8 +158,16 @@ fn each_kind_of_mistake_is_named() {
         (edited(&[("scale: 0.75", "map: {}")]), "does not apply to power"),
         (edited(&[("id: cell-7", "id: ${GRINDGATE_UNSET}")]), "GRINDGATE_UNSET is not set"),
         (edited(&[("id: cell-7", "id: ${file:absent}")]), "cannot read absent"),
-        (edited(&[("sources:\n", sim), ("cabinet, address: \"0\"", "sim, address: power")]), "keeps its own time"),
-        (format!("{MOCK}    write_back: {{ enabled: true, source: grinder, override: override }}\n"), "Add `heartbeat`"),
+        (
+            edited(&[("sources:\n", sim), ("cabinet, address: \"0\"", "sim, address: power")]),
+            "keeps its own time",
+        ),
+        (
+            format!(
+                "{MOCK}    write_back: {{ enabled: true, source: grinder, override: override }}\n"
+            ),
+            "Add `heartbeat`",
+        ),
     ];
     for (text, said) in cases {
         let ran = check(&text);
@@ -127,14 +179,22 @@ fn each_kind_of_mistake_is_named() {
 fn files_are_read_as_editors_save_them() {
     let windows = format!("# Schleifmaschine f\u{fc}r Ringe\n{EXAMPLE}").replace('\n', "\r\n");
     let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
-    let merged = edited(&[("sources:", "x-daq: &daq { model: di-2108 }\nsources:"), ("model: di-2108\n", "<<: *daq\n")]);
+    let merged = edited(&[
+        ("sources:", "x-daq: &daq { model: di-2108 }\nsources:"),
+        ("model: di-2108\n", "<<: *daq\n"),
+    ]);
     let files = [
         format!("\u{feff}{windows}").into_bytes(),
         utf16(&format!("\u{feff}{windows}")),
         utf16(&windows),
         windows.chars().map(|c| c as u8).collect(),
         merged.into_bytes(),
-        edited(&[("address: \"0\"", "address: 0"), ("id: cell-7", "id: 007"), ("1000", "\"1000\"")]).into_bytes(),
+        edited(&[
+            ("address: \"0\"", "address: 0"),
+            ("id: cell-7", "id: 007"),
+            ("1000", "\"1000\""),
+        ])
+        .into_bytes(),
     ];
     for file in files {
         let ran = check(file);
@@ -145,7 +205,10 @@ fn files_are_read_as_editors_save_them() {
 #[test]
 fn variables_are_substituted_after_parsing_and_not_in_comments() {
     let text = edited(&[
-        ("url: mqtt://127.0.0.1:1883", "url: ${file:broker.txt} # or ${UNSET}\n  username: ${USER_NAME}\n  password: ${PASSWORD}"),
+        (
+            "url: mqtt://127.0.0.1:1883",
+            "url: ${file:broker.txt} # or ${UNSET}\n  username: ${USER_NAME}\n  password: ${PASSWORD}",
+        ),
         ("rate_hz: 1000", "rate_hz: ${RATE_HZ:-1000}"),
     ]);
     for password in ["a: b # c \"d' {e} [f] ${G}\n- h", "0123", "true", "null"] {
@@ -156,7 +219,8 @@ fn variables_are_substituted_after_parsing_and_not_in_comments() {
 
 #[test]
 fn a_secret_in_the_wrong_place_is_not_shown() {
-    let places = ["rate_hz: 1000", "url: mqtt://127.0.0.1:1883", "unit: kW", "security: none", "id: cell-7"];
+    let places =
+        ["rate_hz: 1000", "url: mqtt://127.0.0.1:1883", "unit: kW", "security: none", "id: cell-7"];
     for place in places {
         let key = place.split_once(':').unwrap().0;
         let text = edited(&[(place, &format!("{key}: \"${{SECRET}}\""))]);
@@ -168,11 +232,19 @@ fn a_secret_in_the_wrong_place_is_not_shown() {
 #[test]
 fn connecting_judges_each_signal_and_fails_on_a_missing_device() {
     let connect = ["check", "--connect", "--seconds", "1"];
-    let (sound, folder) = on_file(&connect, MOCK, &[]);
+    let port = free_port();
+    let url = format!("mqtt://127.0.0.1:{port}");
+    let broker = [("MQTT_URL", url.as_str())];
+    let no_broker = on_file(&connect, MOCK, &broker).0;
+    assert!(no_broker.code == 1 && no_broker.stdout.contains("broker: FAILED"), "{no_broker:?}");
+
+    start_broker(port);
+    let (sound, folder) = on_file(&connect, MOCK, &broker);
     assert!(sound.code == 0 && sound.stdout.contains("ok      bore-1.power"), "{sound:?}");
     assert!(!folder.path().join("data").exists());
 
-    let in_watts = on_file(&connect, MOCK.replace("address: power", "address: power, scale: 1000"), &[]).0;
+    let in_watts =
+        on_file(&connect, MOCK.replace("address: power", "address: power, scale: 1000"), &broker).0;
     assert!(in_watts.code == 0 && in_watts.stdout.contains("add `unit: W`"), "{in_watts:?}");
 
     let absent = "version: 1\ngateway: { id: g }\n\
@@ -180,4 +252,18 @@ fn connecting_judges_each_signal_and_fails_on_a_missing_device() {
         machines: { m: { signals: { power: { source: daq, address: 0 } } } }\n";
     let failed = on_file(&connect, absent, &[]).0;
     assert!(failed.code == 1 && failed.stdout.contains("unplugged"), "{failed:?}");
+}
+
+#[test]
+fn analysis_needs_no_wiring_and_no_secrets_but_still_notices_a_misspelt_key() {
+    let folder = TempDir::new().unwrap();
+    let recording = folder.path().join("idle.csv");
+    std::fs::write(&recording, "time_s,power_kw\n0,1\n0.01,1\n0.02,1\n").unwrap();
+    let analyze = ["analyze", recording.to_str().unwrap()];
+    let text = "version: 1\nmqtt: { password: \"${GRINDGATE_UNSET}\" }\n\
+        machines: { m: { signals: { stage: { map: { 0: idle } } }, recipes: { default: {} } } }\n";
+    let ran = on_file(&analyze, text, &[]).0;
+    assert_eq!(ran.code, 0, "{ran:?}");
+    let ran = on_file(&analyze, text.replace("recipes", "recipe"), &[]).0;
+    assert!(ran.code == 2 && ran.stderr.contains("Did you mean `recipes`?"), "{ran:?}");
 }

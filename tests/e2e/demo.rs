@@ -9,10 +9,24 @@ fn the_demo_shows_tau_climbing_to_a_dressing_and_moves_off_taken_ports() {
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = taken.local_addr().unwrap();
     let (listen, port) = (address.to_string(), address.port().to_string());
-    let ran = grindgate(&["demo", "--cycles", "8", "--speed", "20", "--listen", &listen, "--mqtt-port", &port]);
+    let ran = grindgate(&[
+        "demo",
+        "--cycles",
+        "8",
+        "--speed",
+        "20",
+        "--listen",
+        &listen,
+        "--mqtt-port",
+        &port,
+    ]);
     assert_eq!(ran.code, 0, "{}", ran.stderr);
     assert!(ran.stdout.contains("mosquitto_sub -h 127.0.0.1 -p "), "{}", ran.stdout);
-    assert!(ran.stdout.contains("http://127.0.0.1:") && !ran.stdout.contains(&port), "{}", ran.stdout);
+    assert!(
+        ran.stdout.contains("http://127.0.0.1:") && !ran.stdout.contains(&port),
+        "{}",
+        ran.stdout
+    );
 
     let table = ran.stdout.lines().skip_while(|line| !line.starts_with("machine")).skip(1);
     let rows: Vec<Vec<_>> = table.map(|line| line.split_whitespace().collect()).collect();

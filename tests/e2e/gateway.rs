@@ -13,7 +13,9 @@ const TRUE_TAU_S: [f64; 3] = [0.627, 0.876, 0.963];
 fn machine(id: &str, source: &str, recipe: &str) -> String {
     let signal = |name| format!("{name}: {{ source: {source}, address: {name} }}");
     let signals = ["power", "stage", "feed"].map(signal).join(", ");
-    format!("  {id}:\n    signals: {{ {signals} }}\n    recipes: {{ default: {{ work_rpm: 250, {recipe} }} }}\n")
+    format!(
+        "  {id}:\n    signals: {{ {signals} }}\n    recipes: {{ default: {{ work_rpm: 250, {recipe} }} }}\n"
+    )
 }
 
 fn one_grinder(broker_port: u16, mock: &str, tau_limit_s: f64) -> String {
@@ -50,7 +52,9 @@ fn every_cycle_reaches_a_subscriber_with_its_tau_and_dress_advice() {
     assert_eq!(grindgate(&["health", "--listen", &gateway.address()]).code, 0);
 
     assert_eq!(gateway.terminate(), Some(0));
-    wait_for("offline", || subscriber.on("status").pop().filter(|status| status["online"] == false));
+    wait_for("offline", || {
+        subscriber.on("status").pop().filter(|status| status["online"] == false)
+    });
 }
 
 #[test]
@@ -64,7 +68,10 @@ fn cycles_made_with_no_broker_outlast_a_restart_and_the_count_goes_on() {
 
     gateway.configure(&one_grinder(port, "speed: max, parts: 1", 0.92));
     gateway.restart();
-    assert_eq!(column(&subscriber.wait_for("bore-1/cycle", 3), "cycle"), serde_json::json!([1, 2, 3]));
+    assert_eq!(
+        column(&subscriber.wait_for("bore-1/cycle", 3), "cycle"),
+        serde_json::json!([1, 2, 3])
+    );
 }
 
 #[test]
@@ -85,7 +92,9 @@ machines:
         machine("right", "sim", ""),
     ));
     assert_eq!(gateway.wait_for_metric("grindgate_cycles_total", 4.0), 4.0);
-    let why = wait_for("the cause", || Some(gateway.get("/readyz")).filter(|r| r.1.contains("unplugged")));
+    let why = wait_for("the cause", || {
+        Some(gateway.get("/readyz")).filter(|r| r.1.contains("unplugged"))
+    });
     assert!(why.0 == 503 && why.1.contains("source cnc"), "{why:?}");
     assert_eq!(gateway.get("/healthz").0, 200);
     assert_eq!(gateway.metric("grindgate_power_watts{machine=\"dark\""), None);
@@ -157,7 +166,9 @@ machines:
     ));
     let roughing_s = subscriber.wait_for("bore-1/cycle", 3)[2]["roughing_s"].as_f64().unwrap();
     assert_eq!(gateway.terminate(), Some(0));
-    wait_for("offline", || subscriber.on("status").pop().filter(|status| status["online"] == false));
+    wait_for("offline", || {
+        subscriber.on("status").pop().filter(|status| status["online"] == false)
+    });
     let events = subscriber.on("bore-1/event").into_iter().filter(|e| e["kind"] == "write_back");
     (roughing_s, events.collect())
 }
@@ -167,7 +178,10 @@ fn write_back_speeds_the_machine_up_within_its_clamp_and_logs_its_modes() {
     let (roughing_s, events) = roughing_s_with_write_back(true);
     assert!((7.875 / 1.2 - 0.03..7.6).contains(&roughing_s), "{roughing_s}");
     let messages: Vec<_> = events.iter().map(|event| event["message"].as_str().unwrap()).collect();
-    assert!(messages.len() == 2 && messages[0].contains("active") && messages[1].contains("off"), "{messages:?}");
+    assert!(
+        messages.len() == 2 && messages[0].contains("active") && messages[1].contains("off"),
+        "{messages:?}"
+    );
 }
 
 #[test]

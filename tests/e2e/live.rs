@@ -106,7 +106,9 @@ impl Gateway {
     pub(crate) fn metric(&self, start: &str) -> Option<f64> {
         let metrics = self.get("/metrics").1;
         let lines = metrics.lines().filter(|line| line.starts_with(start));
-        lines.map(|line| line.rsplit(' ').next().unwrap().parse().unwrap()).reduce(|a: f64, b| a + b)
+        lines
+            .map(|line| line.rsplit(' ').next().unwrap().parse().unwrap())
+            .reduce(|a: f64, b| a + b)
     }
 
     pub(crate) fn wait_for_metric(&self, start: &str, at_least: f64) -> f64 {
@@ -127,8 +129,7 @@ impl Drop for Gateway {
 
 /// Starts a broker on this port. It ends with the test process.
 pub(crate) fn start_broker(port: u16) {
-    let connections =
-        json!({ "connection_timeout_ms": 60000, "max_payload_size": 1 << 20, "max_inflight_count": 100, "dynamic_filters": true });
+    let connections = json!({ "connection_timeout_ms": 60000, "max_payload_size": 1 << 20, "max_inflight_count": 100, "dynamic_filters": true });
     let config = serde_json::from_value(json!({
         "id": 0,
         "router": { "max_connections": 16, "max_outgoing_packet_count": 200, "max_segment_size": 1 << 22, "max_segment_count": 8 },
@@ -148,7 +149,9 @@ impl Subscriber {
     pub(crate) fn start(port: u16) -> Self {
         let (client, mut connection) = Client::new(MqttOptions::new("test", "127.0.0.1", port), 8);
         client.subscribe("grindgate/#", QoS::AtLeastOnce).unwrap();
-        connection.iter().find(|event| matches!(event.as_ref().unwrap(), Event::Incoming(Packet::SubAck(_))));
+        connection
+            .iter()
+            .find(|event| matches!(event.as_ref().unwrap(), Event::Incoming(Packet::SubAck(_))));
         let messages = Arc::new(Mutex::new(Vec::new()));
         let collected = Arc::clone(&messages);
         std::thread::spawn(move || {
@@ -166,7 +169,8 @@ impl Subscriber {
     /// The payloads so far on a topic below the gateway's.
     pub(crate) fn on(&self, topic: &str) -> Vec<Value> {
         let messages = self.messages.lock().unwrap();
-        let on_topic = messages.iter().filter(|(full, _)| full.splitn(3, '/').nth(2) == Some(topic));
+        let on_topic =
+            messages.iter().filter(|(full, _)| full.splitn(3, '/').nth(2) == Some(topic));
         on_topic.map(|(_, payload)| payload.clone()).collect()
     }
 

@@ -23,7 +23,8 @@ machines:
 fn a_recording_gives_the_live_runs_cycles_and_is_never_overwritten_unasked() {
     let gateway = Gateway::start(GRINDER);
     gateway.wait_for_metric("grindgate_cycles_total", 3.0);
-    let live: Value = serde_json::from_str(&gateway.get("/api/v1/machines/bore-1/cycles").1).unwrap();
+    let live: Value =
+        serde_json::from_str(&gateway.get("/api/v1/machines/bore-1/cycles").1).unwrap();
 
     let (folder, config) = (TempDir::new().unwrap(), gateway.config_file());
     let out = folder.path().join("shift.csv");
@@ -37,7 +38,10 @@ fn a_recording_gives_the_live_runs_cycles_and_is_never_overwritten_unasked() {
     for (line, live) in analysed.lines().zip(live["items"].as_array().unwrap().iter().rev()) {
         let record: Value = serde_json::from_str(line).unwrap();
         for field in ["cycle", "outcome", "fit", "dress", "part_id"] {
-            assert!(record[field] == live[field] && !live[field].is_null(), "{field}: {record} {live}");
+            assert!(
+                record[field] == live[field] && !live[field].is_null(),
+                "{field}: {record} {live}"
+            );
         }
         for field in ["tau_s", "ks_kw_s_per_mm", "energy_kj", "duration_s"] {
             let ratio = record[field].as_f64().unwrap() / live[field].as_f64().unwrap();

@@ -25,6 +25,7 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is only ever one")]
 enum Command {
     /// Run simulated grinders with a broker, metrics and the page, with no set-up
     #[cfg(feature = "demo")]

@@ -29,15 +29,24 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let configured = args.config.as_deref().map(crate::config::load_listen).transpose()?.flatten();
     let listen = args.listen.or(configured).unwrap_or_else(|| HttpConfig::default().listen);
     let resolved = listen.to_socket_addrs().ok().and_then(|mut found| found.next());
-    let mut address = resolved
-        .ok_or_else(|| bad_input(format!("{listen:?} is not an address. Write it as 127.0.0.1:9470.")))?;
+    let mut address = resolved.ok_or_else(|| {
+        bad_input(format!("{listen:?} is not an address. Write it as 127.0.0.1:9470."))
+    })?;
     if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+        address.set_ip(if address.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        });
     }
     let reply = get(address, if args.ready { "/readyz" } else { "/healthz" })
         .with_context(|| format!("no gateway answers at {address}"))?;
     let (head, body) = reply.split_once("\r\n\r\n").unwrap_or((&reply, ""));
-    ensure!(head.split(' ').nth(1) == Some("200"), "the gateway at {address} is not well: {}", body.trim());
+    ensure!(
+        head.split(' ').nth(1) == Some("200"),
+        "the gateway at {address} is not well: {}",
+        body.trim()
+    );
     Ok(writeln!(std::io::stdout(), "{}", body.trim())?)
 }
 

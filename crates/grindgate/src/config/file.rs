@@ -8,7 +8,8 @@ use grindgate_publisher::MqttConfig;
 use grindgate_store::StoreConfig;
 use grindgate_web::HttpConfig;
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::de::{IgnoredAny, IntoDeserializer};
+use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 /// The configuration of a grindgate gateway.
@@ -49,11 +50,36 @@ pub(super) struct GatewayFile {
 #[serde(deny_unknown_fields, default)]
 pub(super) struct MachineFile {
     /// Where each signal comes from. Only `power` is required.
+    #[serde(deserialize_with = "by_signal")]
     pub(super) signals: BTreeMap<Signal, SignalFile>,
     /// Chosen by the `program` signal, else `default`.
     pub(super) recipes: BTreeMap<String, Recipe>,
     /// Writes advice to the machine. Off unless `enabled` is true.
     pub(super) write_back: Option<WriteBackFile>,
+}
+
+/// Reads the keys as text first: a key read straight into an enum is missing from error paths.
+fn by_signal<'de, D: Deserializer<'de>>(map: D) -> Result<BTreeMap<Signal, SignalFile>, D::Error> {
+    #[derive(PartialEq, Eq, PartialOrd, Ord)]
+    struct Key(Signal);
+    impl<'de> Deserialize<'de> for Key {
+        fn deserialize<D: Deserializer<'de>>(key: D) -> Result<Self, D::Error> {
+            Signal::deserialize(String::deserialize(key)?.into_deserializer()).map(Key)
+        }
+    }
+    let signals = BTreeMap::<Key, SignalFile>::deserialize(map)?;
+    Ok(signals.into_iter().map(|(Key(signal), file)| (signal, file)).collect())
+}
+
+/// A machine, for a command that reads a recording and so needs nothing wired.
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct MachineRecipes {
+    pub(super) recipes: BTreeMap<String, Recipe>,
+    #[serde(rename = "signals")]
+    _signals: IgnoredAny,
+    #[serde(rename = "write_back")]
+    _write_back: IgnoredAny,
 }
 
 /// One signal: value = raw * scale + offset, in `unit`.

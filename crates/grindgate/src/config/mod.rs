@@ -17,7 +17,7 @@ use grindgate_web::HttpConfig;
 use serde_json::Value;
 
 pub(crate) use self::file::DwellUnit;
-use self::file::{File, MachineFile};
+use self::file::{File, MachineFile, MachineRecipes};
 pub(crate) use self::schema::schema;
 pub(crate) use self::sources::SourcePlan;
 use self::sources::Sources;
@@ -64,7 +64,11 @@ impl Config {
         let (id, data_dir) = match file.gateway {
             Some(gateway) => (gateway.id, gateway.data_dir),
             None => {
-                document.problem("gateway", "this key is missing", "Add `gateway: { id: cell-1 }`.");
+                document.problem(
+                    "gateway",
+                    "this key is missing",
+                    "Add `gateway: { id: cell-1 }`.",
+                );
                 ("unnamed".into(), None)
             }
         };
@@ -90,7 +94,9 @@ impl Config {
         }
         let mut sources = Sources::new(document, file.sources);
         let machines = (file.machines.into_iter())
-            .map(|(name, file)| (name.clone(), plan_machine(document, &id, name, file, &mut sources)))
+            .map(|(name, file)| {
+                (name.clone(), plan_machine(document, &id, name, file, &mut sources))
+            })
             .collect();
         let (sources, unused_sources) = sources.build(document, &data_dir, &machines);
         let fixed = ["gateway", "http"].map(|key| (key, document.get(key).cloned())).into();
@@ -145,7 +151,8 @@ fn check_id(document: &mut Document, key: &str, id: &str) {
     let plain = id.starts_with(char::is_alphanumeric)
         && id.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
     if !plain || id.len() > 64 {
-        let fix = "Use up to 64 letters, digits, `-`, `_` and `.`, starting with a letter or digit.";
+        let fix =
+            "Use up to 64 letters, digits, `-`, `_` and `.`, starting with a letter or digit.";
         document.problem(key, format!("{id:?} cannot be used as an id"), fix);
     }
 }
@@ -163,7 +170,10 @@ pub(crate) fn choose_machine<'a>(
         (Some(id), _) if known.contains(&id) => return Ok(id.into()),
         (None, [only]) => return Ok((*only).into()),
         (Some(id), _) => format!("{file} has no machine `{id}`. {}", did_you_mean(id, known)),
-        (None, _) => format!("{file} has several machines. Add `--machine` with one of: {}.", known.join(", ")),
+        (None, _) => format!(
+            "{file} has several machines. Add `--machine` with one of: {}.",
+            known.join(", ")
+        ),
     }))
 }
 
@@ -180,9 +190,9 @@ fn open_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<(Document,
 pub(crate) fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<MachineSetup> {
     let (mut document, machine) = open_machine(path, machine)?;
     let key = child("machines", &machine);
-    let file: Option<MachineFile> = document.take(&key);
+    let file = document.take(&key);
     let gateway = document.take("gateway.id").unwrap_or_default();
-    let setup = file.map(|MachineFile { mut recipes, .. }| {
+    let setup = file.map(|MachineRecipes { mut recipes, .. }| {
         prepare_recipes(&mut document, &child(&key, "recipes"), &mut recipes);
         MachineSetup { gateway, machine, recipes, ..MachineSetup::default() }
     });
@@ -192,7 +202,10 @@ pub(crate) fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result
 }
 
 /// One machine's map from raw values to stages; empty if it has none. `other` takes the rest.
-pub(crate) fn load_stage_map(path: &Path, machine: Option<&str>) -> anyhow::Result<BTreeMap<String, Stage>> {
+pub(crate) fn load_stage_map(
+    path: &Path,
+    machine: Option<&str>,
+) -> anyhow::Result<BTreeMap<String, Stage>> {
     let (mut document, machine) = open_machine(path, machine)?;
     let key = format!("machines.{machine}.signals.stage.map");
     let map = document.take(&key).unwrap_or_default();

@@ -12,7 +12,12 @@ use crate::yaml::{Document, child, did_you_mean};
 
 const MAX_DELAY_MS: f64 = 1000.0;
 
-pub(super) fn wire(document: &mut Document, machine: &str, file: &MachineFile, sources: &mut Sources) {
+pub(super) fn wire(
+    document: &mut Document,
+    machine: &str,
+    file: &MachineFile,
+    sources: &mut Sources,
+) {
     let path = format!("machines.{machine}.signals");
     if !file.signals.contains_key(&Signal::Power) {
         let fix = "Add `power: { source: NAME, address: ADDRESS }`; it is the one signal required.";
@@ -23,7 +28,9 @@ pub(super) fn wire(document: &mut Document, machine: &str, file: &MachineFile, s
         let mut check = Check { document, path: &path, signal, written };
         check.keys_apply();
         let delay_s = check.delay_s();
-        let Some(mut source) = sources.find(check.document, &path, &written.source) else { continue };
+        let Some(mut source) = sources.find(check.document, &path, &written.source) else {
+            continue;
+        };
         if let Some(conversion) = check.conversion(&mut source, file) {
             source.add_input(InputPlan { machine: machine.into(), signal, conversion, delay_s });
         }
@@ -50,7 +57,11 @@ impl Check<'_> {
             ("scale", written.scale.is_some(), numeric),
             ("offset", written.offset.is_some(), numeric),
             ("unit", written.unit.is_some(), numeric),
-            ("on_diameter", written.on_diameter.is_some(), matches!(signal, Signal::Feed | Signal::Position)),
+            (
+                "on_diameter",
+                written.on_diameter.is_some(),
+                matches!(signal, Signal::Feed | Signal::Position),
+            ),
             ("map", written.map.is_some(), matches!(signal, Signal::Stage | Signal::Program)),
             ("bits", written.bits.is_some(), signal == Signal::Stage),
         ];
@@ -101,17 +112,28 @@ impl Check<'_> {
             self.problem("bits", "no bit is listed", "Add one, as in `roughing: ADDRESS`.");
         }
         let key = |stage: &Stage| format!("{}.bits.{}", self.path, stage.name());
-        Conversion::Bits(bits.iter().map(|(stage, bit)| (*stage, source.read(key(stage), bit))).collect())
+        Conversion::Bits(
+            bits.iter().map(|(stage, bit)| (*stage, source.read(key(stage), bit))).collect(),
+        )
     }
 
-    fn map(&mut self, what: &str, known: &[&str], read: impl Fn(&str) -> Option<Reading>) -> ValueMap {
+    fn map(
+        &mut self,
+        what: &str,
+        known: &[&str],
+        read: impl Fn(&str) -> Option<Reading>,
+    ) -> ValueMap {
         let mut map = ValueMap::default();
         for (raw, name) in self.written.map.iter().flatten() {
             match read(name) {
                 Some(reading) => map.insert(raw, reading),
                 None => {
                     let fix = did_you_mean(name, known.iter().copied());
-                    self.problem(&format!("map.{raw}"), format!("there is no {what} `{name}`"), fix);
+                    self.problem(
+                        &format!("map.{raw}"),
+                        format!("there is no {what} `{name}`"),
+                        fix,
+                    );
                 }
             }
         }
@@ -121,7 +143,11 @@ impl Check<'_> {
     fn scaled(&mut self, address: usize) -> Conversion {
         let scale = self.written.scale.unwrap_or(1.0);
         if scale == 0.0 {
-            self.problem("scale", "a scale of 0 gives a constant", "Give the units a raw unit stands for.");
+            self.problem(
+                "scale",
+                "a scale of 0 gives a constant",
+                "Give the units a raw unit stands for.",
+            );
         }
         let unit = self.written.unit.as_deref().map_or(1.0, |unit| self.unit_factor(unit));
         let factor = if self.written.on_diameter == Some(true) { unit / 2.0 } else { unit };
@@ -134,7 +160,8 @@ impl Check<'_> {
         let channel = Channel::from_name(self.signal.name()).filter(|c| !c.units().is_empty());
         let Some(channel) = channel else { return 1.0 };
         channel.unit_factor(unit).unwrap_or_else(|| {
-            let fix = format!("Use one of: {}; or convert with `scale`.", channel.units().join(", "));
+            let fix =
+                format!("Use one of: {}; or convert with `scale`.", channel.units().join(", "));
             self.problem("unit", format!("`{unit}` is not a unit of {}", self.signal.name()), fix);
             1.0
         })

@@ -32,7 +32,10 @@ pub(super) struct Sources(BTreeMap<String, Draft>);
 type Built = BTreeMap<String, (SourcePlan, Box<dyn Driver>)>;
 
 impl Sources {
-    pub(super) fn new(document: &mut Document, files: BTreeMap<String, Map<String, Value>>) -> Self {
+    pub(super) fn new(
+        document: &mut Document,
+        files: BTreeMap<String, Map<String, Value>>,
+    ) -> Self {
         let drafts = files.into_iter().map(|(id, settings)| {
             check_id(document, &child("sources", &id), &id);
             (id, Draft { plan: SourcePlan { settings, ..SourcePlan::default() }, uses: Vec::new() })
@@ -41,7 +44,12 @@ impl Sources {
     }
 
     /// The source that the `source` key below `path` names.
-    pub(super) fn find(&mut self, document: &mut Document, path: &str, id: &str) -> Option<Wiring<'_>> {
+    pub(super) fn find(
+        &mut self,
+        document: &mut Document,
+        path: &str,
+        id: &str,
+    ) -> Option<Wiring<'_>> {
         if !self.0.contains_key(id) && !document.is_faulty(&child("sources", id)) {
             let fix = match self.0.is_empty() {
                 true => "Add it under `sources`.".into(),
@@ -136,20 +144,28 @@ impl Draft {
 
     /// A driver's complaint about an address belongs at each signal that gives that address.
     fn locate(&self, path: &str, problem: &ConfigProblem) -> Vec<Problem> {
-        let uses = self.uses.iter().filter(|(address, _)| Some(address) == problem.address.as_ref());
+        let uses =
+            self.uses.iter().filter(|(address, _)| Some(address) == problem.address.as_ref());
         let mut keys: Vec<_> = uses.map(|(_, key)| key.clone()).collect();
         if keys.is_empty() {
             keys.push(child(path, &problem.key));
         }
         let (cause, fix) = (&problem.cause, &problem.fix);
-        keys.into_iter().map(|key| Problem { key, cause: cause.clone(), fix: fix.clone() }).collect()
+        keys.into_iter()
+            .map(|key| Problem { key, cause: cause.clone(), fix: fix.clone() })
+            .collect()
     }
 }
 
 /// A simulation or a recording keeps its own time, which lines up with no other source's.
-fn check_timebases(document: &mut Document, built: &Built, machines: &BTreeMap<String, MachinePlan>) {
-    let keeps_own_time =
-        |id: &&String| built.get(*id).is_some_and(|(_, driver)| driver.timebase() != Timebase::Gateway);
+fn check_timebases(
+    document: &mut Document,
+    built: &Built,
+    machines: &BTreeMap<String, MachinePlan>,
+) {
+    let keeps_own_time = |id: &&String| {
+        built.get(*id).is_some_and(|(_, driver)| driver.timebase() != Timebase::Gateway)
+    };
     for (machine, plan) in machines {
         let Some(own) = plan.sources.values().find(keeps_own_time) else { continue };
         for (signal, _) in plan.sources.iter().filter(|(_, source)| *source != own) {

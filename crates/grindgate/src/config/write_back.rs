@@ -34,7 +34,8 @@ pub(super) fn plan(
         ("max_pct", f64::from(max_pct), 100.0..=500.0),
         ("max_dwell_s", max_dwell_s, 0.1..=600.0),
     ];
-    for (key, value, range) in ranges.into_iter().filter(|(_, value, range)| !range.contains(value)) {
+    for (key, value, range) in ranges.into_iter().filter(|(_, value, range)| !range.contains(value))
+    {
         let fix = format!("Write {} to {}.", range.start(), range.end());
         document.problem(&child(&path, key), format!("{value} is out of range"), fix);
     }

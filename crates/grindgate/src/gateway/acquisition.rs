@@ -58,9 +58,12 @@ impl Acquisition {
         for (id, plan) in &machines {
             if let Some(machine) = self.machines.get(id) {
                 let power = plan.sources.get(&Signal::Power);
-                machine.reconfigure(plan, power.is_none_or(|id| !self.sources.contains_key(id))).await;
+                machine
+                    .reconfigure(plan, power.is_none_or(|id| !self.sources.contains_key(id)))
+                    .await;
             } else {
-                self.machines.insert(id.clone(), Arc::new(Machine::new(plan, &self.board, &self.store)));
+                self.machines
+                    .insert(id.clone(), Arc::new(Machine::new(plan, &self.board, &self.store)));
             }
         }
         for (id, (plan, driver)) in sources {
@@ -96,7 +99,8 @@ impl Acquisition {
         });
         join_all(write_backs.map(|(_, (_, service))| service.stop()).collect::<Vec<_>>()).await;
         join_all(changed.into_iter().map(RunningSource::stop)).await;
-        let removed: Vec<_> = self.machines.extract_if(.., |id, _| !machines.contains_key(id)).collect();
+        let removed: Vec<_> =
+            self.machines.extract_if(.., |id, _| !machines.contains_key(id)).collect();
         for (_, machine) in removed {
             machine.finish().await;
         }
@@ -114,7 +118,8 @@ impl Acquisition {
         });
         let (routes, timebase) = (routes.collect(), driver.timebase());
         let (source, deliveries) = Source::start(&id, driver);
-        let pump = Pump { id, timebase, routes, health: source.health(), board: self.board.clone() };
+        let pump =
+            Pump { id, timebase, routes, health: source.health(), board: self.board.clone() };
         RunningSource { plan, source, pump: tokio::spawn(pump.run(deliveries)) }
     }
 

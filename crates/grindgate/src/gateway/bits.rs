@@ -42,7 +42,9 @@ impl StageBits {
             // Some programs leave earlier bits set, so the latest stage wins.
             let latest = bits.iter().zip(&self.levels).rfind(|(_, level)| **level != Some(false));
             match latest {
-                Some(((stage, _), Some(_))) => self.change(time_s, Reading::Stage(*stage), &mut emit),
+                Some(((stage, _), Some(_))) => {
+                    self.change(time_s, Reading::Stage(*stage), &mut emit)
+                }
                 Some((_, None)) => self.change(time_s, Reading::Bad, &mut emit),
                 None => self.cleared_at_s = self.cleared_at_s.or(Some(time_s)),
             }
@@ -53,7 +55,8 @@ impl StageBits {
 
     fn settle(&mut self, now_s: f64, emit: &mut impl FnMut(f64, Reading)) {
         let was_idle = matches!(self.last, Some((_, Reading::Stage(Stage::Idle))));
-        if let Some(at_s) = self.cleared_at_s.filter(|at_s| was_idle || now_s - at_s >= HANDOVER_S) {
+        if let Some(at_s) = self.cleared_at_s.filter(|at_s| was_idle || now_s - at_s >= HANDOVER_S)
+        {
             self.change(at_s, Reading::Stage(Stage::Idle), emit);
         }
     }
@@ -94,7 +97,12 @@ mod tests {
     #[test]
     fn a_moment_with_no_bit_set_between_stages_does_not_end_the_cycle() {
         let changes = [(1.0, 0, 1.0), (5.0, 0, 0.0), (5.1, 1, 1.0), (7.0, 1, 0.0)];
-        let expected = [(0.0, Stage::Idle), (1.0, Stage::Roughing), (5.1, Stage::SparkOut), (7.0, Stage::Idle)];
+        let expected = [
+            (0.0, Stage::Idle),
+            (1.0, Stage::Roughing),
+            (5.1, Stage::SparkOut),
+            (7.0, Stage::Idle),
+        ];
         let expected = expected.map(|(time_s, stage)| (time_s, Reading::Stage(stage)));
         assert_eq!(stages(&changes, 8.0), (expected.to_vec(), 8.0));
         assert_eq!(stages(&changes, 7.1), (expected[..3].to_vec(), 7.0));

@@ -31,7 +31,8 @@ impl Curve {
 
     /// The finished points. A batch is short, so one stage serves for them all.
     pub(super) fn drain(&mut self, stage: Option<Stage>) -> impl Iterator<Item = CurvePoint> {
-        let point = move |(time_ms, kw): (i64, f64)| CurvePoint { time_ms, power_kw: kw as f32, stage };
+        let point =
+            move |(time_ms, kw): (i64, f64)| CurvePoint { time_ms, power_kw: kw as f32, stage };
         self.done.drain(..).map(point)
     }
 }

@@ -20,9 +20,19 @@ pub(crate) struct InputPlan {
 /// Addresses are indices into the source's batches.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Conversion {
-    Scaled { address: usize, scale: f64, offset: f64 },
-    Stage { address: usize, map: ValueMap },
-    Text { address: usize, map: ValueMap },
+    Scaled {
+        address: usize,
+        scale: f64,
+        offset: f64,
+    },
+    Stage {
+        address: usize,
+        map: ValueMap,
+    },
+    Text {
+        address: usize,
+        map: ValueMap,
+    },
     /// In the order of the cycle.
     Bits(Vec<(Stage, usize)>),
 }
@@ -30,7 +40,9 @@ pub(crate) enum Conversion {
 impl Conversion {
     pub(crate) fn addresses(&self) -> Vec<usize> {
         match self {
-            Self::Scaled { address, .. } | Self::Stage { address, .. } | Self::Text { address, .. } => {
+            Self::Scaled { address, .. }
+            | Self::Stage { address, .. }
+            | Self::Text { address, .. } => {
                 vec![*address]
             }
             Self::Bits(bits) => bits.iter().map(|(_, address)| *address).collect(),
@@ -50,7 +62,9 @@ impl Conversion {
                 .map(|raw| raw * scale + offset)
                 .filter(|scaled| scaled.is_finite())
                 .map(Reading::Number)
-                .ok_or_else(|| format!("the value {:?} is not a number. Check the address.", text())),
+                .ok_or_else(|| {
+                    format!("the value {:?} is not a number. Check the address.", text())
+                }),
             (Self::Stage { map, .. }, _) => {
                 let named = || match value {
                     Value::Text(name) => Stage::from_name(name).map(Reading::Stage),
@@ -181,7 +195,8 @@ mod tests {
     use super::*;
 
     fn convert(conversion: Conversion, values: &[Value]) -> (Vec<(f64, Reading)>, Input) {
-        let plan = InputPlan { machine: "m".into(), signal: Signal::Stage, conversion, delay_s: 0.5 };
+        let plan =
+            InputPlan { machine: "m".into(), signal: Signal::Stage, conversion, delay_s: 0.5 };
         let mut batch = Batch::new(1, 10.0);
         values.iter().for_each(|value| batch.push(0, 2.0, value.clone()));
         let (mut input, mut readings) = (Input::new(plan), Vec::new());
@@ -221,8 +236,10 @@ mod tests {
         let mut map = ValueMap::default();
         map.insert("1", Reading::Stage(Stage::Roughing));
         map.insert("Ausfeuern", Reading::Stage(Stage::SparkOut));
-        let values = [Value::Number(1.0), text("AUSFEUERN"), text("Semi-finish"), Value::Number(7.0)];
-        let (readings, input) = convert(Conversion::Stage { address: 0, map: map.clone() }, &values);
+        let values =
+            [Value::Number(1.0), text("AUSFEUERN"), text("Semi-finish"), Value::Number(7.0)];
+        let (readings, input) =
+            convert(Conversion::Stage { address: 0, map: map.clone() }, &values);
         let stages = [Stage::Roughing, Stage::SparkOut, Stage::SemiFinishing].map(Reading::Stage);
         assert!(readings.iter().map(|(_, r)| r).eq(stages.iter().chain([&Reading::Bad])));
         assert!(input.complaint().unwrap().contains("\"7\" is unknown"));

@@ -8,6 +8,7 @@ use std::time::Instant;
 use grindgate_board::{Board, Health, SignalStatus, Update};
 use grindgate_core::{MachineSetup, Monitor, Output, Reading, Severity, Signal, Stage, WallClock};
 use grindgate_driver::{Batch, timeline_s};
+use grindgate_recording::printable;
 use grindgate_store::Store;
 use tokio::sync::{Mutex, Notify};
 
@@ -190,7 +191,11 @@ impl Machine {
         match output {
             Output::Commit(commit) => {
                 for event in &commit.events {
-                    tracing::info!(machine = &*machine, kind = event.kind, "{}", event.message);
+                    let (machine, message) = (&*machine, printable(&event.message));
+                    match event.severity {
+                        Severity::Info => tracing::info!(machine, kind = event.kind, "{message}"),
+                        _ => tracing::warn!(machine, kind = event.kind, "{message}"),
+                    }
                 }
                 state.saved = Some(commit.state.clone());
                 match state.patient {
@@ -267,7 +272,8 @@ impl State {
     fn restore(&mut self) {
         self.monitor.set_clock(self.clock);
         if let Some(Err(error)) = self.saved.as_deref().map(|saved| self.monitor.restore(saved)) {
-            let message = format!("The wheel's history could not be read, and starts afresh: {error}");
+            let message =
+                format!("The wheel's history could not be read, and starts afresh: {error}");
             self.monitor.note("state_lost", Severity::Warning, &message);
         }
     }

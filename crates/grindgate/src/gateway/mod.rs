@@ -13,7 +13,7 @@ mod write_back;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use grindgate_board::Board;
+use grindgate_board::{Board, BrokerStatus};
 use grindgate_publisher::{Metrics, MqttConfig, Publisher};
 use grindgate_store::Store;
 use serde_json::Value;
@@ -39,9 +39,16 @@ pub(crate) struct Gateway {
 
 impl Gateway {
     /// Starts everything. Only an unusable data directory stops it; devices and broker may be away.
-    pub(crate) async fn start(config: Config, board: Board, listener: TcpListener) -> anyhow::Result<Self> {
-        let store = Store::open(&config.data_dir, &config.storage, config.mqtt.is_some(), board.clone())
-            .map_err(|error| if error.is_bad_input() { bad_input(error) } else { error.into() })?;
+    pub(crate) async fn start(
+        config: Config,
+        board: Board,
+        listener: TcpListener,
+    ) -> anyhow::Result<Self> {
+        let store =
+            Store::open(&config.data_dir, &config.storage, config.mqtt.is_some(), board.clone())
+                .map_err(
+                    |error| if error.is_bad_input() { bad_input(error) } else { error.into() },
+                )?;
         let metrics = Metrics::new(board.clone(), &store);
         board.edit_broker(|broker| broker.configured = config.mqtt.is_some());
         warn_of_unused(&config);
@@ -52,14 +59,18 @@ impl Gateway {
         let web = Service::start(|stop| {
             grindgate_web::serve(listener, config.http, board.clone(), store.clone(), render, stop)
         });
-        let mut gateway = Self { board, store, metrics, fixed: config.fixed, acquisition, mqtt: None, web };
+        let mut gateway =
+            Self { board, store, metrics, fixed: config.fixed, acquisition, mqtt: None, web };
         gateway.publish(config.mqtt);
         Ok(gateway)
     }
 
     fn publish(&mut self, mqtt: Option<(MqttConfig, Publisher)>) {
-        self.board.edit_broker(|broker| broker.configured = mqtt.is_some());
-        let (board, store, metrics) = (self.board.clone(), self.store.clone(), self.metrics.clone());
+        let configured = mqtt.is_some();
+        self.board
+            .edit_broker(|broker| *broker = BrokerStatus { configured, ..Default::default() });
+        let (board, store, metrics) =
+            (self.board.clone(), self.store.clone(), self.metrics.clone());
         self.mqtt = mqtt.map(|(config, publisher)| {
             (config, Service::start(|stop| publisher.run(board, store, metrics, stop)))
         });
@@ -67,7 +78,8 @@ impl Gateway {
 
     /// Moves to a new configuration, disturbing only what has changed.
     pub(crate) async fn reload(&mut self, config: Config) -> anyhow::Result<()> {
-        let changed = self.fixed.iter().filter(|(key, value)| config.fixed.get(*key) != Some(value));
+        let changed =
+            self.fixed.iter().filter(|(key, value)| config.fixed.get(*key) != Some(value));
         let changed: Vec<_> = changed.map(|(key, _)| format!("`{key}`")).collect();
         anyhow::ensure!(
             changed.is_empty(),

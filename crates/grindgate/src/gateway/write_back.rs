@@ -67,8 +67,22 @@ pub(super) struct WriteBack {
 }
 
 impl WriteBack {
-    pub(super) fn new(plan: WriteBackPlan, writer: Writer, machine: Arc<Machine>, board: Board) -> Self {
-        Self { plan, writer, machine, board, mode: Mode::Off, written: None, beat: 0, started: Instant::now() }
+    pub(super) fn new(
+        plan: WriteBackPlan,
+        writer: Writer,
+        machine: Arc<Machine>,
+        board: Board,
+    ) -> Self {
+        Self {
+            plan,
+            writer,
+            machine,
+            board,
+            mode: Mode::Off,
+            written: None,
+            beat: 0,
+            started: Instant::now(),
+        }
     }
 
     pub(super) async fn run(mut self, stop: CancellationToken) {
@@ -99,7 +113,10 @@ impl WriteBack {
         let status = self.board.machine(&self.machine.id).unwrap_or_default();
         let power = status.signals.get(&Signal::Power).map(|power| power.health);
         // The first moments of a start, with sources still connecting, are no change of mode.
-        if self.mode == Mode::Off && power == Some(Health::Waiting) && self.started.elapsed() < SETTLING {
+        if self.mode == Mode::Off
+            && power == Some(Health::Waiting)
+            && self.started.elapsed() < SETTLING
+        {
             return;
         }
         let wanted = setpoints(&self.plan, &status, jiff::Timestamp::now().as_millisecond());
@@ -121,7 +138,8 @@ impl WriteBack {
                 self.enter(Mode::Neutral, Severity::Warning, message).await;
             }
             Err(cause) => {
-                let message = format!("Write-back is failing, so the heartbeat has stopped: {cause}.");
+                let message =
+                    format!("Write-back is failing, so the heartbeat has stopped: {cause}.");
                 self.enter(Mode::Failing, Severity::Alarm, &message).await;
             }
         }
@@ -198,12 +216,16 @@ mod tests {
 
     #[test]
     fn advice_is_rounded_and_clamped() {
-        let cases = [(87.4, 1.231, 87.0, 1240.0), (500.0, 9.0, 120.0, 4000.0), (-5.0, -1.0, 60.0, 0.0)];
+        let cases =
+            [(87.4, 1.231, 87.0, 1240.0), (500.0, 9.0, 120.0, 4000.0), (-5.0, -1.0, 60.0, 0.0)];
         for (pct, dwell_s, override_pct, dwell) in cases {
             let got = setpoints(&plan(DwellUnit::Ms), &status(Health::Good, pct, dwell_s), 0);
             assert_eq!(got, Setpoints { override_pct, dwell, dress_request: 1.0 });
         }
-        assert_eq!(setpoints(&plan(DwellUnit::S), &status(Health::Good, 90.0, 1.231), 0).dwell, 1.24);
+        assert_eq!(
+            setpoints(&plan(DwellUnit::S), &status(Health::Good, 90.0, 1.231), 0).dwell,
+            1.24
+        );
     }
 
     #[test]

@@ -36,7 +36,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let config = Config::load(&args.config)?;
     let mut out = std::io::stdout();
     let count = |n: usize, what: &str| format!("{n} {what}{}", if n == 1 { "" } else { "s" });
-    let (machines, sources) = (count(config.machines.len(), "machine"), count(config.sources.len(), "source"));
+    let (machines, sources) =
+        (count(config.machines.len(), "machine"), count(config.sources.len(), "source"));
     writeln!(out, "{} is valid: {machines}, {sources}.", args.config.display())?;
     for source in &config.unused_sources {
         writeln!(out, "No machine uses the source `{source}`, so it will not be started.")?;
@@ -50,7 +51,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     block_on(async {
         let mut tap = Tap::start(config.sources, None);
         let mut surveys: Vec<Vec<_>> = (tap.sources.iter())
-            .map(|tapped| tapped.inputs.iter().map(|input| Survey::new(input.plan.signal)).collect())
+            .map(|tapped| {
+                tapped.inputs.iter().map(|input| Survey::new(input.plan.signal)).collect()
+            })
             .collect();
         tokio::select! {
             () = read(&mut tap, &mut surveys, Duration::from_secs(args.seconds)) => {}
@@ -59,6 +62,14 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         let failed = report(&tap, &surveys, &mut out);
         tap.stop().await;
         let failed = failed?;
+        if let Some((_, publisher)) = config.mqtt {
+            let probed = publisher.probe().await;
+            let state = probed
+                .as_ref()
+                .map_or_else(|cause| format!("FAILED: {cause}"), |()| "connected".into());
+            writeln!(out, "\nbroker: {}", printable(&state))?;
+            anyhow::ensure!(probed.is_ok() || failed > 0, "the broker cannot be used; see above");
+        }
         anyhow::ensure!(failed == 0, "{} cannot be used; see above", count(failed, "signal"));
         Ok(())
     })
@@ -79,8 +90,10 @@ async fn read(tap: &mut Tap, surveys: &mut [Vec<Survey>], length: Duration) {
         }
         match timeout_at(Instant::now() + Duration::from_millis(100), tap.next()).await {
             Ok(Some((index, Delivery::Batch { batch, .. }))) => {
-                for (input, survey) in tap.sources[index].inputs.iter_mut().zip(&mut surveys[index]) {
-                    let until_s = input.convert(&batch, |time_s, reading| survey.add(time_s, reading));
+                for (input, survey) in tap.sources[index].inputs.iter_mut().zip(&mut surveys[index])
+                {
+                    let until_s =
+                        input.convert(&batch, |time_s, reading| survey.add(time_s, reading));
                     survey.until(until_s);
                 }
             }
@@ -102,7 +115,10 @@ fn report(tap: &Tap, surveys: &[Vec<Survey>], out: &mut impl Write) -> std::io::
         };
         writeln!(out, "\nsource {}: {}", tapped.id, printable(&state))?;
         if let Some(offset_s) = health.clock_offset_s.filter(|offset_s| offset_s.abs() >= 1.0) {
-            writeln!(out, "  note: its clock is {offset_s:+.1} s off; the gateway allows for that")?;
+            writeln!(
+                out,
+                "  note: its clock is {offset_s:+.1} s off; the gateway allows for that"
+            )?;
         }
         for warning in health.warnings.values() {
             writeln!(out, "  warning: {}", printable(warning))?;
@@ -111,7 +127,9 @@ fn report(tap: &Tap, surveys: &[Vec<Survey>], out: &mut impl Write) -> std::io::
             let verdict = match signal_health(&health, input) {
                 (Health::Good, _) => survey.verdict(),
                 (Health::Down, _) => Verdict::Failed("its source is down.".into()),
-                (_, cause) => Verdict::Failed(cause.unwrap_or("no value arrived. Check the address.".into())),
+                (_, cause) => {
+                    Verdict::Failed(cause.unwrap_or("no value arrived. Check the address.".into()))
+                }
             };
             let (word, advice) = match &verdict {
                 Verdict::Sound => ("ok", None),

@@ -81,16 +81,30 @@ impl Survey {
         let size = low.abs().max(high.abs());
         let rate_hz = self.rate_hz().unwrap_or(0.0);
         let doubt = match self.signal {
-            _ if self.bad > self.good / 20 + 1 => "many values are bad. Check the wiring and the device.",
-            Signal::Power if size > 500.0 => "that is over 500 kW. If it is in watts, add `unit: W`.",
-            Signal::Power if high < 0.0 => "power is negative. Check `scale`, `offset` and the polarity.",
-            Signal::Power if low == high => "it never changed. Check that the spindle runs, and the address.",
+            _ if self.bad > self.good / 20 + 1 => {
+                "many values are bad. Check the wiring and the device."
+            }
+            Signal::Power if size > 500.0 => {
+                "that is over 500 kW. If it is in watts, add `unit: W`."
+            }
+            Signal::Power if high < 0.0 => {
+                "power is negative. Check `scale`, `offset` and the polarity."
+            }
+            Signal::Power if low == high => {
+                "it never changed. Check that the spindle runs, and the address."
+            }
             Signal::Power if rate_hz < SLOWEST_POWER_HZ => {
                 "the fit needs 10 values a second, and does better with 100. Sample faster."
             }
-            Signal::Feed if size > 50.0 => "that is fast for an infeed. If it is in mm/min, add `unit: mm/min`.",
-            Signal::Override if size > 0.0 && size <= 2.5 => "that looks like a ratio. If so, add `scale: 100`.",
-            Signal::Override if size > 500.0 || low < 0.0 => "that is not a percentage. Check `scale`.",
+            Signal::Feed if size > 50.0 => {
+                "that is fast for an infeed. If it is in mm/min, add `unit: mm/min`."
+            }
+            Signal::Override if size > 0.0 && size <= 2.5 => {
+                "that looks like a ratio. If so, add `scale: 100`."
+            }
+            Signal::Override if size > 500.0 || low < 0.0 => {
+                "that is not a percentage. Check `scale`."
+            }
             Signal::Vibration if rate_hz < SLOWEST_VIBRATION_HZ => {
                 "that is too slow to show most chatter. Sample at several kHz."
             }

@@ -51,7 +51,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Some(chosen) => chosen.clone(),
         None => {
             let made = tempfile::Builder::new().prefix("grindgate-demo-").tempdir();
-            let made = made.context("cannot make a temporary folder. Name one with `--data-dir`")?;
+            let made =
+                made.context("cannot make a temporary folder. Name one with `--data-dir`")?;
             temporary.insert(made).path().into()
         }
     };
@@ -85,7 +86,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 
 async fn bind_or_move(address: SocketAddr) -> anyhow::Result<TcpListener> {
     match TcpListener::bind(address).await {
-        Err(error) if error.kind() == ErrorKind::AddrInUse => TcpListener::bind((address.ip(), 0)).await,
+        Err(error) if error.kind() == ErrorKind::AddrInUse => {
+            TcpListener::bind((address.ip(), 0)).await
+        }
         bound => bound,
     }
     .with_context(|| format!("cannot listen on {address}"))
@@ -123,7 +126,8 @@ async fn show_cycles(mut updates: Receiver<Update>, limit: Option<u64>) -> std::
 
 fn row(record: &CycleRecord) -> String {
     let m = &record.measured;
-    let cell = |value: Option<f64>, places: usize| value.map_or("-".into(), |v| format!("{v:.places$}"));
+    let cell =
+        |value: Option<f64>, places: usize| value.map_or("-".into(), |v| format!("{v:.places$}"));
     let reason = record.dress_reason.as_deref().unwrap_or_default();
     let dress = match record.dress {
         Dress::Ok => "ok".into(),

@@ -48,7 +48,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             copied = copy(&mut tap, &mut recorder, args.seconds.map(f64::from)) => copied,
             () = shutdown => Ok(()),
         };
-        let lost: u64 = tap.sources.iter().map(|t| t.source.health().borrow().samples_dropped).sum();
+        let lost: u64 =
+            tap.sources.iter().map(|t| t.source.health().borrow().samples_dropped).sum();
         tap.stop().await;
         let saved = copied.and_then(|()| recorder.finish());
         saved.with_context(|| format!("cannot write {out}; what was written before is kept"))?;
@@ -69,13 +70,19 @@ fn create(path: &Path, replace: bool) -> anyhow::Result<File> {
     created.map_err(|error| {
         let path = path.display();
         bad_input(match error.kind() {
-            ErrorKind::AlreadyExists => format!("{path} exists. Choose another name, or add `--force`."),
+            ErrorKind::AlreadyExists => {
+                format!("{path} exists. Choose another name, or add `--force`.")
+            }
             _ => format!("cannot create {path}: {error}. Check the folder and its permissions."),
         })
     })
 }
 
-async fn copy(tap: &mut Tap, recorder: &mut Recorder<File>, seconds: Option<f64>) -> std::io::Result<()> {
+async fn copy(
+    tap: &mut Tap,
+    recorder: &mut Recorder<File>,
+    seconds: Option<f64>,
+) -> std::io::Result<()> {
     let mut flush = tokio::time::interval(Duration::from_secs(1));
     while seconds.is_none_or(|seconds| recorder.seconds() < seconds) {
         tokio::select! {

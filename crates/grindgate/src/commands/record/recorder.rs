@@ -28,7 +28,8 @@ pub(super) struct Recorder<W: Write> {
 
 impl<W: Write> Recorder<W> {
     pub(super) fn new(out: W, signals: &[Signal]) -> Result<Self> {
-        let channels: Vec<_> = signals.iter().filter_map(|s| Channel::from_name(s.name())).collect();
+        let channels: Vec<_> =
+            signals.iter().filter_map(|s| Channel::from_name(s.name())).collect();
         let aligned: Vec<_> = signals.iter().copied().filter(|s| *s != Signal::Vibration).collect();
         Ok(Self {
             writer: Writer::new(out, &channels)?,
@@ -48,11 +49,16 @@ impl<W: Write> Recorder<W> {
             let signal = input.plan.signal;
             if signal == Signal::Vibration {
                 self.vibration_until_s = input.convert(batch, |time_s, reading| {
-                    let value = if let Reading::Number(n) = reading { Value::Number(n) } else { Value::Bad };
+                    let value = if let Reading::Number(n) = reading {
+                        Value::Number(n)
+                    } else {
+                        Value::Bad
+                    };
                     self.vibration.push_back((time_s, value));
                 });
             } else {
-                let until_s = input.convert(batch, |time_s, r| self.aligner.push(signal, time_s, r));
+                let until_s =
+                    input.convert(batch, |time_s, r| self.aligner.push(signal, time_s, r));
                 self.aligner.complete_until(signal, until_s);
             }
         }
@@ -73,7 +79,8 @@ impl<W: Write> Recorder<W> {
             let next_frame_s = self.frames.front().map(|frame| frame.time_s);
             let due = |sample: &mut (f64, Value)| next_frame_s.map_or(crowded, |s| sample.0 <= s);
             if let Some((time_s, value)) = self.vibration.pop_front_if(due) {
-                let cell = |signal| if signal == Signal::Vibration { value.clone() } else { Value::Empty };
+                let cell =
+                    |signal| if signal == Signal::Vibration { value.clone() } else { Value::Empty };
                 self.write_row(time_s, cell)?;
             } else if let Some(frame) =
                 self.frames.pop_front_if(|frame| crowded || frame.time_s <= self.vibration_until_s)
