@@ -114,7 +114,10 @@ impl Poller<'_> {
             if up {
                 self.link.send(batch).await;
             }
-            if pace.0.elapsed() >= PACE_WINDOW.max(10 * self.period) {
+            if self.tasks.iter().any(|task| task.misses > 0) {
+                // Time-outs have their own message, and a higher `poll_ms` would not mend them.
+                pace = (Instant::now(), 0);
+            } else if pace.0.elapsed() >= PACE_WINDOW.max(10 * self.period) {
                 self.judge_pace(pace.0.elapsed() / pace.1.max(1));
                 pace = (Instant::now(), 0);
             }
@@ -211,7 +214,8 @@ impl Poller<'_> {
     }
 
     fn report(&self, member: usize, time_s: f64, value: Result<Value, &str>, batch: &mut Batch) {
-        if member < self.reported {
+        // Until something answers, the one fault of the source says it all.
+        if member < self.reported && self.bus.has_answered {
             let problem =
                 value.as_ref().err().map(|why| format!("{}: {why}", self.polled[member].text));
             self.link.address_problem(member, problem);

@@ -112,6 +112,17 @@ async fn a_device_that_falls_silent_is_reported_and_read_again_when_it_wakes() {
 }
 
 #[tokio::test]
+async fn a_device_that_never_answers_gives_one_fault_and_no_other_complaint() {
+    let device = Device::start("tcp", &[(0, 1)]).await;
+    device.state().silent_units = vec![1];
+    let reader = device.read(json!({ "timeout_ms": 1100 }), &["holding:0"], &[]);
+    let health = reader
+        .health_when(|h| h.fault.is_some() || h.address_problems.len() + h.warnings.len() > 0)
+        .await;
+    assert!(health.fault.unwrap().cause.contains("no valid answer"));
+}
+
+#[tokio::test]
 async fn one_silent_unit_on_a_line_does_not_stop_the_others() {
     let device = Device::start("rtu", &[(0, 1)]).await;
     device.state().silent_units = vec![9];
