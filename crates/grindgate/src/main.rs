@@ -14,7 +14,10 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use tracing::{Level, Metadata};
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::filter_fn;
+use tracing_subscriber::prelude::*;
 
 /// An edge gateway for grinding machines: spindle power in, dress and feed advice out.
 #[derive(Parser)]
@@ -104,5 +107,12 @@ fn start_logging(level: &str) {
         .with_target(false)
         .with_ansi(std::io::stderr().is_terminal())
         .with_writer(std::io::stderr)
+        .finish()
+        .with(filter_fn(|event| !shows_secrets(event)))
         .init();
+}
+
+/// The OPC UA library traces its keys, and each message before it is encrypted.
+fn shows_secrets(event: &Metadata<'_>) -> bool {
+    event.target() == "hex" || event.target().starts_with("opcua") && *event.level() == Level::TRACE
 }

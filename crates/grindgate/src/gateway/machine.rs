@@ -242,9 +242,8 @@ impl State {
         let mut newest = None;
         let complete_s = input.convert(batch, |time_s, reading| {
             if signal == Signal::Power {
-                let after_ms = (1000.0 * (time_s - clock.time_s) / clock.speed) as i64;
                 let power_kw = if let Reading::Number(kw) = reading { kw } else { f64::NAN };
-                self.curve.push(clock.epoch_ms.saturating_add(after_ms), power_kw);
+                self.curve.push(clock.epoch_ms_at(time_s), power_kw);
             }
             self.monitor.push(signal, time_s, reading.clone());
             newest = Some((time_s, reading));
