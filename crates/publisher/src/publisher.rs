@@ -33,6 +33,7 @@ const GIVE_UP: Duration = Duration::from_secs(3);
 pub struct Publisher {
     endpoint: Endpoint,
     gateway: String,
+    /// `<prefix>/<gateway>`.
     topic_root: String,
     sparkplug: Option<SparkplugConfig>,
 }
@@ -77,16 +78,6 @@ impl Publisher {
             topic_root: format!("{}/{}", config.topic_prefix, topic::level(gateway)),
             sparkplug: config.sparkplug.clone(),
         })
-    }
-
-    /// The broker's host and port.
-    pub fn address(&self) -> (&str, u16) {
-        (&self.endpoint.host, self.endpoint.port)
-    }
-
-    /// `<prefix>/<gateway>`: what every JSON topic starts with.
-    pub fn topic_root(&self) -> &str {
-        &self.topic_root
     }
 
     /// Connects and disconnects without publishing, under a client id of its own so that a running

@@ -82,11 +82,11 @@ impl Entry {
     /// Makes its outbox messages, numbered on from `last_seq`, and returns how many were too large.
     pub(crate) fn number(&mut self, last_seq: &mut i64) -> u64 {
         let sendable = self.payloads().filter(|(_, json)| json.len() <= LARGEST_PAYLOAD_BYTES);
-        let messages = sendable.map(|(kind, payload)| {
+        let messages = sendable.zip(self.stored_ms..).map(|((kind, payload), stored_ms)| {
             *last_seq += 1;
             Message {
                 seq: *last_seq,
-                stored_ms: self.stored_ms,
+                stored_ms,
                 machine: self.machine.clone(),
                 kind,
                 payload: payload.clone(),

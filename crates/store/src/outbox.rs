@@ -53,7 +53,8 @@ impl MessageKind {
 pub struct Message {
     /// Its place in the outbox, rising in the order of the commits.
     pub seq: i64,
-    /// When it was submitted, in epoch milliseconds.
+    /// When it was submitted, in epoch milliseconds. A commit's messages are a millisecond apart,
+    /// since a historian keeps only one value for each time.
     pub stored_ms: i64,
     pub machine: Arc<str>,
     pub kind: MessageKind,

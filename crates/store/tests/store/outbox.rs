@@ -1,3 +1,4 @@
+use grindgate_core::Commit;
 use grindgate_store::{Lane, MessageKind};
 use tempfile::tempdir;
 
@@ -49,6 +50,19 @@ async fn a_message_stays_until_every_lane_has_delivered_it() {
     assert_eq!(gateway.unsent(Lane::Sparkplug).await, [2, 3]);
     gateway.store.set_lanes(&[Lane::Json]);
     assert_eq!(gateway.board.store().outbox_messages, 0, "a removed lane holds nothing back");
+}
+
+#[tokio::test]
+async fn a_commits_events_follow_its_cycle_each_with_a_time_of_its_own() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    let events = ["overload", "dress_due"].into_iter().flat_map(|kind| event(MACHINE, kind).events);
+    gateway.store.submit(Commit { events: events.collect(), ..commit(1) });
+    gateway.store.flush().await;
+    let waiting = gateway.waiting(Lane::Json).await;
+    let seen: Vec<_> =
+        waiting.iter().map(|m| (m.kind.name(), m.stored_ms - waiting[0].stored_ms)).collect();
+    assert_eq!(seen, [("cycle", 0), ("event", 1), ("event", 2)]);
 }
 
 #[tokio::test]
