@@ -15,3 +15,4 @@ mod plan_force;
 mod plan_vibration;
 mod record;
 mod recordings;
+mod simulate;

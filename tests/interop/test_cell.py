@@ -146,9 +146,11 @@ def test_the_loop_closes_and_falls_back_to_neutral(tmp_path, broker, subscriber)
             assert all(50 <= pct <= 150 for pct in cell.written("Advice.Override"))
             assert cell.written("Advice.Dwell")
 
+            # The end of roughing sets the override to 100 too, so this part's must not come.
+            wait_for(lambda: override() == 100, "the end of the advice")
+            cell.do("rough endlessly")
             cell.do("grind 1")
-            wait_for(lambda: gateway.metric("grindgate_power_watts") < 3700, "the pause")
-            wait_for(lambda: gateway.metric("grindgate_power_watts") > 4500, "roughing")
+            wait_for(lambda: gateway.metric("grindgate_power_watts") > 4700, "roughing")
             wait_for(lambda: override() != 100, "an override")
             cell.do("daq off")
             wait_for(lambda: override() == 100, "a neutral override")
@@ -160,13 +162,9 @@ def test_the_loop_closes_and_falls_back_to_neutral(tmp_path, broker, subscriber)
                 ]
 
             wait_for(neutral_events, "the change of mode")
-            # The end of roughing would have set it to 100 too; now no advice may come at all.
-            writes = len(cell.written("Advice.Override"))
-            wait_for(lambda: len(cell.events("part")) == 2, "the second part")
-            assert (override(), len(cell.written("Advice.Override"))) == (100, writes)
-            assert cell.written("Advice.Dwell")[-1] == 0
 
             before, trips = beats(), len(cell.events("watchdog"))
             wait_for(lambda: beats() > before, "the heartbeat to go on")
+            assert (override(), cell.written("Advice.Dwell")[-1]) == (100, 0)
             gateway.kill()
             wait_for(lambda: len(cell.events("watchdog")) > trips, "the PLC's watchdog")

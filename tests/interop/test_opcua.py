@@ -169,7 +169,7 @@ def test_a_password_shows_in_no_log_metric_or_page(secure, tmp_path, data_dir, p
         checked = grindgate("check", "--connect", "--config", gateway.config_file, env=env)
         texts = [gateway.output(), checked.stdout, checked.stderr, *(body for _, body in pages)]
     as_bytes = ", ".join(str(byte) for byte in password.encode())
-    for form in (password[:6], password.encode().hex(), as_bytes):
+    for form in (password[:6], password.encode().hex(), password[:4].encode().hex(" "), as_bytes):
         assert not any(form in text for text in texts), form
 
 

@@ -76,7 +76,7 @@ class Cell:
         for name, before in self.advice.items():
             if (value := self.cnc.get(name)) != before:
                 self.advice[name] = value
-                tell("written", name=name, value=value, stage=self.grinder.state.stage)
+                tell("written", name=name, value=value)
                 if name == "Advice.Heartbeat":
                     self.beat_s = self.time_s
         if self.beat_s is not None and self.time_s - self.beat_s > WATCHDOG_S:
@@ -90,8 +90,10 @@ class Cell:
         match command.split():
             case ["grind", parts]:
                 self.grinder.controls.parts_ordered += int(parts)
-            case ["daq", "off" | "on" as switch]:
-                self.daq.powered = switch == "on"
+            case ["rough", "endlessly"]:
+                self.grinder.controls.endless_roughing = True
+            case ["daq", "off"]:
+                self.daq.powered = False
             case ["clock", offset_s]:
                 CncClock.offset = timedelta(seconds=float(offset_s))
             case ["stall"]:

@@ -37,6 +37,7 @@ class Controls:
     parts_ordered: int = 0
     override_pct: float = 100.0
     dwell_s: float = DWELL_S
+    endless_roughing: bool = False
 
 
 class Grinder:
@@ -105,7 +106,7 @@ class Grinder:
 
     def _feeds(self) -> Iterator[tuple[int, float]]:
         for stage, programmed_mm_s, left_mm in FEEDS:
-            while left_mm > 0:
+            while left_mm > 0 or self.controls.endless_roughing:
                 override = self.controls.override_pct / 100 if stage == ROUGHING else 1.0
                 left_mm -= programmed_mm_s * override * STEP_S
                 yield stage, programmed_mm_s * override

@@ -144,10 +144,10 @@ impl Cell {
         if written.heartbeat != self.heartbeat && written.heartbeat.is_finite() {
             self.heartbeat = written.heartbeat;
             if self.beat_s.replace(now_s).is_none() {
-                self.news.push("the heartbeat runs: following the gateway".into());
+                self.news.push("The heartbeat runs: following the gateway.".into());
             }
         } else if self.beat_s.take_if(|beat_s| now_s - *beat_s > WATCHDOG_S).is_some() {
-            self.news.push("the heartbeat has stopped: back to the programmed cycle".into());
+            self.news.push("The heartbeat has stopped: back to the programmed cycle.".into());
         }
         let within = |value: f64, neutral, least, most| {
             if value.is_finite() { value.clamp(least, most) } else { neutral }

@@ -108,12 +108,13 @@ async fn simulate(grinder: Grinder, args: &Args) -> anyhow::Result<()> {
     let mut stdout = std::io::stdout();
     stdout.write_all(text.as_bytes())?;
     stdout.flush()?;
-    tracing::info!(
-        "a simulated grinder is at {endpoint}, and its power on {} and {}. Save the configuration \
+    writeln!(
+        std::io::stderr(),
+        "A simulated grinder is at {endpoint}, and its power on {} and {}. Save the configuration \
          that is on standard output, and give it to `grindgate run --config`. Ctrl-C stops.",
         ports[0].display(),
         ports[1].display()
-    );
+    )?;
 
     let mut ticks = tokio::time::interval(TICK);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
@@ -169,6 +170,8 @@ fn scan(cell: &Mutex<Cell>, server: &Server, obey: bool) -> anyhow::Result<()> {
         let age = Duration::try_from_secs_f64(now_s - change.time_s).unwrap_or_default();
         server.set(change.name, &change.value, now - age)?;
     }
-    news.iter().for_each(|line| tracing::info!("{line}"));
+    for line in news {
+        writeln!(std::io::stderr(), "{line}")?;
+    }
     Ok(())
 }
