@@ -33,16 +33,12 @@ pub(super) struct Mean {
 }
 
 /// The half-width for a sum of independent terms, each a variance with its degrees of freedom.
+/// The sum has Satterthwaite's.
 fn half_width(terms: &[(f64, f64)]) -> f64 {
-    let (variance, freedom) = pooled(terms);
-    student_95(freedom.round().clamp(1.0, 1e6) as usize) * variance.sqrt()
-}
-
-/// The variance of such a sum, with Satterthwaite's degrees of freedom.
-fn pooled(terms: &[(f64, f64)]) -> (f64, f64) {
     let variance: f64 = terms.iter().map(|(variance, _)| variance).sum();
     let weight: f64 = terms.iter().map(|(variance, freedom)| variance.powi(2) / freedom).sum();
-    (variance, if weight > 0.0 { variance.powi(2) / weight } else { 1.0 })
+    let freedom = if weight > 0.0 { variance.powi(2) / weight } else { 1.0 };
+    student_95(freedom.round().clamp(1.0, 1e6) as usize) * variance.sqrt()
 }
 
 fn around(value: f64, half_width: Option<f64>) -> Estimate {
@@ -63,12 +59,18 @@ impl Mean {
             groups.entry(*key).or_default().add(*value);
         }
         let value = groups.iter().map(|(key, group)| weights[key] * group.mean).sum();
-        let terms: Option<Vec<_>> =
-            groups.iter().map(|(key, group)| group.term(weights[key])).collect();
-        let residuals: Vec<f64> =
-            values.iter().map(|(key, value)| value - groups[key].mean).collect();
-        let spread = terms.map(|terms| {
-            let (variance, freedom) = pooled(&terms);
+        let variance: Option<f64> = groups
+            .iter()
+            .map(|(key, group)| Some(weights[key].powi(2) * group.variance()? / group.count))
+            .sum();
+        // A dull wheel scatters more than a sharp one, which would hide what their parts share.
+        let standardised = |(key, value): &(u32, f64)| {
+            let variance = groups[key].variance().filter(|variance| *variance > 0.0);
+            variance.map_or(0.0, |variance| (value - groups[key].mean) / variance.sqrt())
+        };
+        let residuals: Vec<f64> = values.iter().map(standardised).collect();
+        let spread = variance.map(|variance| {
+            let freedom = (values.len() - groups.len()) as f64;
             let r = correlation(&residuals, groups.len());
             let widening = (1.0 + r) / (1.0 - r);
             (variance * widening, (freedom / widening).max(1.0))
@@ -97,9 +99,8 @@ impl Group {
         self.squares += before * (value - self.mean);
     }
 
-    fn term(&self, weight: f64) -> Option<(f64, f64)> {
-        let freedom = self.count - 1.0;
-        (freedom > 0.0).then(|| (weight.powi(2) * self.squares / freedom / self.count, freedom))
+    fn variance(&self) -> Option<f64> {
+        (self.count > 1.0).then(|| self.squares / (self.count - 1.0))
     }
 }
 
