@@ -46,6 +46,11 @@ impl Moment<'_> {
         self.recipe.revolution_s().map_or(0.25, |turn_s| (turn_s * (0.15 / turn_s).ceil()).min(4.0))
     }
 
+    /// How far the mean over a window trails the spindle.
+    fn lag_s(&self) -> f64 {
+        self.window_s() / 2.0 + self.signals.power_lag_s
+    }
+
     fn grinding_kw(&self, end_s: f64) -> Option<f64> {
         Some(self.signals.power.series.mean(end_s, self.window_s())? - self.baseline_kw)
     }
@@ -201,7 +206,7 @@ impl Cut {
         for end_s in (1..=windows).map(|n| from_s + f64::from(n) * TRACK_S) {
             self.tracked_s = end_s;
             let Some(window) = self.window(at, end_s) else { continue };
-            let middle_s = end_s - window_s / 2.0;
+            let middle_s = end_s - at.lag_s();
             if let Some((input, full)) = at.feedback() {
                 if let Some(run) = input.series.mean(middle_s, window_s) {
                     self.tracker.update(window, run / full);
@@ -252,13 +257,13 @@ impl Cut {
     /// u = (P* + g (P* - P)) / Ks, with P carried forward over the loop's dead time.
     fn by_model(&mut self, at: &Moment, obedience: Obedience) -> f64 {
         let (target_kw, seen_kw) = (at.target_kw(), self.grinding_kw);
-        let lead_s = at.window_s() / 2.0 + delay_s(at);
+        let lead_s = at.lag_s() + delay_s(at);
         let on_its_way = self.advised.mean(at.signals.now_s(), lead_s).unwrap_or(self.pct) / 100.0;
         let planned_pct = self.planned_pct;
         let (tracker, stuck) = self.account(at, obedience);
         let heading_kw = tracker.full_feed_kw() * on_its_way;
         let coming_kw = heading_kw + (seen_kw - heading_kw) * (-lead_s / tracker.tau_s()).exp();
-        let dead_s = at.window_s() / 2.0 + at.recipe.feed_override.delay_s;
+        let dead_s = at.lag_s() + at.recipe.feed_override.delay_s;
         let gain = match stuck {
             // Pressing harder on a machine that does not answer would only mislead its operator.
             Some(_) => 0.0,

@@ -63,6 +63,8 @@ pub(super) struct Signals {
     earlier_kw: [f64; 2],
     /// When the power reading last changed.
     pub power_moved_s: f64,
+    /// How far `power` trails the spindle: a sample for the median, and half a sample of holding.
+    pub power_lag_s: f64,
 }
 
 impl Signals {
@@ -113,6 +115,9 @@ impl Signals {
         if !self.power.good || (time_s - self.power.known_s).abs() > POWER_GAP_S {
             self.power.lose();
             (self.earlier_kw, self.power_moved_s) = ([kw; 2], time_s);
+        } else {
+            let interval_s = (time_s - self.power.known_s).max(0.0);
+            self.power_lag_s += 0.1 * (1.5 * interval_s - self.power_lag_s);
         }
         let [a, b] = self.earlier_kw;
         if kw != b {
