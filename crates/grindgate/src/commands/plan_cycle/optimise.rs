@@ -97,27 +97,25 @@ impl Problem {
                 cycle.time_s
             }
         };
-        for _ in 0..50 {
-            let before_s = cost(&stages);
-            for &i in &feeding {
-                let most = limits.max_feed_mm_s[i];
-                improve(
-                    &mut stages,
-                    [most.min(steady_mm_s) / 100.0, most],
-                    cost,
-                    |stages, feed| {
-                        stages[i].feed_mm_s = Some(feed);
-                    },
-                );
-                let today_mm = self.today[i].stock_mm.unwrap_or(0.0);
-                if i != feeding[0] && limits.min_stock_mm[i] < today_mm {
-                    improve(&mut stages, [limits.min_stock_mm[i], today_mm], cost, |stages, mm| {
-                        move_stock(stages, i, feeding[0], mm);
-                    });
+        // A stage too short to settle may be fed faster than that, but then any change to its
+        // length breaks the power limit. So stock is placed first, at the steady feed or less.
+        for (fastest_mm_s, stock_moves) in [(steady_mm_s, true), (f64::MAX, false)] {
+            for _ in 0..50 {
+                let before_s = cost(&stages);
+                for &i in &feeding {
+                    let most = limits.max_feed_mm_s[i].min(fastest_mm_s);
+                    let feeds = [most.min(steady_mm_s) / 100.0, most];
+                    improve(&mut stages, feeds, cost, |all, feed| all[i].feed_mm_s = Some(feed));
+                    let stocks = [limits.min_stock_mm[i], self.today[i].stock_mm.unwrap_or(0.0)];
+                    if stock_moves && i != feeding[0] && stocks[0] < stocks[1] {
+                        improve(&mut stages, stocks, cost, |all, mm| {
+                            move_stock(all, i, feeding[0], mm)
+                        });
+                    }
                 }
-            }
-            if before_s - cost(&stages) < 1e-6 {
-                break;
+                if before_s - cost(&stages) < 1e-6 {
+                    break;
+                }
             }
         }
 
