@@ -40,6 +40,25 @@ fn amount(path: &Path, row: TableRow, column: Option<usize>) -> Result<Option<f6
     }
 }
 
+/// The rows that are readings. A spreadsheet's summary row would pull the fit far off, and is known
+/// by its label or, in any language, by closing the table with the sum of the `result` column.
+fn readings(table: &Table, result: Option<usize>) -> Vec<TableRow<'_>> {
+    const LABELS: [&str; 10] =
+        ["total", "totals", "sum", "mean", "average", "avg", "median", "min", "max", "stdev"];
+    let is_label = |text: String| LABELS.contains(&text.trim_end_matches([':', '.']));
+    let mut rows: Vec<_> =
+        table.rows().filter(|row| !is_label(row.text(0).to_lowercase())).collect();
+    let value = |row: &TableRow| row.number(result?).ok().flatten();
+    if let Some((last, above)) = rows.split_last()
+        && let Some(last) = value(last)
+        && above.iter().filter_map(value).count() >= 3
+        && (above.iter().filter_map(value).sum::<f64>() - last).abs() < 0.005 * last
+    {
+        rows.pop();
+    }
+    rows
+}
+
 /// The calibrations of roughness and of roundness, for whichever of the two the file holds.
 pub(super) fn gauge(path: &Path) -> Result<[Option<Calibration>; 2], FileProblem> {
     let table = Table::read(path)?;
@@ -54,7 +73,7 @@ pub(super) fn gauge(path: &Path) -> Result<[Option<Calibration>; 2], FileProblem
 
     let fit = |name: &str, result: Option<usize>| {
         let mut parts = Vec::new();
-        for row in table.rows() {
+        for row in readings(&table, result) {
             let (residual_um, tau_s) = (amount(path, row, residual)?, amount(path, row, tau)?);
             // A part with no fit has neither value, and a part may be gauged for one result only.
             if let Some(result_um) = amount(path, row, result)?
@@ -85,7 +104,7 @@ pub(super) fn dynamometer(path: &Path) -> Result<Line, FileProblem> {
         None => table.require("normal_n")?,
     };
     let mut points = Vec::new();
-    for row in table.rows() {
+    for row in readings(&table, Some(force)) {
         let power_kw = amount(path, row, Some(power))?.map(|power| power / per_kw);
         points.extend(power_kw.zip(amount(path, row, Some(force))?));
     }

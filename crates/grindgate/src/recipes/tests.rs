@@ -48,6 +48,18 @@ fn a_gauge_file_from_a_european_spreadsheet_calibrates_what_it_holds() {
 }
 
 #[test]
+fn a_spreadsheets_summary_rows_are_not_taken_for_parts() {
+    let parts = "part,tau_s,ra_um\nA,0.6,0.2\nB,0.7,0.3\nC,0.8,0.2\nD,0.9,0.4\nE,1.0,0.4\n";
+    let fitted =
+        |more: &str| prepared("gauge_file: table.csv", format!("{parts}{more}")).0.prepared;
+    assert!(fitted("").roughness.is_some());
+    for summary in ["Total,4.0,1.5\nAverage:,0.8,0.3\n", "Summe,4.0,1.5\n"] {
+        assert_eq!(fitted(summary), fitted(""));
+    }
+    assert_ne!(fitted("F,1.1,0.5\n"), fitted(""));
+}
+
+#[test]
 fn a_bad_gauge_file_is_refused_with_its_cause() {
     for (table, cause) in [
         ("tau_s,roughness_um\n0.6,0.2\n0.7,0.3\n", "at least 5"),
