@@ -38,9 +38,14 @@ impl Recipe {
         self.dwell_needed_s(next_tau_s, next_um)
     }
 
-    /// The residual that counts toward dressing. A dwell that was cut short leaves more stock
-    /// through no fault of the wheel, so the decay is carried on to the programmed dwell.
+    /// The residual that counts toward dressing. An advised dwell leaves nearly the limit through
+    /// no fault of the wheel, so a short dwell's decay is carried on to the programmed dwell. A
+    /// residual well over the limit was not advised, and counts as it is.
     pub(crate) fn wear_residual_um(&self, part: &Measurement) -> Option<f64> {
+        let limit_um = self.dress.residual_limit_um.or(self.residual_limit_um);
+        if part.residual_um.zip(limit_um).is_some_and(|(um, limit_um)| um > 1.1 * limit_um) {
+            return part.residual_um;
+        }
         let cut_short_s = self.dwell_s().zip(part.spark_out_s).map_or(0.0, |(set, ran)| set - ran);
         Some(part.residual_um? * (-cut_short_s.max(0.0) / part.tau_s?).exp())
     }
@@ -89,5 +94,7 @@ mod tests {
         let hurried = Measurement { residual_um, spark_out_s: Some(1.3), ..second_part() };
         let counted_um = recipe_with(json!({})).wear_residual_um(&hurried).unwrap();
         assert!((counted_um - 0.7562).abs() < 1e-9);
+        let strict = recipe_with(json!({"residual_limit_um": 1}));
+        assert_eq!(strict.wear_residual_um(&hurried), residual_um);
     }
 }
