@@ -90,7 +90,7 @@ pub(crate) fn no_session(status: StatusCode, settings: &Settings, own: Option<&I
         }
         ("BadSecurityChecksFailed", Some(own)) => Fault::refused(
             certificate_refused,
-            format!("{} By the server's clock too, it must be {}.", trust(own), own.validity),
+            format!("{} The server's clock must also read {}.", trust(own), own.validity),
         ),
         ("BadTimeout", _) => unreachable(settings, "no answer"),
         // Some servers hang up on a certificate that they do not know, and give no reason.
