@@ -30,7 +30,7 @@ machines:
       default:
         <<: *ring
         # Held to the highest power and the worst residual that the fixed recipe reaches.
-        feed_override: { power_band_kw: [1.18, 1.24], air_pct: 150, delay_s: 0.15 }
+        feed_override: { power_band_kw: [1.15, 1.23], air_pct: 150, delay_s: 0.15 }
         residual_limit_um: 1.05
         dress: { tau_limit_s: 0.92, residual_limit_um: 1.5 }
     write_back: { enabled: true, source: grinder-2, override: override, dwell: dwell, heartbeat: heartbeat }
