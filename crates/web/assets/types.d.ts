@@ -27,7 +27,6 @@ interface CycleRecord extends CycleSummary {
   ks_kw_s_per_mm?: number;
   peak_kw?: number;
   rmse_kw?: number;
-  energy_kj?: number;
   contact_s?: number;
   air_s?: number;
   irregular_s?: number;
@@ -36,6 +35,13 @@ interface CycleRecord extends CycleSummary {
   removed_um?: number;
   residual_um?: number;
   residual_limit_um?: number;
+  specific_energy_j_mm3?: number;
+  roughness_um?: number;
+  roundness_um?: number;
+  vibration_rms?: number;
+  chatter?: string;
+  chatter_hz?: number;
+  grinding_energy_kj?: number;
   parts_since_dress?: number;
   parts_until_dress?: number;
   dress: Dress;

@@ -32,7 +32,7 @@ export function mainFigures(r) {
     "figures",
     figure("Tau", fixed(r.tau_s, 3), "s", interval),
     figure("Ks", fixed(r.ks_kw_s_per_mm, 1), "kW·s/mm"),
-    figure("Peak grinding power", fixed(r.peak_kw, 2), "kW", note(r.energy_kj, `energy ${fixed(r.energy_kj, 1)} kJ`)),
+    figure("Peak grinding power", fixed(r.peak_kw, 2), "kW", note(r.grinding_energy_kj, `${fixed(r.grinding_energy_kj, 1)} kJ of grinding`)),
     figure("Removed", fixed(r.removed_um, 0), "µm"),
     figure("Residual", fixed(r.residual_um, 2), "µm", note(r.residual_limit_um, `limit ${fixed(r.residual_limit_um, 2)} µm`)),
     figure("Cycle time", fixed(r.duration_s, 1), "s", note(r.parts_since_dress, `part ${r.parts_since_dress} after dressing`)),

@@ -1,7 +1,7 @@
 // The table of cycles, with its filters and its download.
 
 import { badge, button, el, field, latestOnly, panel, select, table } from "./dom.js";
-import { DRESS_WORDS, FITS, OUTCOMES, UNKNOWN, dressBadge, fixed, when } from "./format.js";
+import { DRESS_WORDS, FITS, OUTCOMES, UNKNOWN, dressBadge, fixed, when, words } from "./format.js";
 import { pagedList } from "./paged.js";
 
 const CYCLES_A_PAGE = 15;
@@ -21,6 +21,7 @@ function cycleRows(records, archive) {
     ["Outcome", false, (r) => flagged(r.outcome === "complete", OUTCOMES[r.outcome])],
     ["Fit", false, (r) => flagged(r.fit === "good", FITS[r.fit])],
     ["Wheel", false, (r) => dressBadge(r.dress)],
+    ["Chatter", false, (r) => (r.chatter ? flagged(r.chatter === "none", words(r.chatter)) : UNKNOWN)],
     ["Tau (s)", true, (r) => fixed(r.tau_s, 3)],
     ["Peak (kW)", true, (r) => fixed(r.peak_kw, 2)],
     ["Residual (µm)", true, (r) => fixed(r.residual_um, 2)],

@@ -3,15 +3,18 @@
 import { misfitChart, powerChart, removalChart } from "./cycle-charts.js";
 import { allFields, mainFigures, secondsBar } from "./cycle-facts.js";
 import { button, el, field, fill, latestOnly, notice, panel } from "./dom.js";
-import { DRESS_TONES, DRESS_WORDS, OUTCOMES, sentence, when } from "./format.js";
+import { DRESS_TONES, DRESS_WORDS, OUTCOMES, fixed, sentence, when, words } from "./format.js";
 
 /** @typedef {import("./cycle-charts.js").Drawn} Drawn */
 
 /** @param {CycleRecord} record */
-function verdicts({ outcome, fit, fit_reason: fitReason, dress, dress_reason: dressReason }) {
+function verdicts(record) {
+  const { outcome, fit, fit_reason: fitReason, dress, dress_reason: dressReason, chatter = "none" } = record;
   const doubt = [outcome !== "complete" && OUTCOMES[outcome], { good: "", poor: "Poor fit", none: "No fit" }[fit]];
   return [
     doubt.some(Boolean) && notice("warning", `${doubt.filter(Boolean).join(". ")}.`, sentence(fitReason)),
+    !doubt.some(Boolean) && fitReason !== undefined && notice("info", "Good fit.", sentence(fitReason)),
+    chatter !== "none" && notice("warning", `Chatter at ${fixed(record.chatter_hz, 0)} Hz.`, `${words(chatter)}.`),
     dress !== "ok" && notice(DRESS_TONES[dress], `${DRESS_WORDS[dress]}.`, sentence(dressReason)),
   ];
 }

@@ -4,7 +4,7 @@ import { cycleTable } from "./cycle-table.js";
 import { badge, el, field, latestOnly, panel, select } from "./dom.js";
 import { capital, sentence, when, words } from "./format.js";
 import { pagedList } from "./paged.js";
-import { trendCharts } from "./trends.js";
+import { trendPanels } from "./trends.js";
 
 const EVENTS_A_PAGE = 8;
 /** However fast parts arrive, the lists are read again no more often than this. */
@@ -54,11 +54,11 @@ function throttled(act, signal) {
  * @returns {View}
  */
 export function historyPanels(archive, parts, signal) {
-  const trends = trendCharts((cycle) => location.assign(archive.link(cycle)), signal);
   const [cycles, events, problem] = [cycleTable(archive), eventLog(archive), el("div")];
   const span = select("span", { 50: "Last 50 parts", 200: "Last 200 parts", 1000: "Last 1000 parts" });
   span.value = String(parts);
   span.setAttribute("aria-label", "Parts shown");
+  const trends = trendPanels(span, (cycle) => location.assign(archive.link(cycle)), signal);
   const run = latestOnly(problem, "The trends cannot be read.");
   /** @type {CycleRecord[]} */
   let records = [];
@@ -81,10 +81,9 @@ export function historyPanels(archive, parts, signal) {
   }, signal);
   span.addEventListener("change", readTrends);
   readAll();
-  const charts = [panel("Tau by part", [span], trends.tau), panel("Residual by part", [], trends.residual)];
   return {
     title: archive.name,
-    element: el("div", "stack", problem, el("div", "pair", ...charts), cycles.element, events.element),
+    element: el("div", "stack", problem, trends.element, cycles.element, events.element),
     onCycle(record) {
       merge([record]);
       showCycles();

@@ -1,23 +1,50 @@
-// Tau and residual, part by part.
+// Tau, and one other quantity, part by part.
 
 import { chart, padded } from "./chart.js";
+import { el, fill, panel, select } from "./dom.js";
 import { counted } from "./format.js";
 
-/** @typedef {import("./pen.js").Pen} Pen */
+/**
+ * @typedef {import("./pen.js").Pen} Pen
+ * @typedef {(record: CycleRecord) => number | undefined} Reader
+ * @typedef {{name: string, unit: string, places: number, value: Reader, limit?: Reader}} Quantity
+ */
+
+/**
+ * What comes from the model counts only where the model fitted.
+ * @param {Reader} value
+ * @returns {Reader}
+ */
+const ifGood = (value) => (record) => (record.fit === "good" ? value(record) : undefined);
+
+/**
+ * @param {Reader} value
+ * @returns {Reader}
+ */
+const ifComplete = (value) => (record) => (record.outcome === "complete" ? value(record) : undefined);
+
+/** @type {Quantity} */
+const TAU = { name: "Tau", unit: "s", places: 3, value: ifGood((r) => r.tau_s), limit: (r) => r.tau_limit_s };
+
+/** @type {Quantity[]} */
+const QUANTITIES = [
+  { name: "Residual", unit: "µm", places: 2, value: ifGood((r) => r.residual_um), limit: (r) => r.residual_limit_um },
+  { name: "Cycle time", unit: "s", places: 2, value: ifComplete((r) => r.duration_s) },
+  { name: "Peak grinding power", unit: "kW", places: 2, value: ifComplete((r) => r.peak_kw) },
+  { name: "Ks", unit: "kW·s/mm", places: 1, value: ifGood((r) => r.ks_kw_s_per_mm) },
+  { name: "Specific energy", unit: "J/mm³", places: 1, value: (r) => r.specific_energy_j_mm3 },
+  { name: "Estimated roughness", unit: "µm", places: 3, value: (r) => r.roughness_um },
+  { name: "Estimated roundness", unit: "µm", places: 2, value: (r) => r.roundness_um },
+  { name: "Vibration", unit: "RMS, sensor's unit", places: 3, value: (r) => r.vibration_rms },
+];
 
 /**
  * The cycles that came first after a dressing.
  * @param {CycleRecord[]} records Oldest first.
  */
 function freshCycles(records) {
-  let before = Infinity;
-  const fresh = records.filter(({ parts_since_dress: since, outcome, cycle }) => {
-    if (since === undefined || outcome === "no_contact") return false;
-    const dressed = since === 1 && cycle > 1 && (before > 1 || outcome === "complete");
-    before = since;
-    return dressed;
-  });
-  return new Set(fresh.map(({ cycle }) => cycle));
+  const firsts = records.map(({ cycle, parts_since_dress: since = cycle }) => cycle - since + 1);
+  return new Set(firsts.filter((cycle) => cycle > 1));
 }
 
 /** What both charts show of a run of cycles. */
@@ -41,16 +68,12 @@ class Run {
   }
 
   /**
-   * @param {(record: CycleRecord) => number | undefined} value
-   * @param {(record: CycleRecord) => number | undefined} limit
+   * @param {Quantity} quantity
    * @returns {uPlot.AlignedData}
    */
-  columns(value, limit) {
-    return [
-      this.records.map(({ cycle }) => cycle),
-      this.records.map((record) => (record.fit === "good" ? (value(record) ?? null) : null)),
-      this.records.map((record) => limit(record)),
-    ];
+  columns({ value, limit }) {
+    const column = (/** @type {Reader | undefined} */ read) => this.records.map((record) => read?.(record));
+    return [this.records.map(({ cycle }) => cycle), column(value), column(limit)];
   }
 
   /** @param {Pen} pen */
@@ -67,14 +90,14 @@ class Run {
   /**
    * Joins the parts of one wheel, so that each dress interval reads as one rise.
    * @param {Pen} pen
-   * @param {(record: CycleRecord) => number | undefined} value
+   * @param {Reader} value
    */
   join(pen, value) {
     /** @type {[number, number][][]} */
     const wheels = [[]];
     for (const record of this.records) {
       if (this.fresh.has(record.cycle)) wheels.push([]);
-      const y = record.fit === "good" ? value(record) : undefined;
+      const y = value(record);
       if (y !== undefined) wheels.at(-1)?.push([pen.x(record.cycle), pen.y(y)]);
     }
     for (const points of wheels) pen.line(points, "measured");
@@ -107,61 +130,89 @@ class Run {
 }
 
 /**
+ * @param {Quantity} quantity
  * @param {(cycle: number) => void} pick
  * @param {AbortSignal} signal
  */
-export function trendCharts(pick, signal) {
+function trendChart(quantity, pick, signal) {
   let run = new Run([]);
-  const x = { name: "Cycle", places: 0, range: () => run.range() };
-  const lines = (/** @type {string} */ label) => [
-    { label, ink: "measured", dots: true, width: 0 },
-    { label: "Limit", ink: "alarm", dash: [7, 4], stepped: true, width: 1.5 },
-  ];
-  const tau = chart(
+  const isTau = quantity === TAU;
+  /** @type {(min: number, max: number) => [number, number]} */
+  const range = (min, max) => {
+    const intervals = isTau ? run.good.flatMap((r) => [r.tau_low_s, r.tau_high_s]) : [];
+    // A steady quantity should look steady, not fill the chart with its noise.
+    const [low, high] = padded([min, max, ...intervals], Math.abs(max) / 10 || 1, 0.12);
+    return [min >= 0 ? Math.max(0, low) : low, high];
+  };
+  /** @type {[string, string][]} */
+  const tauKeys = [["whisker", "95 % interval"], ["poor", "No good fit"]];
+  const { element, show } = chart(
     {
       size: "medium",
-      x,
-      y: {
-        name: "Tau",
-        unit: "s",
-        places: 3,
-        range: (min, max) => padded([min, max, ...run.good.flatMap((r) => [r.tau_low_s, r.tau_high_s])], 0.1),
-      },
-      lines: lines("Tau"),
-      keys: [["whisker", "95 % interval"], ["dressing", "Dressing"], ["poor", "No good fit"]],
-      pick,
-      under(pen) {
-        run.markForecast(pen);
-        run.markDressings(pen);
-        run.markIntervals(pen);
-        run.join(pen, (record) => record.tau_s);
-      },
-    },
-    signal,
-  );
-  const residual = chart(
-    {
-      size: "medium",
-      x,
-      y: { name: "Residual", unit: "µm", places: 2, range: (min, max) => [Math.min(0, min), Math.max(0.1, max * 1.15)] },
-      lines: lines("Stock left in deflection"),
-      keys: [["dressing", "Dressing"]],
+      x: { name: "Cycle", places: 0, range: () => run.range() },
+      y: { ...quantity, range },
+      lines: [
+        { label: quantity.name, ink: "measured", dots: true, width: 0 },
+        { label: "Limit", ink: "alarm", dash: [7, 4], stepped: true, width: 1.5 },
+      ],
+      keys: [["dressing", "Dressing"], ...(isTau ? tauKeys : [])],
       pick,
       under(pen) {
         run.markDressings(pen);
-        run.join(pen, (record) => record.residual_um);
+        if (isTau) run.markForecast(pen);
+        if (isTau) run.markIntervals(pen);
+        run.join(pen, quantity.value);
       },
     },
     signal,
   );
   return {
-    tau: tau.element,
-    residual: residual.element,
+    element,
+    /** @param {Run} latest */
+    show(latest) {
+      run = latest;
+      show(run.columns(quantity));
+    },
+  };
+}
+
+/**
+ * @param {HTMLElement} tool Goes beside the first title.
+ * @param {(cycle: number) => void} pick
+ * @param {AbortSignal} signal
+ */
+export function trendPanels(tool, pick, signal) {
+  const tau = trendChart(TAU, pick, signal);
+  const choice = select("quantity", Object.fromEntries(QUANTITIES.map(({ name }) => [name, name])));
+  choice.setAttribute("aria-label", "Quantity shown");
+  const box = el("div");
+  const second = panel("", [choice], box);
+  /** @type {Map<Quantity, ReturnType<typeof trendChart>>} */
+  const charts = new Map();
+  let run = new Run([]);
+  const showSecond = () => {
+    const quantity = QUANTITIES[choice.selectedIndex];
+    const shown = charts.get(quantity) ?? trendChart(quantity, pick, signal);
+    charts.set(quantity, shown);
+    if (box.firstChild !== shown.element) fill(box, shown.element);
+    second.ariaLabel = `${quantity.name} by part`;
+    second.querySelector("h2")?.replaceChildren(second.ariaLabel);
+    shown.show(run);
+  };
+  choice.addEventListener("change", showSecond);
+  showSecond();
+  return {
+    element: el("div", "pair", panel("Tau by part", [tool], tau.element), second),
     /** @param {CycleRecord[]} records Oldest first. */
     show(records) {
+      if (signal.aborted) return;
       run = new Run(records);
-      tau.show(run.columns((r) => r.tau_s, (r) => r.tau_limit_s));
-      residual.show(run.columns((r) => r.residual_um, (r) => r.residual_limit_um));
+      const known = QUANTITIES.map(({ value }) => records.some((record) => value(record) !== undefined));
+      // With no feed there is no residual, and an empty chart helps nobody.
+      if (!known[choice.selectedIndex] && known.includes(true)) choice.selectedIndex = known.indexOf(true);
+      known.forEach((isKnown, i) => (choice.options[i].disabled = !isKnown));
+      tau.show(run);
+      showSecond();
     },
   };
 }

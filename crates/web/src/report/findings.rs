@@ -124,16 +124,14 @@ impl Tally {
         }
         self.cycles += 1;
         self.good += u64::from(good);
-        if measured.outcome != Outcome::NoContact {
-            self.follow_wheel(record);
-        }
+        self.follow_wheel(record);
         self.recipes.entry(record.recipe.clone()).or_default().add(record);
     }
 
     fn follow_wheel(&mut self, record: &CycleRecord) {
         // The record's count is what tells of a dressing, whether signalled or inferred.
         let parts = record.parts_since_dress.unwrap_or(self.wheel.parts.saturating_add(1));
-        if parts <= self.wheel.parts && record.measured.outcome == Outcome::Complete {
+        if parts <= self.wheel.parts {
             if self.wheel.dressed && !self.wheel.due {
                 let recipe = self.recipes.entry(self.last_recipe.clone()).or_default();
                 recipe.dressed_early_after.add(Some(self.wheel.parts.into()));
@@ -155,7 +153,8 @@ impl Tally {
     }
 
     pub(super) fn add_event(&mut self, event: &Event) {
-        if event.severity != Severity::Info {
+        self.wheel.dressed |= self.cycles == 0 && event.kind == "dressing";
+        if is_trouble(event) {
             *self.warnings.entry(event.kind.replace('_', " ")).or_default() += 1;
         }
     }
@@ -189,7 +188,7 @@ impl Tally {
         let warnings: Vec<_> =
             self.warnings.iter().map(|(what, n)| format!("{what} ({n})")).collect();
         details.push(match warnings.is_empty() {
-            true => "There was no warning or alarm.".into(),
+            true => "Nothing else raised a warning or an alarm.".into(),
             false => format!("Warnings and alarms: {}.", warnings.join(", ")),
         });
         let headline = format!("{} of {} gave a good fit.", self.good, count(self.cycles, "cycle"));
@@ -292,6 +291,11 @@ impl RecipeTally {
         details.push("`grindgate plan cycle` also tries other feeds.".into());
         Finding::new(TOPIC, headline, details)
     }
+}
+
+/// A wheel that becomes due is routine, and has a finding of its own.
+pub(super) fn is_trouble(event: &Event) -> bool {
+    event.severity != Severity::Info && event.kind != "dress_due"
 }
 
 fn count(number: u64, noun: &str) -> String {

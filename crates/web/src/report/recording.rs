@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use grindgate_core::{Commit, CycleRecord, DressAdvice, Event, FitQuality, Severity, Trace};
+use grindgate_core::{Commit, CycleRecord, DressAdvice, Event, FitQuality, Trace};
 use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
 
-use super::findings::{Finding, Tally};
+use super::findings::{Finding, Tally, is_trouble};
 use crate::cycle::CycleDetail;
 
 /// The newest records and events that are listed. The findings count them all.
@@ -42,7 +42,7 @@ impl Recording {
     /// Adds the next of a monitor's commits.
     pub fn add(&mut self, commit: &Commit) {
         if let Some((record, trace)) = &commit.cycle {
-            let alarming = commit.events.iter().any(|event| event.severity != Severity::Info);
+            let alarming = commit.events.iter().any(is_trouble);
             let place = self.tally.cycles();
             self.keep_trace(place, trace, alarming || record.measured.fit != FitQuality::Good);
             self.tally.add_cycle(record);
