@@ -35,7 +35,7 @@ const SHARED: &[File] = files![
     "js/cycle-view.js",
 ];
 
-const REPORT: &[File] = files!["js/comparison.js", "js/report.js"];
+const REPORT: &[File] = files!["js/report-panels.js", "js/report.js"];
 
 const LIVE: &[File] = files![
     "index.html",

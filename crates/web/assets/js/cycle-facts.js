@@ -23,6 +23,16 @@ const UNIT_ENDINGS = Object.entries({
 /** Fields that the heading already gives, or that mean nothing to a reader. */
 const UNLISTED = ["schema", "id", "gateway", "machine", "cycle", "time", "time_ms", "dress_reason", "fit_reason"];
 
+/**
+ * Names for keys that would mislead in words.
+ * @type {Record<string, string>}
+ */
+const FIELD_NAMES = {
+  rmse_kw: "RMSE",
+  spark_out_needed_s: "Spark-out, next part",
+  feed_override_pct: "Override, next part",
+};
+
 /** @param {CycleRecord} r */
 export function mainFigures(r) {
   const note = (/** @type {number | undefined} */ value, /** @type {string} */ text) => (value === undefined ? "" : text);
@@ -88,7 +98,7 @@ export function allFields(record) {
     const [ending, unit] = UNIT_ENDINGS.find(([end]) => key.endsWith(end)) ?? ["", ""];
     const exact = typeof value !== "number" || Number.isInteger(value);
     const text = exact ? String(value ?? UNKNOWN) : fixed(value, Math.min(4, placesFor(value, 4)));
-    const name = words(key.slice(0, key.length - ending.length)).replace(/^Rmse/, "RMSE");
+    const name = FIELD_NAMES[key] ?? words(key.slice(0, key.length - ending.length));
     return el("div", { title: key }, el("dt", {}, name), el("dd", {}, `${text} ${unit}`));
   });
   return el("dl", "fields", ...items);

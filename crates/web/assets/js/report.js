@@ -1,6 +1,6 @@
 // A report: the live page's views, over the data in the file itself.
 
-import { differenceTable, typicalCycles } from "./comparison.js";
+import { differenceTable, typicalCycles } from "./report-panels.js";
 import { cycleView } from "./cycle-view.js";
 import { byId, el, notice } from "./dom.js";
 import { counted } from "./format.js";
@@ -75,10 +75,10 @@ function openReportView(path, signal) {
   findings.hidden = archive !== undefined && cycle !== undefined;
   if (archive && cycle !== undefined) return cycleView(archive, cycle, signal);
   const { recordings, differences } = embedded;
-  const sideBySide = comparing ? [differenceTable(differences), typicalCycles(recordings, signal)] : [];
+  const opening = [comparing && differenceTable(differences), typicalCycles(recordings, signal)];
   const sections = recordings.flatMap((recording, index) => recordingSection(recording, index, signal));
   const title = findings.querySelector("h1")?.textContent ?? "";
-  return { title, element: el("div", "stack", ...sideBySide, ...sections) };
+  return { title, element: el("div", "stack", ...opening, ...sections) };
 }
 
 startTheme();

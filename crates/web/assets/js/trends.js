@@ -142,7 +142,7 @@ function trendChart(quantity, pick, signal) {
     const intervals = isTau ? run.good.flatMap((r) => [r.tau_low_s, r.tau_high_s]) : [];
     // A steady quantity should look steady, not fill the chart with its noise.
     const [low, high] = padded([min, max, ...intervals], Math.abs(max) / 10 || 1, 0.12);
-    return [min >= 0 ? Math.max(0, low) : low, high];
+    return [min >= 0 && low < high / 4 ? 0 : low, high];
   };
   /** @type {[string, string][]} */
   const tauKeys = [["whisker", "95 % interval"], ["poor", "No good fit"]];

@@ -94,6 +94,7 @@ struct RecipeTally {
     duration_s: Mean,
     air_s: Mean,
     beyond_need_s: Mean,
+    least_beyond_need_s: Option<f64>,
     shortfall_s: Mean,
 }
 
@@ -208,6 +209,8 @@ impl RecipeTally {
             self.duration_s.add(Some(measured.duration_s));
             self.air_s.add(Some(seconds.air_s));
             self.beyond_need_s.add(seconds.beyond_need_s);
+            let candidates = [self.least_beyond_need_s, seconds.beyond_need_s];
+            self.least_beyond_need_s = candidates.into_iter().flatten().reduce(f64::min);
             let shortfall_s = record.spark_out_spare_s.map(|spare_s| -spare_s);
             self.shortfall_s.add(shortfall_s.filter(|&s| s > SHORTFALL_S));
         }
@@ -279,16 +282,21 @@ impl RecipeTally {
              would shorten."
         )];
         details.push(match self.beyond_need_s.get() {
-            Some(beyond_s) => format!("{beyond_s:.1} s are spark-out beyond need."),
+            Some(beyond_s) => format!(
+                "{beyond_s:.1} s are spark-out beyond need. A fixed dwell could lose {:.1} s of \
+                 that; the rest takes a dwell set for each part.",
+                self.least_beyond_need_s.unwrap_or(0.0)
+            ),
             None => "Spark-out is not judged: that needs a good fit, a feed, and \
-                     `residual_limit_um` in the recipe."
+                     a residual limit in the recipe."
                 .into(),
         });
         if let Some(short_s) = self.shortfall_s.get() {
             let parts = count(self.shortfall_s.count, "part");
-            details.push(format!("On {parts} it was too short, by {short_s:.1} s on average."));
+            details
+                .push(format!("On {parts} spark-out was too short, by {short_s:.1} s on average."));
         }
-        details.push("`grindgate plan cycle` also tries other feeds.".into());
+        details.push("To try other feeds too, run: grindgate plan cycle".into());
         Finding::new(TOPIC, headline, details)
     }
 }
@@ -349,6 +357,19 @@ mod tests {
     fn the_saving_is_air_plus_spark_out_beyond_need() {
         let said = findings_of(&[(2, 9)]);
         assert!(said.contains("Up to 2.8 s of 16.0 s a part (17 %)."), "{said}");
+    }
+
+    #[test]
+    fn a_fixed_dwell_can_lose_only_what_the_neediest_part_spared() {
+        let mut tally = Tally::default();
+        for spare_s in [1.0, 0.2, 0.6] {
+            tally.add_cycle(&CycleRecord { spark_out_spare_s: Some(spare_s), ..part(1) });
+        }
+        let said = tally.conclude(None)[1].to_string();
+        assert!(
+            said.contains("0.6 s are spark-out") && said.contains("could lose 0.2 s"),
+            "{said}"
+        );
     }
 
     #[test]

@@ -57,13 +57,13 @@ pub(super) fn write(
     for (heading, findings) in sections.iter().filter(|(_, findings)| !findings.is_empty()) {
         writeln!(out, "<h2>{}</h2>\n<div class=\"findings\">", escape(heading))?;
         for finding in findings {
-            let (topic, headline) = (escape(&finding.topic), escape(&finding.headline));
+            let (topic, headline) = (escape(&finding.topic), prose(&finding.headline));
             write!(
                 out,
                 "<section class=\"panel\"><h3>{topic}</h3><p class=\"lead\">{headline}</p>"
             )?;
             for detail in &finding.details {
-                write!(out, "<p>{}</p>", escape(detail))?;
+                write!(out, "<p>{}</p>", prose(detail))?;
             }
             writeln!(out, "</section>")?;
         }
@@ -98,6 +98,16 @@ pub(super) fn write(
 /// For element content; nothing from outside goes into an attribute.
 fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}
+
+/// Escaped, with each number kept on one line with the word or unit after it.
+fn prose(text: &str) -> String {
+    let mut after_digit = false;
+    let join = |c: char| match std::mem::replace(&mut after_digit, c.is_ascii_digit()) {
+        true if c == ' ' => '\u{a0}',
+        _ => c,
+    };
+    escape(text).chars().map(join).collect()
 }
 
 #[cfg(test)]

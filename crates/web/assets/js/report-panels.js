@@ -1,8 +1,8 @@
-// Two recordings side by side.
+// What only a report shows: a typical cycle, and two recordings side by side.
 
 import { powerChart } from "./cycle-charts.js";
 import { el, panel, table } from "./dom.js";
-import { UNKNOWN, fixed, placesFor } from "./format.js";
+import { UNKNOWN, capital, fixed, placesFor } from "./format.js";
 
 /** @param {Difference[]} differences */
 export function differenceTable(differences) {
@@ -14,7 +14,8 @@ export function differenceTable(differences) {
       const value = (estimate.value > 0 ? sign : "") + fixed(estimate.value, places);
       return el("span", {}, el("strong", {}, value), interval && el("small", "interval", interval));
     };
-    return [unit ? `${quantity} (${unit})` : quantity, cell(a), cell(b), cell(change, "+"), el("span", "prose", verdict)];
+    const name = capital(quantity) + (unit && ` (${unit.replace(/^um$/, "µm")})`);
+    return [name, cell(a), cell(b), cell(change, "+"), el("span", "prose", verdict)];
   });
   /** @type {[string, boolean][]} */
   const columns = [["Quantity", false], ["A", true], ["B", true], ["B − A", true], ["Verdict", false]];
@@ -25,11 +26,11 @@ export function differenceTable(differences) {
 /**
  * The cycle of median tau among those with curves, or else any that has curves.
  * @param {Recording} recording
- * @param {string} letter
+ * @param {string} name
  */
-function typicalCycle({ cycles }, letter) {
+function typicalCycle({ cycles }, name) {
   const drawn = cycles.flatMap(({ record, trace }) =>
-    trace ? { label: `${letter}, cycle ${record.cycle}`, record, trace } : [],
+    trace ? { label: `${name}, cycle ${record.cycle}`, record, trace } : [],
   );
   const good = drawn.filter(({ record }) => record.fit === "good");
   good.sort((x, y) => (x.record.tau_s ?? 0) - (y.record.tau_s ?? 0));
@@ -37,12 +38,13 @@ function typicalCycle({ cycles }, letter) {
 }
 
 /**
- * @param {Recording[]} recordings
+ * @param {Recording[]} recordings One or two.
  * @param {AbortSignal} signal
  */
 export function typicalCycles(recordings, signal) {
-  const [a, b] = [typicalCycle(recordings[0], "A"), typicalCycle(recordings[1], "B")];
-  if (!a || !b) return undefined;
+  const [a, b] = recordings.map((recording, i) => typicalCycle(recording, recordings.length > 1 ? "AB"[i] : "Measured"));
+  if (!a) return undefined;
+  if (recordings.length === 1) return panel("A typical cycle", [], powerChart(a, undefined, signal));
   const hint = el("p", "hint", "The cycles of median tau, aligned at contact. The stages and marks are A's.");
   const unfitted = { ...a, trace: { ...a.trace, model_kw: [] } };
   return panel("A typical cycle of each", [], powerChart(unfitted, b, signal), hint);
