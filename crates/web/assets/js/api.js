@@ -31,7 +31,9 @@ export class Refusal extends Error {
  */
 function address(path, query) {
   const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== "");
-  const search = new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
+  const search = new URLSearchParams(
+    given.map(([name, value]) => [name, String(value)]),
+  ).toString();
   return `api/v1/${path}${search && "?"}${search}`;
 }
 
@@ -46,7 +48,9 @@ export async function request(path, query, signal) {
     throw new Error("The gateway does not answer.");
   });
   if (response.ok) return response;
-  const { error } = await response.json().catch(() => ({ error: `HTTP status ${response.status}` }));
+  const { error } = await response
+    .json()
+    .catch(() => ({ error: `HTTP status ${response.status}` }));
   throw new Refusal(response.status, sentence(error));
 }
 

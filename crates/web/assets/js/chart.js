@@ -25,7 +25,7 @@ import { colour } from "./theme.js";
  * @property {Axis} y
  * @property {Line[]} lines
  * @property {"tall" | "medium" | "short"} size
- * @property {[string, string][]} [keys] The class and name of each further mark in the legend.
+ * @property {() => Record<string, string>} [keys] Further marks in the legend: classes and names.
  * @property {boolean} [passive] Only to be looked at: no cursor, legend or focus.
  * @property {boolean} [zoom]
  * @property {string} [group] Charts of one group share their cursor and zoom.
@@ -34,7 +34,9 @@ import { colour } from "./theme.js";
  * @property {(x: number) => void} [pick] On a click or Enter.
  */
 
-const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((power) => [1, 2, 5].map((m) => m * 10 ** power));
+const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((power) =>
+  [1, 2, 5].map((m) => m * 10 ** power),
+);
 
 /** @param {Axis} axis */
 const axisLabel = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
@@ -88,7 +90,12 @@ function seriesOptions({ ink, dash, width = 2, dots = false, stepped }) {
     stroke,
     width,
     dash: dash?.map((length) => length * devicePixelRatio),
-    points: { show: dots, size: 7, fill: stroke, filter: (plot) => (dots && few(plot) ? null : []) },
+    points: {
+      show: dots,
+      size: 7,
+      fill: stroke,
+      filter: (plot) => (dots && few(plot) ? null : []),
+    },
     ...(stepped && { paths: uPlot.paths.stepped?.({ align: 1 }) }),
   };
 }
@@ -121,8 +128,14 @@ function legendOf(spec, plot) {
     const shape = dash ? (dash[0] > 3 ? "dashed" : "dotted") : dots ? "dots" : "solid";
     return legendKey(shape, label + reading(spec.y, i + 1), ink);
   });
-  const keys = (spec.keys ?? []).map(([className, label]) => legendKey(className, label));
-  return [...lines, ...keys, el("span", "entry at", index != null && spec.x.name + reading(spec.x, 0))];
+  const keys = Object.entries(spec.keys?.() ?? {}).map(([className, label]) =>
+    legendKey(className, label),
+  );
+  return [
+    ...lines,
+    ...keys,
+    el("span", "entry at", index != null && spec.x.name + reading(spec.x, 0)),
+  ];
 }
 
 /**
@@ -144,7 +157,10 @@ function steer(event, spec, plot) {
   };
   const zoom = (/** @type {number} */ factor) => {
     const about = (/** @type {number} */ x) => xs[index] + (x - xs[index]) * factor;
-    const range = { min: Math.max(xs[0], about(min)), max: Math.min(xs[xs.length - 1], about(max)) };
+    const range = {
+      min: Math.max(xs[0], about(min)),
+      max: Math.min(xs[xs.length - 1], about(max)),
+    };
     const group = spec.group ? uPlot.sync(spec.group).plots : [plot];
     if (spec.zoom) for (const member of group) member.setScale("x", range);
   };
@@ -172,10 +188,11 @@ export function chart(spec, signal) {
   const label = `${axisLabel(spec.y)} against ${axisLabel(spec.x).toLowerCase()}`;
   const box = el("div", { class: `plot ${spec.size}`, role: "img", "aria-label": label });
   const legend = el("div", "legend");
-  const scale = (/** @type {Axis} */ { range }) => /** @type {uPlot.Scale} */ ({
-    time: false,
-    ...(range && { range: (_plot, min, max) => range(min, max) }),
-  });
+  const scale = (/** @type {Axis} */ { range }) =>
+    /** @type {uPlot.Scale} */ ({
+      time: false,
+      ...(range && { range: (_plot, min, max) => range(min, max) }),
+    });
   const explain = (/** @type {uPlot} */ shown) => refill(legend, ...legendOf(spec, shown));
   /** @type {uPlot.Options} */
   const options = {

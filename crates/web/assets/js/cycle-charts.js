@@ -25,12 +25,17 @@ function withOverlay(own, columns, other, key) {
   const data = [own.trace.time_s, ...columns.map((column) => whole(own.trace, column))];
   if (!other) return data;
   const contacts = [own.record.contact_s, other.record.contact_s];
-  const shiftS = contacts[0] === undefined || contacts[1] === undefined ? 0 : contacts[0] - contacts[1];
-  return uPlot.join([data, [other.trace.time_s.map((s) => s + shiftS), whole(other.trace, other.trace[key])]]);
+  const shiftS =
+    contacts[0] === undefined || contacts[1] === undefined ? 0 : contacts[0] - contacts[1];
+  return uPlot.join([
+    data,
+    [other.trace.time_s.map((s) => s + shiftS), whole(other.trace, other.trace[key])],
+  ]);
 }
 
 /** @param {Drawn} [other] */
-const overlayLine = (other) => (other ? [{ label: other.label, ink: "overlay", dash: [2, 3], width: 1.75 }] : []);
+const overlayLine = (other) =>
+  other ? [{ label: other.label, ink: "overlay", dash: [2, 3], width: 1.75 }] : [];
 
 /**
  * Contact, and the air, irregular and clean parts of roughing as brackets along the bottom.
@@ -47,11 +52,25 @@ function markRoughing(pen, { record, trace }) {
   // The air ends at contact; without one, it can only be counted from the start of roughing.
   const roughingS = trace.stages.find(({ stage }) => stage === "roughing")?.from_s ?? 0;
   let fromS = record.contact_s === undefined ? roughingS : record.contact_s - (record.air_s ?? 0);
-  const parts = { "A air": record.air_s, "B irregular": record.irregular_s, "C clean": record.clean_s };
+  const parts = {
+    "A air": record.air_s,
+    "B irregular": record.irregular_s,
+    "C clean": record.clean_s,
+  };
   for (const [name, lengthS] of Object.entries(parts)) {
     if (!lengthS) continue;
     const [x0, x1, y] = [pen.x(fromS) + 1, pen.x(fromS + lengthS) - 1, pen.bottom - 5];
-    pen.line([[x0, y - 6], [x0, y], [x1, y], [x1, y - 6]], "text", [], 1.25);
+    pen.line(
+      [
+        [x0, y - 6],
+        [x0, y],
+        [x1, y],
+        [x1, y - 6],
+      ],
+      "text",
+      [],
+      1.25,
+    );
     pen.caption([`${name}, ${fixed(lengthS, 1)} s`, name, name[0]], [x0, x1], y - 11, "text");
     fromS += lengthS;
   }
@@ -108,7 +127,12 @@ export function misfitChart(own, other, signal) {
       zoom: true,
       group: "cycle",
       x: CYCLE_TIME,
-      y: { name: "Residuals", unit: "kW", places: 3, range: (min, max) => padded([min, max, -min, -max]) },
+      y: {
+        name: "Residuals",
+        unit: "kW",
+        places: 3,
+        range: (min, max) => padded([min, max, -min, -max]),
+      },
       lines: [{ label: "Measured minus model", ink: "measured", width: 1 }],
       under: (pen) => pen.stages(trace.stages, false),
       over: (pen) => pen.level(0, "model"),
@@ -134,7 +158,12 @@ export function removalChart(own, other, signal) {
       zoom: true,
       group: "cycle",
       x: CYCLE_TIME,
-      y: { name: "Stock on the radius", unit: "µm", places: 1, range: (min, max) => padded([min, max], 0.5, 0.05) },
+      y: {
+        name: "Stock on the radius",
+        unit: "µm",
+        places: 1,
+        range: (min, max) => padded([min, max], 0.5, 0.05),
+      },
       lines: [
         { label: "Commanded", ink: "model", dash: [8, 4] },
         { label: "Really removed", ink: "measured" },

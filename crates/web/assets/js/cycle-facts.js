@@ -21,7 +21,17 @@ const UNIT_ENDINGS = Object.entries({
 });
 
 /** Fields that the heading already gives, or that mean nothing to a reader. */
-const UNLISTED = ["schema", "id", "gateway", "machine", "cycle", "time", "time_ms", "dress_reason", "fit_reason"];
+const UNLISTED = [
+  "schema",
+  "id",
+  "gateway",
+  "machine",
+  "cycle",
+  "time",
+  "time_ms",
+  "dress_reason",
+  "fit_reason",
+];
 
 /**
  * Names for keys that would mislead in words.
@@ -35,17 +45,33 @@ const FIELD_NAMES = {
 
 /** @param {CycleRecord} r */
 export function mainFigures(r) {
-  const note = (/** @type {number | undefined} */ value, /** @type {string} */ text) => (value === undefined ? "" : text);
+  const note = (/** @type {number | undefined} */ value, /** @type {string} */ text) =>
+    value === undefined ? "" : text;
   const interval = note(r.tau_low_s, `95 %: ${fixed(r.tau_low_s, 3)} to ${fixed(r.tau_high_s, 3)}`);
   return el(
     "div",
     "figures",
     figure("Tau", fixed(r.tau_s, 3), "s", interval),
     figure("Ks", fixed(r.ks_kw_s_per_mm, 1), "kW·s/mm"),
-    figure("Peak grinding power", fixed(r.peak_kw, 2), "kW", note(r.grinding_energy_kj, `${fixed(r.grinding_energy_kj, 1)} kJ of grinding`)),
+    figure(
+      "Peak grinding power",
+      fixed(r.peak_kw, 2),
+      "kW",
+      note(r.grinding_energy_kj, `${fixed(r.grinding_energy_kj, 1)} kJ of grinding`),
+    ),
     figure("Removed", fixed(r.removed_um, 0), "µm"),
-    figure("Residual", fixed(r.residual_um, 2), "µm", note(r.residual_limit_um, `limit ${fixed(r.residual_limit_um, 2)} µm`)),
-    figure("Cycle time", fixed(r.duration_s, 1), "s", note(r.parts_since_dress, `part ${r.parts_since_dress} after dressing`)),
+    figure(
+      "Residual",
+      fixed(r.residual_um, 2),
+      "µm",
+      note(r.residual_limit_um, `limit ${fixed(r.residual_limit_um, 2)} µm`),
+    ),
+    figure(
+      "Cycle time",
+      fixed(r.duration_s, 1),
+      "s",
+      note(r.parts_since_dress, `part ${r.parts_since_dress} after dressing`),
+    ),
   );
 }
 
@@ -64,11 +90,13 @@ export function secondsBar(seconds, record) {
     ["retract", "Retract", seconds.retract_s || undefined],
   ];
   const parts = all.flatMap(([kind, label, s]) => (s === undefined ? [] : { kind, label, s }));
-  const pieces = parts.filter(({ s }) => s > 0).map(({ kind, label, s }) => {
-    const piece = el("span", { class: `share ${kind}`, title: label });
-    piece.style.flexGrow = String(s);
-    return piece;
-  });
+  const pieces = parts
+    .filter(({ s }) => s > 0)
+    .map(({ kind, label, s }) => {
+      const piece = el("span", { class: `share ${kind}`, title: label });
+      piece.style.flexGrow = String(s);
+      return piece;
+    });
   const rows = parts.map(({ kind, label, s }) => [
     el("span", "entry", el("span", `share ${kind}`), label),
     fixed(s, 2),
@@ -83,8 +111,16 @@ export function secondsBar(seconds, record) {
     "div",
     {},
     el("div", { class: "shares", "aria-hidden": "true" }, ...pieces),
-    table("Seconds", [["Spent on", false], ["Time (s)", true], ["Share (%)", true]], rows),
-    el("p", "muted", saving, caveat),
+    table(
+      "Seconds",
+      [
+        ["Spent on", false],
+        ["Time (s)", true],
+        ["Share (%)", true],
+      ],
+      rows,
+    ),
+    el("p", "hint", saving, caveat),
   );
 }
 

@@ -11,17 +11,33 @@ const CYCLES_A_PAGE = 15;
  * @param {Archive} archive
  */
 function cycleRows(records, archive) {
-  const flagged = (/** @type {boolean} */ fine, /** @type {string} */ text) => (fine ? text : badge("warning", text));
+  const flagged = (/** @type {boolean} */ fine, /** @type {string} */ text) =>
+    fine ? text : badge("warning", text);
   /** @type {[string, boolean, (record: CycleRecord) => HTMLElement | string][]} */
   const all = [
     ["Cycle", false, (r) => el("a", { href: archive.link(r.cycle) }, String(r.cycle))],
-    ["Start", false, when],
+    [
+      "Start",
+      false,
+      (r) =>
+        el(
+          "span",
+          "moment",
+          ...when(r)
+            .split(" ")
+            .map((half) => el("span", {}, half)),
+        ),
+    ],
     ["Part", false, (r) => r.part_id ?? UNKNOWN],
     ["Recipe", false, (r) => (r.recipe === "default" ? UNKNOWN : r.recipe)],
     ["Outcome", false, (r) => flagged(r.outcome === "complete", OUTCOMES[r.outcome])],
     ["Fit", false, (r) => flagged(r.fit === "good", FITS[r.fit])],
     ["Wheel", false, (r) => dressBadge(r.dress)],
-    ["Chatter", false, (r) => (r.chatter ? flagged(r.chatter === "none", words(r.chatter)) : UNKNOWN)],
+    [
+      "Chatter",
+      false,
+      (r) => (r.chatter ? flagged(r.chatter === "none", words(r.chatter)) : UNKNOWN),
+    ],
     ["Tau (s)", true, (r) => fixed(r.tau_s, 3)],
     ["Peak (kW)", true, (r) => fixed(r.peak_kw, 2)],
     ["Residual (µm)", true, (r) => fixed(r.residual_um, 2)],
@@ -30,7 +46,11 @@ function cycleRows(records, archive) {
   ];
   const used = all.filter(([, , cell]) => records.some((record) => cell(record) !== UNKNOWN));
   const rows = records.map((record) => used.map(([, , cell]) => cell(record)));
-  return table("Cycles", used.map(([name, numeric]) => [name, numeric]), rows);
+  return table(
+    "Cycles",
+    used.map(([name, numeric]) => [name, numeric]),
+    rows,
+  );
 }
 
 /** @param {Archive} archive */
@@ -51,7 +71,9 @@ export function cycleTable(archive) {
   );
   /** @returns {Query} */
   const filters = () => ({
-    ...Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, String(value).trim()])),
+    ...Object.fromEntries(
+      [...new FormData(form)].map(([name, value]) => [name, String(value).trim()]),
+    ),
     from_ms: Date.parse(`${from.value}T00:00:00`) || undefined,
     to_ms: Date.parse(`${to.value}T24:00:00`) || undefined,
   });
@@ -65,6 +87,8 @@ export function cycleTable(archive) {
   const problem = el("div");
   const attempt = latestOnly(problem, "The download failed.");
   const { download } = archive;
-  const save = download && button("Download CSV", () => attempt(download("cycles.csv", filters(), "cycles.csv")));
+  const save =
+    download &&
+    button("Download CSV", () => attempt(download("cycles.csv", filters(), "cycles.csv")));
   return { element: panel("Cycles", [save], problem, form, list.element), refresh: list.refresh };
 }

@@ -9,12 +9,26 @@ import { DRESS_TONES, DRESS_WORDS, OUTCOMES, fixed, sentence, when, words } from
 
 /** @param {CycleRecord} record */
 function verdicts(record) {
-  const { outcome, fit, fit_reason: fitReason, dress, dress_reason: dressReason, chatter = "none" } = record;
-  const doubt = [outcome !== "complete" && OUTCOMES[outcome], { good: "", poor: "Poor fit", none: "No fit" }[fit]];
+  const {
+    outcome,
+    fit,
+    fit_reason: fitReason,
+    dress,
+    dress_reason: dressReason,
+    chatter = "none",
+  } = record;
+  const doubt = [
+    outcome !== "complete" && OUTCOMES[outcome],
+    { good: "", poor: "Poor fit", none: "No fit" }[fit],
+  ];
   return [
-    doubt.some(Boolean) && notice("warning", `${doubt.filter(Boolean).join(". ")}.`, sentence(fitReason)),
-    !doubt.some(Boolean) && fitReason !== undefined && notice("info", "Good fit.", sentence(fitReason)),
-    chatter !== "none" && notice("warning", `Chatter at ${fixed(record.chatter_hz, 0)} Hz.`, `${words(chatter)}.`),
+    doubt.some(Boolean) &&
+      notice("warning", `${doubt.filter(Boolean).join(". ")}.`, sentence(fitReason)),
+    !doubt.some(Boolean) &&
+      fitReason !== undefined &&
+      notice("info", "Good fit.", sentence(fitReason)),
+    chatter !== "none" &&
+      notice("warning", `Chatter at ${fixed(record.chatter_hz, 0)} Hz.`, `${words(chatter)}.`),
     dress !== "ok" && notice(DRESS_TONES[dress], `${DRESS_WORDS[dress]}.`, sentence(dressReason)),
   ];
 }
@@ -68,7 +82,11 @@ function curvePanels(archive, own, signal) {
   };
   draw();
   const controls = overlayControls(own.record, (cycle) => run(fetchOther(cycle), draw));
-  const hint = el("p", "hint", "Drag to zoom and double-click to go back, or use the arrow keys, + and −.");
+  const hint = el(
+    "p",
+    "hint",
+    "Drag to zoom and double-click to go back, or use the arrow keys, + and −.",
+  );
   return [
     panel("Power and the fitted model", controls, problem, power, hint),
     panel("Commanded and real removal", [], removal),
@@ -87,7 +105,9 @@ function cycleBody(archive, { record, seconds, trace }, signal) {
   const [power, removal] = trace
     ? curvePanels(archive, { label: "Measured", record, trace }, signal)
     : [notice("info", "This cycle's curves are not kept.", why)];
-  const spent = seconds ? secondsBar(seconds, record) : el("p", "empty", "This needs a complete cycle with a known contact.");
+  const spent = seconds
+    ? secondsBar(seconds, record)
+    : el("p", "empty", "This needs a complete cycle with a known contact.");
   return [
     ...verdicts(record),
     el("div", "panel", mainFigures(record)),
@@ -105,7 +125,12 @@ function cycleBody(archive, { record, seconds, trace }, signal) {
  * @returns {View}
  */
 export function cycleView(archive, cycle, signal, ...above) {
-  const [problem, body, about, tools] = [el("div"), el("div", "stack"), el("p", "muted"), el("div", "tools")];
+  const [problem, body, about, tools] = [
+    el("div"),
+    el("div", "stack"),
+    el("p", "muted"),
+    el("div", "tools"),
+  ];
   const run = latestOnly(problem, "This cycle cannot be shown.");
   const attempt = latestOnly(problem, "The download failed.");
   const step = (/** @type {number} */ to, /** @type {string} */ label) =>
@@ -117,15 +142,33 @@ export function cycleView(archive, cycle, signal, ...above) {
       if (signal.aborted) return;
       const { record, trace } = detail;
       const { download } = archive;
-      const save = () => download && attempt(download(`cycles/${cycle}/trace.csv`, {}, `cycle-${cycle}.csv`));
+      const save = () =>
+        download && attempt(download(`cycles/${cycle}/trace.csv`, {}, `cycle-${cycle}.csv`));
       if (newest.items[0]?.cycle > cycle) next.hidden = false;
-      fill(about, [when(record), `recipe ${record.recipe}`, record.part_id && `part ${record.part_id}`].filter(Boolean).join(" · "));
-      fill(tools, cycle > 1 && step(cycle - 1, "‹ Previous"), next, download && trace && button("Download trace", save));
+      fill(
+        about,
+        [when(record), `recipe ${record.recipe}`, record.part_id && `part ${record.part_id}`]
+          .filter(Boolean)
+          .join(" · "),
+      );
+      fill(
+        tools,
+        cycle > 1 && step(cycle - 1, "‹ Previous"),
+        next,
+        download && trace && button("Download trace", save),
+      );
       fill(body, ...cycleBody(archive, detail, signal));
     });
   read();
   const crumbs = el("nav", "crumbs", ...above, el("a", { href: archive.link() }, archive.name));
-  const head = el("div", "title", crumbs, el("h1", { tabindex: "-1" }, `Cycle ${cycle}`), about, tools);
+  const head = el(
+    "div",
+    "title",
+    crumbs,
+    el("h1", { tabindex: "-1" }, `Cycle ${cycle}`),
+    about,
+    tools,
+  );
   return {
     title: `Cycle ${cycle}, ${archive.name}`,
     element: el("div", "stack", head, problem, body),

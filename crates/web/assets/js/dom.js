@@ -144,14 +144,13 @@ export function latestOnly(problem, failure) {
    */
   return async function run(work, show) {
     const turn = ++newest;
-    try {
-      const result = await work;
-      if (turn !== newest) return;
-      fill(problem);
-      show?.(result);
-    } catch (error) {
-      const cause = error instanceof Error ? error.message : String(error);
-      if (turn === newest) fill(problem, notice("warning", failure, cause));
+    const [outcome] = await Promise.allSettled([work]);
+    if (turn !== newest) return;
+    if (outcome.status === "rejected") {
+      fill(problem, notice("warning", failure, outcome.reason.message));
+      return;
     }
+    fill(problem);
+    show?.(outcome.value);
   };
 }

@@ -32,7 +32,10 @@ export function dressBadge(dress) {
  */
 export function fixed(value, places) {
   if (value == null || !Number.isFinite(value)) return UNKNOWN;
-  return value.toFixed(places).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  return value
+    .toFixed(places)
+    .replace(/^-(?=[0.]*$)/, "")
+    .replace("-", "−");
 }
 
 /**
@@ -58,9 +61,14 @@ export function capital(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-/** @param {string} [text] */
+/**
+ * With a capital and a full stop, and no line break between a number and its unit.
+ * @param {string} [text]
+ */
 export function sentence(text) {
-  return text ? capital(text).replace(/(?<![.!?])$/, ".") : "";
+  if (!text) return "";
+  const stop = /[.!?]$/.test(text) ? "" : ".";
+  return capital(text).replace(/(\d) (?=%|(s|kW|um|Hz|N)\b)/g, "$1\u00a0") + stop;
 }
 
 /**

@@ -12,15 +12,26 @@ const REFRESH_MS = 1000;
 
 /** @param {Archive} archive */
 function eventLog(archive) {
-  const severity = select("severity", { "": "Any", alarm: "Alarm", warning: "Warning", info: "Info" });
+  const severity = select("severity", {
+    "": "Any",
+    alarm: "Alarm",
+    warning: "Warning",
+    info: "Info",
+  });
   const line = (/** @type {MachineEvent} */ event) =>
     el(
       "li",
       {},
       el("span", "muted", when(event)),
-      badge(event.severity, event.severity !== "info" && `${capital(event.severity)}: `, words(event.kind)),
+      badge(
+        event.severity,
+        event.severity !== "info" && `${capital(event.severity)}: `,
+        words(event.kind),
+      ),
       el("span", "prose", sentence(event.message)),
-      event.cycle ? el("a", { href: archive.link(event.cycle) }, `Cycle ${event.cycle}`) : el("span"),
+      event.cycle
+        ? el("a", { href: archive.link(event.cycle) }, `Cycle ${event.cycle}`)
+        : el("span"),
     );
   const list = pagedList(
     "events",
@@ -28,7 +39,10 @@ function eventLog(archive) {
     (events) => el("ul", "events", ...events.map(line)),
   );
   severity.addEventListener("change", list.restart);
-  return { element: panel("Events", [field("Severity", severity)], list.element), refresh: list.refresh };
+  return {
+    element: panel("Events", [field("Severity", severity)], list.element),
+    refresh: list.refresh,
+  };
 }
 
 /**
@@ -55,7 +69,11 @@ function throttled(act, signal) {
  */
 export function historyPanels(archive, parts, signal) {
   const [cycles, events, problem] = [cycleTable(archive), eventLog(archive), el("div")];
-  const span = select("span", { 50: "Last 50 parts", 200: "Last 200 parts", 1000: "Last 1000 parts" });
+  const span = select("span", {
+    50: "Last 50 parts",
+    200: "Last 200 parts",
+    1000: "Last 1000 parts",
+  });
   span.value = String(parts);
   span.setAttribute("aria-label", "Parts shown");
   const trends = trendPanels(span, (cycle) => location.assign(archive.link(cycle)), signal);

@@ -20,7 +20,8 @@ function spansOf(points, timeS) {
   points.forEach(({ stage }, i) => {
     const open = spans.at(-1);
     if (open) open.to_s = timeS[i];
-    if (open?.stage !== (stage ?? "")) spans.push({ stage: stage ?? "", from_s: timeS[i], to_s: timeS[i] });
+    if (open?.stage !== (stage ?? ""))
+      spans.push({ stage: stage ?? "", from_s: timeS[i], to_s: timeS[i] });
   });
   return spans;
 }
@@ -53,18 +54,17 @@ export function liveChart(compact, signal) {
         const [low, high] = levels.bandKw;
         if (high !== undefined) pen.box([pen.left, pen.right], [pen.y(high), pen.y(low)], "band");
         for (const kw of levels.bandKw) pen.level(kw, "ok", [6, 4]);
-        if (!compact && levels.baselineKw !== undefined) pen.level(levels.baselineKw, "muted", [2, 3]);
+        if (!compact && levels.baselineKw !== undefined)
+          pen.level(levels.baselineKw, "muted", [2, 3]);
       },
-      over(pen) {
-        if (compact) return;
-        const [low, high] = levels.band;
-        if (levels.bandKw.length > 0) {
-          const text = `Band: ${fixed(low, 2)} to ${fixed(high, 2)} kW above idle and drag`;
-          pen.text(text, pen.left + 6, pen.y(levels.bandKw[1]) - 10, "left", "ok");
-        }
-        if (levels.baselineKw !== undefined) {
-          pen.text("Idle and drag", pen.left + 6, pen.y(levels.baselineKw) - 10, "left");
-        }
+      keys() {
+        const [low, high] = levels.band.map((kw) => fixed(kw, 2));
+        return {
+          ...(levels.baselineKw !== undefined && { dotted: "Idle and drag" }),
+          ...(levels.bandKw.length > 0 && {
+            band: `Band: ${low} to ${high} kW above idle and drag`,
+          }),
+        };
       },
     },
     signal,

@@ -37,7 +37,10 @@ export function signalNotices({ signals }) {
   const byCause = new Map();
   for (const [name, { source, health, cause }] of Object.entries(signals)) {
     if (health === "good") continue;
-    const key = JSON.stringify([HEALTH_WORDS[health] ?? health, `Source ${source}${cause ? `: ${cause}` : ""}`]);
+    const key = JSON.stringify([
+      HEALTH_WORDS[health] ?? health,
+      `Source ${source}${cause ? `: ${cause}` : ""}`,
+    ]);
     byCause.set(key, [...(byCause.get(key) ?? []), name]);
   }
   return [...byCause].map(([key, names]) => {
@@ -53,9 +56,18 @@ export function liveFigures(machine) {
   const grinding = kw !== undefined && baselineKw !== undefined && Math.max(0, kw - baselineKw);
   const limitS = fitted?.tau_limit_s;
   const since = dress?.parts_since_dress;
+  const partsAgo = (machine.last_cycle?.cycle ?? 0) - (fitted?.cycle ?? 0);
+  // Beside "Wheel OK", the last wheel's tau would look like a limit passed and ignored.
+  const outdated = fitted && since !== undefined && since <= partsAgo;
+  const tauNote = outdated ? "before dressing" : limitS ? `limit ${fixed(limitS, 2)} s` : "";
   return [
-    figure("Spindle power", fixed(kw, 2), "kW", grinding === false ? "" : `${fixed(grinding, 2)} kW grinding`),
-    figure("Tau, last good fit", fixed(fitted?.tau_s, 2), "s", limitS ? `limit ${fixed(limitS, 2)} s` : ""),
+    figure(
+      "Spindle power",
+      fixed(kw, 2),
+      "kW",
+      grinding === false ? "" : `${fixed(grinding, 2)} kW grinding`,
+    ),
+    figure("Tau, last good fit", fixed(fitted?.tau_s, 2), "s", tauNote),
     figure(
       "Parts until dressing",
       String(dress?.parts_until_dress ?? UNKNOWN),
@@ -87,7 +99,7 @@ export function feedAdvice({ live, feed, last_cycle: last, power_band_kw: band }
     reason = band ? "That takes one part with a good fit." : "The recipe sets no power band.";
   }
   const dwellS = live ? (feed?.spark_out_needed_s ?? last?.spark_out_needed_s) : undefined;
-  const dwell = dwellS === undefined ? "" : ` Spark-out needs ${fixed(dwellS, 1)} s.`;
+  const dwell = dwellS === undefined ? "" : sentence(` Spark-out needs ${fixed(dwellS, 1)} s`);
   return el("div", "advice feed", el("p", "lead", headline), el("p", {}, reason + dwell));
 }
 

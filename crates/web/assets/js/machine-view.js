@@ -12,7 +12,10 @@ import { signalNotices, stageTag, wheelAdvice } from "./machine-state.js";
 function estimateLine({ estimate, stage }) {
   if (!estimate || stage === "idle" || stage === "dressing") return "";
   const { tau_s: tauS, removed_um: removedUm } = estimate;
-  const known = [tauS && `tau ${fixed(tauS, 2)} s`, removedUm && `${fixed(removedUm, 0)} µm removed`];
+  const known = [
+    tauS && `tau ${fixed(tauS, 2)} s`,
+    removedUm && `${fixed(removedUm, 0)} µm removed`,
+  ];
   return known.some(Boolean) ? `This part so far: ${known.filter(Boolean).join(", ")}` : "";
 }
 
@@ -24,10 +27,19 @@ function estimateLine({ estimate, stage }) {
 export function machineView(id, signal) {
   const archive = gatewayArchive(id);
   const [stage, lastLine, problems] = [el("div"), el("p", "muted"), el("div")];
-  const [figures, advice, estimate] = [el("div", "figures large"), el("div", "advices"), el("span", "muted")];
+  const [figures, advice, estimate] = [
+    el("div", "figures large"),
+    el("div", "advices"),
+    el("span", "muted"),
+  ];
   const curve = liveChart(false, signal);
   const past = historyPanels(archive, 50, signal);
-  const now = el("div", "stack", el("div", "panel state", figures, advice), panel("Live power", [estimate], curve.element));
+  const now = el(
+    "div",
+    "stack",
+    el("div", "panel state", figures, advice),
+    panel("Live power", [estimate], curve.element),
+  );
   const crumbs = el("nav", "crumbs", el("a", { href: "#/" }, "Machines"));
   const head = el("div", "title", crumbs, el("h1", { tabindex: "-1" }, id), stage, lastLine);
   /** @type {Status | undefined} */

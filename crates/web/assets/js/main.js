@@ -24,7 +24,9 @@ function showLive({ gateway, version, broker, store }) {
   refill(
     byId("alerts"),
     store.alarm !== undefined && notice("alarm", "Storage.", sentence(store.alarm)),
-    broker.configured && !broker.connected && notice("warning", "The broker is not connected.", sentence(broker.cause)),
+    broker.configured &&
+      !broker.connected &&
+      notice("warning", "The broker is not connected.", sentence(broker.cause)),
   );
 }
 
@@ -32,7 +34,10 @@ function showLive({ gateway, version, broker, store }) {
 function showLost(cause) {
   const since = lastHeard ? ` since ${clock(lastHeard.atMs)}` : "";
   refill(byId("link"), badge("alarm", "Not live"));
-  refill(byId("alerts"), notice("alarm", `No live data${since}.`, `${cause.message} Trying again.`));
+  refill(
+    byId("alerts"),
+    notice("alarm", `No live data${since}.`, `${cause.message} Trying again.`),
+  );
 }
 
 function askForToken() {
@@ -118,7 +123,8 @@ function openLiveView(path, signal) {
   let view;
   if (machine === undefined) view = overview(signal);
   else if (cycle === undefined) view = machineView(machine, signal);
-  else view = cycleView(gatewayArchive(machine), cycle, signal, el("a", { href: "#/" }, "Machines"));
+  else
+    view = cycleView(gatewayArchive(machine), cycle, signal, el("a", { href: "#/" }, "Machines"));
   keepLive(view, machine, signal);
   return view;
 }

@@ -62,7 +62,16 @@ function linkTable({ sources, broker, store }, current) {
     const notes = broker.connected ? "" : `${sentence(broker.cause)} ${waiting}`;
     rows.push(["Broker", "mqtt", state(broker.connected), el("span", "prose", notes)]);
   }
-  return table("Links", [["Link", false], ["Kind", false], ["State", false], ["Notes", false]], rows);
+  return table(
+    "Links",
+    [
+      ["Link", false],
+      ["Kind", false],
+      ["State", false],
+      ["Notes", false],
+    ],
+    rows,
+  );
 }
 
 /**

@@ -27,7 +27,10 @@ export function pagedList(noun, read, draw) {
     [trail, next] = [cursors, undefined];
     return run(read(trail.at(-1)), (page) => {
       next = page.next;
-      refill(list, page.items.length > 0 ? draw(page.items) : el("p", "empty", `No ${noun} to show.`));
+      refill(
+        list,
+        page.items.length > 0 ? draw(page.items) : el("p", "empty", `No ${noun} to show.`),
+      );
       // Not `disabled`, which would drop the keyboard's focus on reaching either end.
       newer.setAttribute("aria-disabled", String(trail.length === 0));
       older.setAttribute("aria-disabled", String(next === undefined));

@@ -14,7 +14,7 @@ const SHORT_STAGES = {
   roughing: ["Rough", "R"],
   semi_finishing: ["Semi", "SF"],
   finishing: ["Finish", "F"],
-  spark_out: ["Spark", "SO"],
+  spark_out: ["Spark", "SO", "S"],
   retract: ["Retr.", "Re"],
   dressing: ["Dress", "D"],
 };
@@ -82,7 +82,15 @@ export class Pen {
    * @param {number[]} [dash]
    */
   upright(x, ink, dash = [], width = 1.5) {
-    this.line([[x, this.top], [x, this.bottom]], ink, dash, width);
+    this.line(
+      [
+        [x, this.top],
+        [x, this.bottom],
+      ],
+      ink,
+      dash,
+      width,
+    );
   }
 
   /**
@@ -92,7 +100,15 @@ export class Pen {
    * @param {number[]} [dash]
    */
   level(value, ink, dash = []) {
-    this.line([[this.left, this.y(value)], [this.right, this.y(value)]], ink, dash, 1.25);
+    this.line(
+      [
+        [this.left, this.y(value)],
+        [this.right, this.y(value)],
+      ],
+      ink,
+      dash,
+      1.25,
+    );
   }
 
   /**

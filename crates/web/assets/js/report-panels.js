@@ -18,7 +18,13 @@ export function differenceTable(differences) {
     return [name, cell(a), cell(b), cell(change, "+"), el("span", "prose", verdict)];
   });
   /** @type {[string, boolean][]} */
-  const columns = [["Quantity", false], ["A", true], ["B", true], ["B − A", true], ["Verdict", false]];
+  const columns = [
+    ["Quantity", false],
+    ["A", true],
+    ["B", true],
+    ["B − A", true],
+    ["Verdict", false],
+  ];
   const hint = el("p", "hint", "Under each value is its 95 % interval.");
   return panel("Side by side", [], table("Side by side", columns, rows), hint);
 }
@@ -42,10 +48,17 @@ function typicalCycle({ cycles }, name) {
  * @param {AbortSignal} signal
  */
 export function typicalCycles(recordings, signal) {
-  const [a, b] = recordings.map((recording, i) => typicalCycle(recording, recordings.length > 1 ? "AB"[i] : "Measured"));
+  const [a, b] = recordings.map((recording, i) =>
+    typicalCycle(recording, recordings.length > 1 ? "AB"[i] : "Measured"),
+  );
   if (!a) return undefined;
-  if (recordings.length === 1) return panel("A typical cycle", [], powerChart(a, undefined, signal));
-  const hint = el("p", "hint", "The cycles of median tau, aligned at contact. The stages and marks are A's.");
+  if (recordings.length === 1)
+    return panel("A typical cycle", [], powerChart(a, undefined, signal));
+  const hint = el(
+    "p",
+    "hint",
+    "The cycles of median tau, aligned at contact. The stages and marks are A's.",
+  );
   const unfitted = { ...a, trace: { ...a.trace, model_kw: [] } };
   return panel("A typical cycle of each", [], powerChart(unfitted, b, signal), hint);
 }

@@ -21,10 +21,16 @@ const comparing = embedded.recordings.length === 2;
  */
 function pageOf(all, { cursor, limit, ...filters }) {
   const wanted = Object.entries(filters).filter(([, value]) => value);
-  const matches = (/** @type {T} */ item) => wanted.every(([key, value]) => Reflect.get(item, key) === value);
-  const places = [...all.keys()].slice(0, Number(cursor ?? all.length)).filter((i) => matches(all[i]));
+  const matches = (/** @type {T} */ item) =>
+    wanted.every(([key, value]) => Reflect.get(item, key) === value);
+  const places = [...all.keys()]
+    .slice(0, Number(cursor ?? all.length))
+    .filter((i) => matches(all[i]));
   const shown = places.slice(-Number(limit)).reverse();
-  return { items: shown.map((i) => all[i]), next: places.length > shown.length ? shown.at(-1) : undefined };
+  return {
+    items: shown.map((i) => all[i]),
+    next: places.length > shown.length ? shown.at(-1) : undefined,
+  };
 }
 
 /**
@@ -54,7 +60,11 @@ const archives = embedded.recordings.map(embeddedArchive);
  * @param {number} index
  * @param {AbortSignal} signal
  */
-function recordingSection({ cycles, cycles_left_out: cyclesOut, events_left_out: eventsOut }, index, signal) {
+function recordingSection(
+  { cycles, cycles_left_out: cyclesOut, events_left_out: eventsOut },
+  index,
+  signal,
+) {
   const leftOut = `The findings count them, but ${counted(cyclesOut, "cycle")} and ${counted(eventsOut, "event")} from its start are not listed.`;
   const parts = cycles.length > 200 ? 1000 : cycles.length > 50 ? 200 : 50;
   return [
@@ -76,7 +86,9 @@ function openReportView(path, signal) {
   if (archive && cycle !== undefined) return cycleView(archive, cycle, signal);
   const { recordings, differences } = embedded;
   const opening = [comparing && differenceTable(differences), typicalCycles(recordings, signal)];
-  const sections = recordings.flatMap((recording, index) => recordingSection(recording, index, signal));
+  const sections = recordings.flatMap((recording, index) =>
+    recordingSection(recording, index, signal),
+  );
   const title = findings.querySelector("h1")?.textContent ?? "";
   return { title, element: el("div", "stack", ...opening, ...sections) };
 }

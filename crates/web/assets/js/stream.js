@@ -36,7 +36,12 @@ async function readStream(query, listener, signal) {
       rest = messages.pop() ?? "";
       for (const message of messages) {
         const [, name, data] = /^event: ?(\w+)\ndata: ?(.*)$/s.exec(message) ?? [];
-        if (name) listener.message(name, JSON.parse(data));
+        try {
+          if (name) listener.message(name, JSON.parse(data));
+        } catch (error) {
+          // A fault in drawing is not a lost link, and should not pass for one.
+          reportError(error);
+        }
       }
     }
   } finally {

@@ -21,14 +21,27 @@ const ifGood = (value) => (record) => (record.fit === "good" ? value(record) : u
  * @param {Reader} value
  * @returns {Reader}
  */
-const ifComplete = (value) => (record) => (record.outcome === "complete" ? value(record) : undefined);
+const ifComplete = (value) => (record) =>
+  record.outcome === "complete" ? value(record) : undefined;
 
 /** @type {Quantity} */
-const TAU = { name: "Tau", unit: "s", places: 3, value: ifGood((r) => r.tau_s), limit: (r) => r.tau_limit_s };
+const TAU = {
+  name: "Tau",
+  unit: "s",
+  places: 3,
+  value: ifGood((r) => r.tau_s),
+  limit: (r) => r.tau_limit_s,
+};
 
 /** @type {Quantity[]} */
 const QUANTITIES = [
-  { name: "Residual", unit: "µm", places: 2, value: ifGood((r) => r.residual_um), limit: (r) => r.residual_limit_um },
+  {
+    name: "Residual",
+    unit: "µm",
+    places: 2,
+    value: ifGood((r) => r.residual_um),
+    limit: (r) => r.residual_limit_um,
+  },
   { name: "Cycle time", unit: "s", places: 2, value: ifComplete((r) => r.duration_s) },
   { name: "Peak grinding power", unit: "kW", places: 2, value: ifComplete((r) => r.peak_kw) },
   { name: "Ks", unit: "kW·s/mm", places: 1, value: ifGood((r) => r.ks_kw_s_per_mm) },
@@ -72,7 +85,8 @@ class Run {
    * @returns {uPlot.AlignedData}
    */
   columns({ value, limit }) {
-    const column = (/** @type {Reader | undefined} */ read) => this.records.map((record) => read?.(record));
+    const column = (/** @type {Reader | undefined} */ read) =>
+      this.records.map((record) => read?.(record));
     return [this.records.map(({ cycle }) => cycle), column(value), column(limit)];
   }
 
@@ -83,7 +97,16 @@ class Run {
       const x = pen.x(cycle - 0.5);
       if (roomy) pen.upright(x, "rule", [], 1);
       if (roomy) pen.text("▼", x, pen.top - 6, "center");
-      else pen.line([[x, pen.top - 8], [x, pen.top]], "muted", [], 1);
+      else
+        pen.line(
+          [
+            [x, pen.top - 8],
+            [x, pen.top],
+          ],
+          "muted",
+          [],
+          1,
+        );
     }
   }
 
@@ -110,10 +133,24 @@ class Run {
       const [x, ink] = [pen.x(cycle), fit === "good" ? "interval" : "rule"];
       if (lowS !== undefined && highS !== undefined) {
         const ys = [pen.y(lowS), pen.y(highS)];
-        pen.line([[x, ys[0]], [x, ys[1]]], ink);
-        for (const y of ys) pen.line([[x - cap, y], [x + cap, y]], ink);
+        pen.line(
+          [
+            [x, ys[0]],
+            [x, ys[1]],
+          ],
+          ink,
+        );
+        for (const y of ys)
+          pen.line(
+            [
+              [x - cap, y],
+              [x + cap, y],
+            ],
+            ink,
+          );
       }
-      if (fit !== "good") pen.text("✕", x, Math.min(pen.y(tauS ?? -1e9), pen.bottom - 7), "center", "warning");
+      if (fit !== "good")
+        pen.text("✕", x, Math.min(pen.y(tauS ?? -1e9), pen.bottom - 7), "center", "warning");
     }
   }
 
@@ -142,10 +179,15 @@ function trendChart(quantity, pick, signal) {
     const intervals = isTau ? run.good.flatMap((r) => [r.tau_low_s, r.tau_high_s]) : [];
     // A steady quantity should look steady, not fill the chart with its noise.
     const [low, high] = padded([min, max, ...intervals], Math.abs(max) / 10 || 1, 0.12);
+    // The forecast is written below tau's lowest point.
+    if (isTau) return [Math.max(0, low - (high - low) / 12), high];
     return [min >= 0 && low < high / 4 ? 0 : low, high];
   };
-  /** @type {[string, string][]} */
-  const tauKeys = [["whisker", "95 % interval"], ["poor", "No good fit"]];
+  const keys = () => ({
+    ...(isTau && { whisker: "95 % interval" }),
+    ...(run.fresh.size > 0 && { dressing: "Dressing" }),
+    ...(isTau && run.good.length < run.records.length && { poor: "No good fit" }),
+  });
   const { element, show } = chart(
     {
       size: "medium",
@@ -155,7 +197,7 @@ function trendChart(quantity, pick, signal) {
         { label: quantity.name, ink: "measured", dots: true, width: 0 },
         { label: "Limit", ink: "alarm", dash: [7, 4], stepped: true, width: 1.5 },
       ],
-      keys: [["dressing", "Dressing"], ...(isTau ? tauKeys : [])],
+      keys,
       pick,
       under(pen) {
         run.markDressings(pen);
@@ -207,9 +249,12 @@ export function trendPanels(tool, pick, signal) {
     show(records) {
       if (signal.aborted) return;
       run = new Run(records);
-      const known = QUANTITIES.map(({ value }) => records.some((record) => value(record) !== undefined));
+      const known = QUANTITIES.map(({ value }) =>
+        records.some((record) => value(record) !== undefined),
+      );
       // With no feed there is no residual, and an empty chart helps nobody.
-      if (!known[choice.selectedIndex] && known.includes(true)) choice.selectedIndex = known.indexOf(true);
+      if (!known[choice.selectedIndex] && known.includes(true))
+        choice.selectedIndex = known.indexOf(true);
       known.forEach((isKnown, i) => (choice.options[i].disabled = !isKnown));
       tau.show(run);
       showSecond();
