@@ -296,7 +296,7 @@ def test_the_page_says_when_the_gateway_is_gone_and_recovers_without_a_reload(vi
     with Demo(tmp_path, speed=10) as demo:
         machine, page = demo.machine_with(2), visit.page
         page.goto(f"{demo.url}#/machines/{machine}")
-        expect(page.locator("#link")).to_have_text("Live")
+        expect(page.locator("#link")).to_have_text("Gateway online")
         page.evaluate("window.sameDocument = true")
         assert demo.stop() == 0
         expect(page.get_by_role("alert")).to_contain_text("No live data since")
@@ -304,7 +304,7 @@ def test_the_page_says_when_the_gateway_is_gone_and_recovers_without_a_reload(vi
         before = int(visit.rows().first.get_by_role("link").inner_text())
 
         demo.start()
-        expect(page.locator("#link")).to_have_text("Live")
+        expect(page.locator("#link")).to_have_text("Gateway online")
         expect(page.get_by_role("alert")).to_be_empty()
         expect(visit.rows().get_by_role("link", name=str(before + 3), exact=True)).to_be_visible()
         numbers = list(map(int, visit.rows().get_by_role("link").all_inner_texts()))

@@ -66,9 +66,9 @@ interface Curves {
 interface Seconds {
   air_s: number;
   cutting_s: number;
-  spark_out_s: number;
+  spark_out_s?: number;
   beyond_need_s?: number;
-  retract_s: number;
+  retract_s?: number;
 }
 
 interface CycleDetail {

@@ -87,7 +87,7 @@ export function secondsBar(seconds, record) {
     ["cutting", "Cutting", seconds.cutting_s],
     ["dwell", judged ? "Spark-out, needed" : "Spark-out", seconds.spark_out_s],
     ["beyond", "Spark-out beyond need", seconds.beyond_need_s],
-    ["retract", "Retract", seconds.retract_s || undefined],
+    ["retract", "Retract", seconds.retract_s],
   ];
   const parts = all.flatMap(([kind, label, s]) => (s === undefined ? [] : { kind, label, s }));
   const pieces = parts

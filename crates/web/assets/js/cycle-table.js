@@ -56,7 +56,7 @@ function cycleRows(records, archive) {
 /** @param {Archive} archive */
 export function cycleTable(archive) {
   const any = { "": "Any" };
-  const text = (/** @type {string} */ name) => el("input", { name, type: "search", size: "10" });
+  const text = (/** @type {string} */ name) => el("input", { name, type: "search", size: "7" });
   const [from, to] = [el("input", { type: "date" }), el("input", { type: "date" })];
   const form = el(
     "form",

@@ -2,7 +2,7 @@
 
 import { badge, el, figure, notice } from "./dom.js";
 import { DRESS_TONES, OUTCOMES, UNKNOWN } from "./format.js";
-import { ago, counted, dressBadge, fixed, sentence, words } from "./format.js";
+import { ago, dressBadge, fixed, sentence, words } from "./format.js";
 
 /** @type {Record<string, string>} */
 const HEALTH_WORDS = {
@@ -72,7 +72,7 @@ export function liveFigures(machine) {
       "Parts until dressing",
       String(dress?.parts_until_dress ?? UNKNOWN),
       "",
-      since === undefined ? "" : `${counted(since, "part")} since the last`,
+      since === undefined ? "" : `${since} since the last`,
     ),
   ];
 }

@@ -20,7 +20,7 @@ function showLive({ gateway, version, broker, store }) {
   lastHeard = { version, atMs: Date.now() };
   refill(byId("gateway"), gateway);
   refill(byId("version"), `grindgate ${version}`);
-  refill(byId("link"), badge("ok", "Live"));
+  refill(byId("link"), badge("ok", "Gateway online"));
   refill(
     byId("alerts"),
     store.alarm !== undefined && notice("alarm", "Storage.", sentence(store.alarm)),
@@ -33,7 +33,7 @@ function showLive({ gateway, version, broker, store }) {
 /** @param {Error} cause */
 function showLost(cause) {
   const since = lastHeard ? ` since ${clock(lastHeard.atMs)}` : "";
-  refill(byId("link"), badge("alarm", "Not live"));
+  refill(byId("link"), badge("alarm", "Not connected"));
   refill(
     byId("alerts"),
     notice("alarm", `No live data${since}.`, `${cause.message} Trying again.`),

@@ -184,7 +184,7 @@ function trendChart(quantity, pick, signal) {
     return [min >= 0 && low < high / 4 ? 0 : low, high];
   };
   const keys = () => ({
-    ...(isTau && { whisker: "95 % interval" }),
+    ...(isTau && run.good.length > 0 && { whisker: "95 % interval" }),
     ...(run.fresh.size > 0 && { dressing: "Dressing" }),
     ...(isTau && run.good.length < run.records.length && { poor: "No good fit" }),
   });

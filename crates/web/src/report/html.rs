@@ -34,7 +34,7 @@ pub(super) fn write(
     let title = escape(title);
     write!(
         out,
-        r#"<!doctype html>
+        r##"<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
@@ -45,14 +45,13 @@ pub(super) fn write(
 <style>{styles}</style>
 </head>
 <body>
-<header class="bar"><a class="brand" href="{home}">grindgate</a><span class="where">report</span>
+<header class="bar"><a class="brand" href="#/">grindgate</a><span class="where">report</span>
 <button id="theme" type="button" hidden></button></header>
 <main>
 <div id="findings">
 <h1 tabindex="-1">{title}</h1>
-"#,
+"##,
         styles = assets::styles(),
-        home = "#/",
     )?;
     for (heading, findings) in sections.iter().filter(|(_, findings)| !findings.is_empty()) {
         writeln!(out, "<h2>{}</h2>\n<div class=\"findings\">", escape(heading))?;
