@@ -98,7 +98,6 @@ pub(super) async fn read_cycles(
         part_id: params.part_id,
         from_ms: params.from_ms,
         to_ms: params.to_ms,
-        ..CycleQuery::default()
     };
     app.query(move |store| store.cycles(&machine, &query)).await
 }
