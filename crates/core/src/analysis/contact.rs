@@ -64,7 +64,8 @@ impl Contact {
         let mean_s = Some(crossing_s + surplus / feed).filter(|s| s.is_finite())?;
         let mean_s = mean_s.min(rise[half].time_s).max(crossing_s - fit.tau_s).max(start_s);
         // Fitted levels say little about the feed at contact, so there the crossing counts for more.
-        let earliest_s = if fit.scaled { f64::MIN } else { crossing_s - 0.05 };
+        let earliest_s =
+            if fit.scaled && fit.turned.is_none() { f64::MIN } else { crossing_s - 0.05 };
         let first_s = mean_s
             .min(crossing_s)
             .max(earliest_s)

@@ -117,6 +117,9 @@ fn grade(fit: Option<&Fit>, cycle: &Cycle) -> (FitQuality, Option<String>) {
         poor("power is sampled too slowly for so short a time constant")
     } else if reach > GOOD_FACTOR {
         poor(&format!("tau is known only to within {:.0} %", 100.0 * (reach - 1.0)))
+    } else if let Some(ratio) = fit.turned {
+        let reason = format!("roughing ended at {:.0} % of the recipe's feed", 100.0 * ratio);
+        (FitQuality::Good, Some(reason))
     } else if !fit.scaled && cycle.plan.cutting().filter(|p| p.feed_mm_s.is_some()).count() > 1 {
         let reason = "power does not follow the recipe's feeds, so what needs a feed is left out";
         (FitQuality::Good, Some(reason.to_owned()))
@@ -199,6 +202,10 @@ fn fill_cut(m: &mut Measurement, cycle: &Cycle, fit: &Fit, contact: Contact, one
     plunge.advance(end_s);
     m.residual_um = tidy(1e3 * plunge.deflection().max(0.0));
     if one_pass {
-        (m.stock_um, m.removed_um) = (tidy(1e3 * plunge.travel), tidy(1e3 * plunge.removed()));
+        // Where the slide's travel is not known, power gives the stock: energy is Ks times stock.
+        let by_power = m.grinding_energy_kj.filter(|_| fit.turned.is_some()).map(|kj| kj / fit.ks);
+        let removed_mm = by_power.unwrap_or(plunge.removed());
+        m.removed_um = tidy(1e3 * removed_mm);
+        m.stock_um = tidy(1e3 * (removed_mm + plunge.deflection()));
     }
 }

@@ -36,8 +36,9 @@ pub(in crate::analysis) fn fit(pass: &Pass, recipe: &[Planned]) -> Option<Fit> {
     let from_s = pass.late_s(tau_s).min(first_step_s - tau_s).max(coarse.bins[0].time_s);
 
     let fitter = pass.fitter_for(from_s, tau_s)?;
-    let sized = planned.and_then(|curve| with_recipe(fitter.clone(), curve, pass.touch_s));
-    unseen::choose(sized, with_free_steps(fitter, pass, &splits, rise), rise)
+    let fits = planned.and_then(|curve| with_recipe(fitter.clone(), curve, pass.touch_s));
+    let (sized, turned) = fits.unzip();
+    unseen::choose(sized, turned.flatten(), with_free_steps(fitter, pass, &splits, rise), rise)
 }
 
 /// The recipe's curve, from the best of a few guesses at where its steps lie.
@@ -87,18 +88,24 @@ fn planned_start(
     settled.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, curve)| curve)
 }
 
-fn with_recipe(mut fitter: Fitter, mut curve: Curve, start_s: f64) -> Option<Fit> {
+/// The fit with the recipe's feeds, and that with another feed in roughing.
+fn with_recipe(mut fitter: Fitter, mut curve: Curve, start_s: f64) -> Option<(Fit, Option<Fit>)> {
     let tau_s = curve.tau_s();
     let stage_s = curve.params[STEPS].spread / GAUGE_SHARES[3];
+    let jitters_s = GAUGE_SHARES.map(|share| share * stage_s);
     fitter.scan(&mut curve, tau_s, tau_s, 1);
     fitter.settle(&mut curve, 0.05)?;
-    let belief = fitter.judge(&mut curve, &GAUGE_SHARES.map(|share| share * stage_s))?;
-    let mut fit = conclude(&mut fitter, &curve, belief, start_s);
-    // With no signal to trail, the delay is simply a part of each step's time.
-    let delay_s = curve.params[DELAY].value;
-    fit.steps[1..].iter_mut().for_each(|step| step.time_s += delay_s);
-    fit.delay_s -= delay_s;
-    Some(fit)
+    let loose = curve.clone();
+    let belief = fitter.judge(&mut curve, &jitters_s)?;
+    let sized = conclude(&mut fitter, &curve, belief, start_s);
+    let turned = unseen::with_knob_turned(&mut fitter, loose, &jitters_s, &sized);
+    // With no signal to trail, all but the sensor's lag is simply a part of each step's time.
+    let undelayed = |mut fit: Fit| {
+        let delay_s = fit.delay_s - curve.lag_s();
+        fit.steps[1..].iter_mut().for_each(|step| step.time_s += delay_s);
+        Fit { delay_s: curve.lag_s(), ..fit }
+    };
+    Some((undelayed(sized), turned.map(undelayed)))
 }
 
 /// Starts from the split with the most evidence, and tries further steps from there.

@@ -46,6 +46,8 @@ pub(super) struct Fit {
     /// In mm/s if `scaled`. Otherwise they are steady grinding powers in kW, and `ks` is 1.
     pub steps: Vec<FeedStep>,
     pub scaled: bool,
+    /// Roughing ended at this share of the recipe's feed, with no signal to say since when.
+    pub turned: Option<f64>,
     /// How much later than the feed the power responds.
     pub delay_s: f64,
     /// Where the fitted window starts.
@@ -129,6 +131,7 @@ fn conclude(fitter: &mut Fitter, curve: &Curve, belief: Belief, start_s: f64) ->
         from_s: fitter.bins.first().map_or(start_s, |bin| bin.time_s),
         misfit: mean(slow_kw.map(|kw| kw * kw)).unwrap_or(0.0).sqrt() / span_kw(&fitter.bins),
         doubt: None,
+        turned: None,
         evidence: belief.evidence,
     }
 }

@@ -61,9 +61,12 @@ pub(in crate::analysis) fn signalled(pass: &Pass, feeds: &Feeds) -> Option<Fit> 
     }
     let dwell = feeds.steps.last().filter(|step| step.feed == 0.0);
     let feeding_s = (start_s, dwell.map_or(pass.end_s, |step| step.time_s));
+    let turned = sized
+        .as_ref()
+        .and_then(|fit| unseen::with_knob_turned(&mut fitter, curve.clone(), &jitters_s, fit));
     let free = if sized.is_some() { settled(&mut fitter, false) } else { Some(curve) };
     let fits = free.map(|curve| unseen::with_more_steps(&mut fitter, curve, &jitters_s, feeding_s));
-    unseen::choose(sized, fits.as_deref().and_then(unseen::likeliest), rise)
+    unseen::choose(sized, turned, fits.as_deref().and_then(unseen::likeliest), rise)
 }
 
 /// What the model leaves of the rise at the first bin, give or take the wheel's breaking in.

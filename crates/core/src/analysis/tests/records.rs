@@ -114,10 +114,27 @@ fn an_override_signal_scales_the_recipes_feeds() {
 }
 
 #[test]
-fn an_override_that_no_signal_shows_is_noticed_and_does_not_spoil_tau() {
-    let shift = turned_down();
+fn an_override_that_no_signal_shows_is_noticed_and_spoils_neither_tau_nor_stock() {
+    let shift = Shift::steered(GrinderSpec::default(), 100.0, 2, |grinder, row| {
+        let down = row.stage == Stage::Roughing && (0.1..0.311).contains(&row.position_mm);
+        grinder.set_override(if down { 70.0 } else { 100.0 });
+    });
+    for signals in [&[Signal::Stage][..], &[]] {
+        let cycles = shift.cycles(signals);
+        shift.assert_taus(&cycles, 0.1);
+        let m = &cycles[1].measurement;
+        assert!(m.fit_reason.as_ref().unwrap().contains("% of the recipe's feed"), "{m:?}");
+        assert_near(m.roughing_feed_mm_s, 0.028, 0.002);
+        assert_near(m.removed_um, shift.truths[1].removed_um, 12.0);
+    }
+}
+
+#[test]
+fn a_recipe_with_the_wrong_feeds_is_noticed_and_does_not_spoil_tau() {
+    let mut shift = Shift::paper(2);
+    shift.recipe.stages[2].feed_mm_s = Some(0.015);
     let cycles = shift.cycles(&[Signal::Stage]);
-    shift.assert_taus(&cycles, 0.1);
+    shift.assert_taus(&cycles, 0.08);
     assert_eq!(cycles[1].measurement.ks_kw_s_per_mm, None);
     assert!(cycles[1].measurement.fit_reason.as_ref().unwrap().contains("recipe's feeds"));
 }
