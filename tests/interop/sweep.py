@@ -14,7 +14,6 @@ from scipy.signal import lfilter
 Array = npt.NDArray[np.float64]
 
 ANGLES = 32
-MAX_SAMPLES_A_PART = 50_000
 STAGES = {
     2: ["roughing", "spark_out"],
     3: ["roughing", "finishing", "spark_out"],
@@ -120,7 +119,9 @@ def machine(seed: int, parts: int = 3) -> Machine:
     )
     lengths = np.maximum(lengths, 0.35)
     lengths[0] += air_s
-    traits["rate_hz"] = max(10, min(traits["rate_hz"], MAX_SAMPLES_A_PART / lengths.sum()))
+    # Only one machine in five keeps a long file, so that a sweep is quick.
+    most_samples = 50_000 if seed % 5 == 0 else 5_000
+    traits["rate_hz"] = max(10, min(traits["rate_hz"], most_samples / lengths.sum()))
 
     rests = [dice.even(2, 4) for _ in range(parts + 1)]
     time = np.arange(0, sum(rests) + parts * lengths.sum() * 1.2, 1 / traits["rate_hz"])

@@ -30,7 +30,7 @@ SETUPS = {
     "power and recipe": ([], True),
     "power": ([], False),
 }
-SWEEP_SEEDS = range(100)
+SWEEP_SEEDS = range(150)
 
 
 def records(*args):
@@ -68,10 +68,17 @@ def coverage_pct(pairs):
     )
 
 
+def careful_tau_s(baseline, cycle):
+    try:
+        return baseline.careful(*cycle)["tau_s"]
+    except ValueError:  # Its first guess at Ks was negative.
+        return None
+
+
 def careful_errors_pct(baseline, trace, truths):
     cycles = baseline.cycles({name: trace[name].to_numpy() for name in trace})
     return [
-        error_pct(baseline.careful(*cycle)["tau_s"], truth)
+        error_pct(careful_tau_s(baseline, cycle), truth)
         for cycle, truth in zip(cycles, truths, strict=True)
         if "tau_s" in truth
     ]
@@ -201,5 +208,5 @@ def test_over_the_whole_range_tau_is_no_worse_than_the_careful_scipy_fit(machine
     careful = []
     for _, machine in machines:
         careful += careful_errors_pct(baseline, machine.trace, machine.truths)
-    show("SciPy, stage and feed", careful)
+    show("SciPy, stage and feed", careful, f"failed {careful.count(100.0)}")
     assert median(errors_pct(swept(machines, "stage and feed"))) <= median(careful)

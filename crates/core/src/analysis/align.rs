@@ -215,10 +215,6 @@ impl Aligner {
         &self.newest
     }
 
-    pub(super) fn has_power(&self) -> bool {
-        self.power_seen
-    }
-
     /// Moves to the next frame. Only `impatient` gives up on a late signal, so a caller that pushes
     /// all of a long batch before it asks loses nothing.
     pub(super) fn advance(&mut self, impatient: bool) -> Option<&Frame> {

@@ -19,7 +19,7 @@ const DEFAULT_RECIPE: &str = "default";
 
 /// What an [`Analyzer`] has found, in the order that it happened.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Finding {
+pub(crate) enum Finding {
     /// A cycle has begun to cut. It may yet prove not to be a part, and then no `Cycle` follows.
     Started {
         start_s: f64,
@@ -35,7 +35,7 @@ pub enum Finding {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct MeasuredCycle {
+pub(crate) struct MeasuredCycle {
     pub start_s: f64,
     pub recipe: String,
     pub part_id: Option<String>,
@@ -47,7 +47,7 @@ pub struct MeasuredCycle {
 
 /// Aligns a machine's signals, cuts them into cycles and fits each.
 #[derive(Debug)]
-pub struct Analyzer {
+pub(crate) struct Analyzer {
     aligner: Aligner,
     present: Present,
     line: Line,
@@ -75,7 +75,7 @@ struct Line {
 
 impl Analyzer {
     /// `live` turns on the running estimates, which the analysis of a recording has no use for.
-    pub fn new(
+    pub(crate) fn new(
         signals: &[Signal],
         recipes: &BTreeMap<String, Recipe>,
         method: Method,
@@ -104,12 +104,12 @@ impl Analyzer {
     }
 
     /// Takes one reading. Each signal's readings come in time order.
-    pub fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
+    pub(crate) fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
         self.aligner.push(signal, time_s, reading);
         self.catch_up(false);
         let (newest, line) = (self.aligner.newest(), &self.line);
         match signal {
-            Signal::Stage => self.present.see_stage(newest.stage, time_s),
+            Signal::Stage => self.present.see_stage(newest.stage),
             Signal::Power if line.live => {
                 let cutting = newest.stage.map_or(line.running.is_some(), Stage::is_cutting);
                 let past = &line.plans[line.plan].past;
@@ -120,46 +120,44 @@ impl Analyzer {
     }
 
     /// Says that the signal's last reading, good or bad, held until this time.
-    pub fn complete_until(&mut self, signal: Signal, time_s: f64) {
+    pub(crate) fn complete_until(&mut self, signal: Signal, time_s: f64) {
         self.aligner.complete_until(signal, time_s);
         self.catch_up(false);
     }
 
     /// Makes the signal unknown until its next reading.
-    pub fn lose(&mut self, signal: Signal) {
+    pub(crate) fn lose(&mut self, signal: Signal) {
         self.aligner.lose(signal);
         self.catch_up(false);
     }
 
     /// Ends the input, and closes any open cycle.
-    pub fn finish(&mut self) {
+    pub(crate) fn finish(&mut self) {
         self.aligner.finish();
         self.catch_up(true);
         self.line.finish();
     }
 
     /// The next finding. Signals that trail power by seconds are given up on here.
-    pub fn pop(&mut self) -> Option<Finding> {
+    pub(crate) fn pop(&mut self) -> Option<Finding> {
         self.catch_up(true);
         self.line.findings.pop_front()
     }
 
     /// The name of the recipe in force.
-    pub fn recipe(&self) -> &str {
+    pub(crate) fn recipe(&self) -> &str {
         &self.line.plans[self.line.plan].name
     }
 
     /// Readings left out as out of order, and readings and findings lost for lack of room.
-    pub fn dropped(&self) -> u64 {
+    pub(crate) fn dropped(&self) -> u64 {
         self.aligner.dropped() + self.line.dropped
     }
 
     /// The state at the newest power sample, with each other signal at its latest value.
-    pub fn now(&self) -> LiveState {
+    pub(crate) fn now(&self) -> LiveState {
         let (newest, line) = (self.aligner.newest(), &self.line);
         let plan = &line.plans[line.plan];
-        let time_s = self.aligner.has_power().then_some(newest.time_s);
-        let since = |from_s: f64| time_s.map(|now_s| (now_s - from_s).max(0.0));
         let in_cycle = match newest.stage {
             Some(Stage::Idle) => false,
             Some(stage) => stage.is_cutting() || stage == Stage::Approach || line.running.is_some(),
@@ -177,28 +175,18 @@ impl Analyzer {
         let base_kw = running.and_then(|running| running.base_kw).or(known_kw);
         let touched = self.present.contact || running.is_some_and(|running| running.touched);
         LiveState {
-            time_s,
-            power_kw: newest.power_kw,
             stage,
             in_cycle,
-            elapsed_s: running
-                .map(|r| r.start_s)
-                .or(self.present.stage_since_s)
-                .filter(|_| in_cycle)
-                .and_then(since),
-            stage_elapsed_s: newest.stage.and(self.present.stage_since_s).and_then(since),
             idle_kw,
             baseline_kw: base_kw.or(idle_kw),
             drag_known: base_kw.is_some(),
-            noise_kw: time_s.map(|_| line.tape.noise_kw()),
             contact: touched && in_cycle && stage.is_none_or(Stage::is_cutting),
-            feed_mm_s: measured.or(programmed_feed_mm_s.map(|feed| feed * ratio)),
             programmed_feed_mm_s,
-            override_pct: newest.override_pct,
+
             spindle_rpm: newest.spindle_rpm,
             tau_s: running.and_then(|running| running.tau_s),
             ks_kw_s_per_mm: running.and_then(|running| running.ks),
-            rate_mm_s: running.and_then(|running| running.rate_mm_s),
+
             spark_out_rate_mm_s: running.and_then(|running| running.spark_out_rate_mm_s),
         }
     }

@@ -37,7 +37,7 @@ pub(super) struct Running {
     removed_mm: f64,
     pub tau_s: Option<f64>,
     pub ks: Option<f64>,
-    pub rate_mm_s: Option<f64>,
+    rate_mm_s: Option<f64>,
     pub spark_out_rate_mm_s: Option<f64>,
 }
 

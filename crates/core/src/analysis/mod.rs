@@ -26,7 +26,7 @@ mod tests;
 mod trace;
 
 pub use align::{Aligner, Frame};
-pub use analyzer::{Analyzer, Finding, MeasuredCycle};
+pub(crate) use analyzer::{Analyzer, Finding, MeasuredCycle};
 pub use fit::StepResponse;
 pub use measurement::*;
-pub use present::LiveState;
+pub(crate) use present::LiveState;

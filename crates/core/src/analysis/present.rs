@@ -6,37 +6,22 @@ use crate::Stage;
 
 /// The state of a machine at its newest power sample. `None` is unknown.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct LiveState {
-    pub time_s: Option<f64>,
-    /// Total power as it came, unfiltered.
-    pub power_kw: Option<f64>,
+pub(crate) struct LiveState {
     /// As signalled, or else the recipe's stage whose feed the feed signal matches.
     pub stage: Option<Stage>,
     pub in_cycle: bool,
-    /// Since the cycle's start.
-    pub elapsed_s: Option<f64>,
-    /// Since the signalled stage last changed.
-    pub stage_elapsed_s: Option<f64>,
     pub idle_kw: Option<f64>,
     /// Idle plus drag. Drag is this part's if known, else the last part's, else zero.
     pub baseline_kw: Option<f64>,
     pub drag_known: bool,
-    /// The standard deviation of power from one 10 ms mean to the next.
-    pub noise_kw: Option<f64>,
     /// The wheel has met the part.
     pub contact: bool,
-    /// From the feed signal, else the position, else the recipe times any override.
-    pub feed_mm_s: Option<f64>,
     /// The recipe's feed for this stage, on the radius.
     pub programmed_feed_mm_s: Option<f64>,
-    pub override_pct: Option<f64>,
     pub spindle_rpm: Option<f64>,
     /// Of this part only, once it is determined.
     pub tau_s: Option<f64>,
     pub ks_kw_s_per_mm: Option<f64>,
-    /// The true removal rate at the latest estimate.
-    pub rate_mm_s: Option<f64>,
     /// The removal rate when spark-out starts, as foreseen or as it was.
     pub spark_out_rate_mm_s: Option<f64>,
 }
@@ -50,7 +35,7 @@ const RINGING_S: f64 = 0.4;
 #[derive(Debug, Default)]
 pub(super) struct Present {
     stage: Option<Stage>,
-    pub stage_since_s: Option<f64>,
+
     smooth: Option<(f64, f64)>,
     dragging_since_s: Option<f64>,
     above_since_s: Option<f64>,
@@ -61,7 +46,7 @@ pub(super) struct Present {
 }
 
 impl Present {
-    pub(super) fn see_stage(&mut self, stage: Option<Stage>, time_s: f64) {
+    pub(super) fn see_stage(&mut self, stage: Option<Stage>) {
         if stage != self.stage {
             // A return to an earlier stage is a new approach to the part, or a new part.
             if stage.is_some_and(|stage| {
@@ -69,11 +54,11 @@ impl Present {
             }) {
                 self.leave_part();
             }
-            (self.stage, self.stage_since_s) = (stage, stage.map(|_| time_s));
+            self.stage = stage;
         }
     }
 
-    pub(super) fn leave_part(&mut self) {
+    fn leave_part(&mut self) {
         (self.contact, self.above_since_s, self.dragging_since_s) = (false, None, None);
     }
 

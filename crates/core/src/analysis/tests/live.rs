@@ -70,9 +70,10 @@ fn contact_is_seen_soon_after_it_happens_and_never_in_air_or_coolant() {
         let shift = Shift::of(spec, 100.0, 4);
         let (states, _) = watch(&shift, CNC);
         for (part, truth) in shift.truths.iter().enumerate() {
-            let state =
-                states.iter().find(|s| s.time_s > Some(truth.start_s) && s.contact).unwrap();
-            let late_s = state.elapsed_s.unwrap() - truth.first_touch_s.unwrap();
+            let mut in_time = shift.rows.iter().zip(&states);
+            let (row, state) =
+                in_time.find(|(row, state)| row.time_s > truth.start_s && state.contact).unwrap();
+            let late_s = row.time_s - truth.start_s - truth.first_touch_s.unwrap();
             let allowed_s = if part == 0 { 1.0 } else { 0.5 };
             assert!((0.0..allowed_s).contains(&late_s), "part {part}, drag {drag_kw}: {late_s} s");
             assert_near(state.baseline_kw, 3.58 + drag_kw, 0.08);
@@ -90,5 +91,5 @@ fn the_present_state_does_not_wait_for_a_late_cnc() {
     }
     let state = analyzer.now();
     assert!(state.contact && state.in_cycle && state.stage == Some(Stage::Roughing));
-    assert_near(state.elapsed_s, 1.9, 0.02);
+    assert_near(state.baseline_kw, 3.772, 0.02);
 }
