@@ -17,6 +17,10 @@ def cycles_of(subscriber, count):
     return wait_for(arrived, f"{count} cycles", timeout_s=60 + 20 * count)
 
 
+def power_watts(gateway):
+    return gateway.metric("grindgate_power_watts") or 0
+
+
 def assert_true_to(cycles, parts):
     assert [cycle["part_id"] for cycle in cycles] == [str(part["part"]) for part in parts]
     for cycle, part in zip(cycles, parts, strict=True):
@@ -63,7 +67,7 @@ def test_tau_holds_with_a_cnc_clock_minutes_off_and_100_ms_sampling(tmp_path, br
             assert offset_s() == pytest.approx(-420, abs=1)
 
             # Someone sets the clock, wrongly again, while the third part is being ground.
-            wait_for(lambda: gateway.metric("grindgate_power_watts") > 4500, "roughing")
+            wait_for(lambda: power_watts(gateway) > 4500, "roughing")
             cell.do("clock 420")
             assert_true_to(cycles_of(subscriber, 3), cell.events("part"))
             assert offset_s() == pytest.approx(420, abs=1)
@@ -150,7 +154,7 @@ def test_the_loop_closes_and_falls_back_to_neutral(tmp_path, broker, subscriber)
             wait_for(lambda: override() == 100, "the end of the advice")
             cell.do("rough endlessly")
             cell.do("grind 1")
-            wait_for(lambda: gateway.metric("grindgate_power_watts") > 4700, "roughing")
+            wait_for(lambda: power_watts(gateway) > 4700, "roughing")
             wait_for(lambda: override() != 100, "an override")
             cell.do("daq off")
             wait_for(lambda: override() == 100, "a neutral override")

@@ -98,7 +98,8 @@ def test_data_flows_within_10_s_of_a_restart_a_renumbering_and_a_freeze(tmp_path
             wait_for_data(gateway, timeout_s=10)
             print(f"{mode}, {what}: data after {time.monotonic() - started:.1f} s")
             # The variable that takes over the old id in a renumbering holds 666.
-            assert gateway.metric("grindgate_power_watts") == pytest.approx(3580, abs=200)
+            watts = wait_for(lambda: gateway.metric("grindgate_power_watts"), "the power")
+            assert watts == pytest.approx(3580, abs=200)
 
         wait_for_data(gateway)
         for what, renumbered in (("restart", False), ("renumbering", True)):
