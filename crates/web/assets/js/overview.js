@@ -7,6 +7,9 @@ import { liveChart } from "./live-chart.js";
 import { feedAdvice, lastCycleLine, liveFigures, outOfTouch } from "./machine-state.js";
 import { signalNotices, stageTag, wheelAdvice } from "./machine-state.js";
 
+/** So that bore-2 comes before bore-10. */
+const NATURAL_ORDER = new Intl.Collator("en", { numeric: true }).compare;
+
 /**
  * @param {string} id
  * @param {AbortSignal} signal
@@ -92,7 +95,7 @@ export function overview(signal) {
     onStatus(status) {
       last = status ?? last;
       if (!last) return;
-      const ids = last.machines.map(({ id }) => id);
+      const ids = last.machines.map(({ id }) => id).sort(NATURAL_ORDER);
       if (ids.length !== cards.size || ids.some((id) => !cards.has(id))) {
         cards = new Map(ids.map((id) => [id, cards.get(id) ?? machineCard(id, signal)]));
         fill(grid, ...[...cards.values()].map((card) => card.element));

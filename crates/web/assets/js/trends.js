@@ -90,9 +90,17 @@ class Run {
     return [this.records.map(({ cycle }) => cycle), column(value), column(limit)];
   }
 
+  /**
+   * Whether dress intervals are wide enough to tell apart.
+   * @param {Pen} pen
+   */
+  isRoomy(pen) {
+    return (pen.right - pen.left) / this.fresh.size > 14;
+  }
+
   /** @param {Pen} pen */
   markDressings(pen) {
-    const roomy = (pen.right - pen.left) / this.fresh.size > 14;
+    const roomy = this.isRoomy(pen);
     for (const cycle of this.fresh) {
       const x = pen.x(cycle - 0.5);
       if (roomy) pen.upright(x, "rule", [], 1);
@@ -123,7 +131,8 @@ class Run {
       const y = value(record);
       if (y !== undefined) wheels.at(-1)?.push([pen.x(record.cycle), pen.y(y)]);
     }
-    for (const points of wheels) pen.line(points, "measured");
+    if (this.isRoomy(pen)) for (const points of wheels) pen.line(points, "measured");
+    for (const [x, y] of wheels.flat()) pen.box([x - 1.5, x + 1.5], [y - 1.5, y + 1.5], "measured");
   }
 
   /** @param {Pen} pen */

@@ -189,7 +189,7 @@ impl Tally {
         let warnings: Vec<_> =
             self.warnings.iter().map(|(what, n)| format!("{what} ({n})")).collect();
         details.push(match warnings.is_empty() {
-            true => "Nothing else raised a warning or an alarm.".into(),
+            true => "Dressing aside, there was no warning or alarm.".into(),
             false => format!("Warnings and alarms: {}.", warnings.join(", ")),
         });
         let headline = format!("{} of {} gave a good fit.", self.good, count(self.cycles, "cycle"));
@@ -283,8 +283,8 @@ impl RecipeTally {
         )];
         details.push(match self.beyond_need_s.get() {
             Some(beyond_s) => format!(
-                "{beyond_s:.1} s are spark-out beyond need. A fixed dwell could lose {:.1} s of \
-                 that; the rest takes a dwell set for each part.",
+                "{beyond_s:.1} s are spark-out beyond need. A fixed dwell could be cut by \
+                 {:.1} s; the rest takes a dwell set for each part.",
                 self.least_beyond_need_s.unwrap_or(0.0)
             ),
             None => "Spark-out is not judged: that needs a good fit, a feed, and \
@@ -360,16 +360,13 @@ mod tests {
     }
 
     #[test]
-    fn a_fixed_dwell_can_lose_only_what_the_neediest_part_spared() {
+    fn a_fixed_dwell_can_be_cut_only_by_what_the_neediest_part_spared() {
         let mut tally = Tally::default();
         for spare_s in [1.0, 0.2, 0.6] {
             tally.add_cycle(&CycleRecord { spark_out_spare_s: Some(spare_s), ..part(1) });
         }
         let said = tally.conclude(None)[1].to_string();
-        assert!(
-            said.contains("0.6 s are spark-out") && said.contains("could lose 0.2 s"),
-            "{said}"
-        );
+        assert!(said.contains("0.6 s are spark-out") && said.contains("cut by 0.2 s"), "{said}");
     }
 
     #[test]
