@@ -12,7 +12,7 @@ use tokio::sync::broadcast;
 use crate::{BrokerStatus, MachineStatus, SourceStatus, StoreStatus};
 
 /// The length of each machine's live curve: a minute at 20 points a second.
-pub const CURVE_POINTS: usize = 1200;
+const CURVE_POINTS: usize = 1200;
 
 /// How far a subscriber may fall behind before it misses updates.
 const BACKLOG: usize = 4096;

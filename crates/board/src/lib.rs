@@ -6,5 +6,5 @@
 mod board;
 mod status;
 
-pub use board::{Board, CURVE_POINTS, CurvePoint, Update};
+pub use board::{Board, CurvePoint, Update};
 pub use status::*;

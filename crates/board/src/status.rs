@@ -61,7 +61,7 @@ impl MachineStatus {
     }
 }
 
-/// One source, now. Counters run from the start of the process.
+/// One source, now. Counters run from when it was started, which a reload may do again.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct SourceStatus {
     pub driver: String,

@@ -32,6 +32,7 @@ pub enum Timebase {
 /// Why a connection ended, in words for the engineer. It never holds a secret.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{cause}. {fix}")]
+#[non_exhaustive]
 pub struct Fault {
     /// What happened, without a full stop.
     pub cause: String,

@@ -35,6 +35,7 @@ pub struct BuildContext<'a> {
 
 /// A mistake in a source's settings or addresses.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct ConfigProblem {
     /// The key path below the source; empty for the source as a whole or for an address.
     pub key: String,

@@ -50,7 +50,7 @@ impl Batch {
         }
     }
 
-    pub fn sample_count(&self) -> usize {
+    pub(crate) fn sample_count(&self) -> usize {
         self.series.iter().map(Vec::len).sum()
     }
 }

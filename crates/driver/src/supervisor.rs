@@ -38,6 +38,7 @@ pub enum Delivery {
 
 /// How a source is doing.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct SourceHealth {
     pub up: bool,
     /// Why the last connection ended; `None` while it is up.
@@ -104,11 +105,16 @@ impl Writer {
     pub async fn write(&self, address: usize, value: f64) -> Result<f64, String> {
         let (reply, answer) = oneshot::channel();
         let request = WriteRequest { address, value, reply };
-        self.requests.try_send(request).map_err(|_| "the source is not taking writes")?;
-        match tokio::time::timeout(WRITE_TIMEOUT, answer).await {
+        // Machines that share a source write in the same instant, so a full queue is waited for.
+        let asked = async {
+            // If it cannot be sent, the request is dropped, and that ends the wait for its answer.
+            self.requests.send(request).await.ok();
+            answer.await
+        };
+        match tokio::time::timeout(WRITE_TIMEOUT, asked).await {
             Ok(Ok(result)) => result,
             Ok(Err(_)) => Err("the connection ended during the write".into()),
-            Err(_) => Err("the source did not answer the write in time".into()),
+            Err(_) => Err("the source did not answer in time. Check that it is connected".into()),
         }
     }
 }

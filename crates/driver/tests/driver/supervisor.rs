@@ -254,3 +254,18 @@ async fn a_driver_that_ignores_the_order_to_stop_is_abandoned() {
     source.stop().await;
     assert!(deliveries.recv().await.is_none());
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_writes_of_many_machines_in_one_instant_all_arrive() {
+    let (source, _deliveries) = start(Timebase::Gateway, |link, _| {
+        Box::pin(async move {
+            loop {
+                let request = link.next_write().await;
+                request.reply.send(Ok(request.value)).unwrap();
+            }
+        })
+    });
+    let writer = source.writer();
+    let writes = (0..60).map(|address| writer.write(address, 100.0));
+    assert_eq!(futures_util::future::join_all(writes).await, vec![Ok(100.0); 60]);
+}
