@@ -9,6 +9,8 @@ use crate::rate::RateMeter;
 
 /// A hole longer than this and than three scans is marked bad. Shorter ones do a fit no harm.
 const HOLE_S: f64 = 0.06;
+/// A hole's mark follows the last sample by this much, since of two at one time the first counts.
+const MARK_AFTER_S: f64 = 1e-6;
 /// An input must be unreadable for this long to count as bad, so that a spike costs no cycle.
 const DEBOUNCE_S: f64 = 0.02;
 /// The lowest top code of any model, that of ten bits, as a share of the range.
@@ -144,6 +146,7 @@ impl Pipeline {
     fn mark_hole(&mut self, batch: &mut Batch) {
         self.gathered = (0, 0.0);
         self.last_scan = None;
+        self.carried.newest_s += MARK_AFTER_S;
         for (address, channel) in self.channels.iter_mut().enumerate() {
             channel.sum_v = 0.0;
             batch.push(address, self.carried.newest_s, Value::Bad);

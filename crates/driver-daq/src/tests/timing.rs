@@ -196,3 +196,12 @@ fn lines_without_clock_or_rate_are_spread_between_their_reads() {
     let times: Vec<f64> = push(&mut pipeline, b"2\n3\n", 8.25).iter().map(|s| s.time_s).collect();
     assert_eq!(times, [8.125, 8.25]);
 }
+
+#[test]
+fn the_mark_of_a_hole_is_later_than_the_sample_before_it() {
+    let mut pipeline = pipeline(json!({ "model": "di-2108", "rate_hz": 1000 }));
+    let lossy = |time_s: f64| (!(10.0..10.5).contains(&time_s)).then_some(time_s);
+    let samples = stream(&mut pipeline, 1000.0, 20.0, ramp, lossy);
+    let mark = samples.iter().position(|sample| sample.value == Value::Bad).unwrap();
+    assert!(samples[mark].time_s > samples[mark - 1].time_s);
+}
