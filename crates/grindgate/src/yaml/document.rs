@@ -13,30 +13,21 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use super::advice::{Complaint, did_you_mean, understand};
+use super::key::{child, is_within};
 use super::parse::{Node, decode, parse};
-use super::substitute::{Substitution, substitute};
+use super::scalar::readings;
+use super::substitute::Substitutions;
 use crate::failure::bad_input;
 
 const MAX_BYTES: u64 = 4 << 20;
 const MAX_PROBLEMS: usize = 100;
 
-/// A mistake at a key path such as `machines.bore-1.recipes.default.stages[1]`.
+/// A mistake at a key path.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Problem {
     pub(crate) key: String,
     pub(crate) cause: String,
     pub(crate) fix: String,
-}
-
-/// The path of `key` below `parent`.
-pub(crate) fn child(parent: &str, key: &str) -> String {
-    let dot = if parent.is_empty() || key.is_empty() || key.starts_with('[') { "" } else { "." };
-    format!("{parent}{dot}{key}")
-}
-
-fn is_within(key: &str, ancestor: &str) -> bool {
-    let below = |rest: &str| ancestor.is_empty() || rest.is_empty() || rest.starts_with(['.', '[']);
-    key.strip_prefix(ancestor).is_some_and(below)
 }
 
 /// Where a key path is.
@@ -52,7 +43,7 @@ pub(crate) struct Document {
     file: PathBuf,
     value: Value,
     spots: HashMap<String, Spot>,
-    substitutions: Vec<Substitution>,
+    substitutions: Substitutions,
     /// Paths already at fault. What follows from their absence is not worth reporting.
     faulty: Vec<String>,
     problems: Vec<Problem>,
@@ -88,7 +79,7 @@ impl Document {
             file: file.into(),
             value: Value::Null,
             spots: HashMap::new(),
-            substitutions: Vec::new(),
+            substitutions: Substitutions::default(),
             faulty: Vec::new(),
             problems: Vec::new(),
         };
@@ -139,27 +130,16 @@ impl Document {
     /// The likelier reading of a scalar, and the other one.
     fn scalar(&mut self, path: &str, text: String, plain: bool) -> (Value, Option<Value>) {
         let base_dir = self.base_dir().to_owned();
-        let filled = match substitute(&text, path, &base_dir, &mut self.substitutions) {
-            Ok(filled) => filled,
+        match self.substitutions.fill(&text, path, &base_dir) {
+            Ok(filled) => {
+                let as_written = plain && filled == text;
+                readings(filled, as_written)
+            }
             Err((cause, fix)) => {
                 self.problem(path, cause, fix);
                 self.faulty.push(path.into());
-                return (Value::String(text), None);
+                (Value::String(text), None)
             }
-        };
-        let as_written = plain && filled == text;
-        let typed = match filled.to_ascii_lowercase().as_str() {
-            // A key with nothing under it is an empty section.
-            "" | "~" | "null" if as_written => return (Value::Null, Some(Map::new().into())),
-            "yes" | "on" => return (filled.into(), Some(true.into())),
-            "no" | "off" => return (filled.into(), Some(false.into())),
-            "true" => Some(true.into()),
-            "false" => Some(false.into()),
-            _ => number(&filled),
-        };
-        match typed {
-            Some(typed) if as_written => (typed, Some(filled.into())),
-            typed => (filled.into(), typed),
         }
     }
 
@@ -305,30 +285,10 @@ impl Document {
         for Problem { key, cause, fix } in problems {
             let line = self.line(&key).map(|line| format!(":{line}")).unwrap_or_default();
             let said =
-                self.without_secrets(&key, format!("{}. {fix}", cause.trim_end_matches('.')));
+                self.substitutions.conceal(&key, format!("{}. {fix}", cause.trim_end_matches('.')));
             let said = format!("{key}: {said}").replace(char::is_control, " ");
             write!(report, "\n{file}{line}: {said}")?;
         }
         Err(bad_input(report))
     }
-
-    /// Puts references back in place of what they stood for, since any of them may be a secret.
-    fn without_secrets(&self, key: &str, mut message: String) -> String {
-        let made = self.substitutions.iter().filter(|made| !made.text.is_empty());
-        for Substitution { reference, text, .. } in made.filter(|made| is_within(&made.path, key)) {
-            let quoted = format!("{text:?}");
-            message = message.replace(&quoted[1..quoted.len() - 1], "\0").replace(text, "\0");
-            message = message.replace('\0', reference);
-        }
-        message
-    }
-}
-
-fn number(text: &str) -> Option<Value> {
-    if let Some(hex) = text.strip_prefix("0x") {
-        return u64::from_str_radix(hex, 16).ok().map(Value::from);
-    }
-    let whole =
-        text.parse::<i64>().map(Value::from).or_else(|_| text.parse::<u64>().map(Value::from));
-    whole.ok().or_else(|| serde_json::Number::from_f64(text.parse().ok()?).map(Value::Number))
 }

@@ -2,7 +2,9 @@
 
 mod advice;
 mod document;
+mod key;
 mod parse;
+mod scalar;
 mod substitute;
 
 use std::path::Path;
@@ -10,7 +12,8 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 
 pub(crate) use advice::did_you_mean;
-pub(crate) use document::{Document, Problem, child};
+pub(crate) use document::{Document, Problem};
+pub(crate) use key::child;
 
 /// Reads a whole file into one type.
 pub(crate) fn read_file<T: DeserializeOwned>(path: &Path) -> anyhow::Result<T> {

@@ -8,7 +8,7 @@ use yaml_rust2::scanner::TScalarStyle;
 
 /// Aliases can make a small file huge, so the limit is on what it expands to.
 const MAX_WEIGHT: usize = 500_000;
-/// Text of this length weighs as much as one more node.
+/// Text of this length, in a value or in the keys above it, weighs as much as one more node.
 const BYTES_A_NODE: usize = 64;
 const MAX_DEPTH: usize = 32;
 
@@ -54,8 +54,13 @@ pub(super) fn decode(bytes: &[u8]) -> String {
 }
 
 pub(super) fn parse(text: &str) -> Result<Node, SyntaxError> {
-    let mut builder =
-        Builder { parser: Parser::new_from_str(text), text, anchors: HashMap::new(), weight: 0 };
+    let mut builder = Builder {
+        parser: Parser::new_from_str(text),
+        text,
+        anchors: HashMap::new(),
+        weight: 0,
+        path_bytes: 0,
+    };
     let mut root = None;
     loop {
         match builder.next()? {
@@ -75,6 +80,8 @@ struct Builder<'a> {
     text: &'a str,
     anchors: HashMap<usize, Node>,
     weight: usize,
+    /// The length of the keys above the node in hand. Every node is filed under its whole path.
+    path_bytes: usize,
 }
 
 impl Builder<'_> {
@@ -120,6 +127,8 @@ impl Builder<'_> {
         };
         if anchor != 0 || matches!(node, Node::Scalar { .. }) {
             self.weigh(&node, line, depth)?;
+        } else {
+            self.count(line, depth)?;
         }
         if anchor != 0 {
             self.anchors.insert(anchor, node.clone());
@@ -127,23 +136,36 @@ impl Builder<'_> {
         Ok(node)
     }
 
-    /// Counts a copy of `node` against the limits.
-    fn weigh(&mut self, node: &Node, line: usize, depth: usize) -> Result<(), SyntaxError> {
-        self.weight += 1;
+    /// Counts one node against the limits.
+    fn count(&mut self, line: usize, depth: usize) -> Result<(), SyntaxError> {
+        self.weight += 1 + self.path_bytes / BYTES_A_NODE;
         if self.weight > MAX_WEIGHT || depth > MAX_DEPTH {
-            return fail(line, "the file expands to too many values", "Use fewer nested aliases.");
+            let fix = "Use fewer nested aliases, and shorter keys.";
+            return fail(line, "the file expands to too many values", fix);
         }
+        Ok(())
+    }
+
+    /// Counts a copy of `node`, with all that it holds.
+    fn weigh(&mut self, node: &Node, line: usize, depth: usize) -> Result<(), SyntaxError> {
+        self.count(line, depth)?;
         match node {
             Node::Scalar { text, .. } => self.weight += text.len() / BYTES_A_NODE,
             Node::List(items) => {
                 items.iter().try_for_each(|(_, item)| self.weigh(item, line, depth + 1))?;
             }
             Node::Map(entries) => entries.iter().try_for_each(|entry| {
-                self.weight += entry.key.len() / BYTES_A_NODE;
-                self.weigh(&entry.value, line, depth + 1)
+                self.below(&entry.key, |this| this.weigh(&entry.value, line, depth + 1))
             })?,
         }
         Ok(())
+    }
+
+    fn below<T>(&mut self, key: &str, visit: impl FnOnce(&mut Self) -> T) -> T {
+        self.path_bytes += key.len();
+        let visited = visit(self);
+        self.path_bytes -= key.len();
+        visited
     }
 
     fn list(&mut self, depth: usize) -> Result<Node, SyntaxError> {
@@ -167,7 +189,7 @@ impl Builder<'_> {
                 return fail(line, "a key must be plain text", "Check the brackets.");
             };
             let (event, value_line) = self.next()?;
-            match self.node(event, value_line, depth + 1)? {
+            match self.below(&key, |this| this.node(event, value_line, depth + 1))? {
                 value if plain && key == "<<" => merge(value, line, &mut merged)?,
                 value => entries.push(Entry { key, line, value }),
             }

@@ -5,43 +5,87 @@
 use std::io::Read;
 use std::path::Path;
 
+use super::key::is_within;
+
 const MAX_FILE_BYTES: u64 = 64 * 1024;
+/// One file can be named many times over, so there is a limit on them all.
+const MAX_TOTAL_BYTES: usize = 4 << 20;
 
 /// A reference as it was written, and the text that it stands for.
-pub(super) struct Substitution {
+struct Substitution {
     /// The key path of the value that holds it.
-    pub(super) path: String,
-    pub(super) reference: String,
-    pub(super) text: String,
+    path: String,
+    reference: String,
+    text: String,
 }
 
-/// The text with its references filled in and added to `made`, or a cause and a fix.
-pub(super) fn substitute(
-    mut text: &str,
-    path: &str,
-    base_dir: &Path,
-    made: &mut Vec<Substitution>,
-) -> Result<String, (String, String)> {
-    let mut result = String::new();
-    while let Some((before, after)) = text.split_once("${") {
-        if let Some(before) = before.strip_suffix('$') {
-            result.extend([before, "${"]);
-            text = after;
-            continue;
+/// Those made in one file.
+#[derive(Default)]
+pub(super) struct Substitutions {
+    made: Vec<Substitution>,
+    bytes: usize,
+}
+
+impl Substitutions {
+    /// The text with its references filled in, or a cause and a fix.
+    pub(super) fn fill(
+        &mut self,
+        mut text: &str,
+        path: &str,
+        base_dir: &Path,
+    ) -> Result<String, (String, String)> {
+        let mut result = String::new();
+        while let Some((before, after)) = text.split_once("${") {
+            if let Some(before) = before.strip_suffix('$') {
+                result.extend([before, "${"]);
+                text = after;
+                continue;
+            }
+            let Some((name, rest)) = after.split_once('}') else {
+                let fix = "Add `}`, or write `$${` to mean `${`.";
+                return Err(("a `${` is not closed".into(), fix.into()));
+            };
+            if self.bytes > MAX_TOTAL_BYTES {
+                let cause = "the file's references stand for more than 4 MiB in all";
+                return Err((cause.into(), "Use them for short values only.".into()));
+            }
+            let found = look_up(name, base_dir)?;
+            result.extend([before, &found]);
+            self.bytes += path.len() + found.len();
+            let reference = format!("${{{name}}}");
+            self.made.push(Substitution { path: path.into(), reference, text: found });
+            text = rest;
         }
-        let (name, rest) = after.split_once('}').ok_or_else(|| {
-            ("a `${` is not closed".to_owned(), "Add `}`, or write `$${` to mean `${`.".to_owned())
-        })?;
-        let found = look_up(name, base_dir)?;
-        result.extend([before, &found]);
-        made.push(Substitution {
-            path: path.into(),
-            reference: format!("${{{name}}}"),
-            text: found,
-        });
-        text = rest;
+        Ok(result + text)
     }
-    Ok(result + text)
+
+    /// Puts the references below `key` back in place of what they stood for, since any of them may
+    /// be a secret.
+    pub(super) fn conceal(&self, key: &str, mut message: String) -> String {
+        let made = self.made.iter().filter(|m| !m.text.is_empty() && is_within(&m.path, key));
+        for Substitution { reference, text, .. } in made {
+            let quoted = format!("{text:?}");
+            message = mark(&mark(&message, &quoted[1..quoted.len() - 1]), text);
+            message = message.replace('\0', reference);
+        }
+        message
+    }
+}
+
+/// Puts a NUL for `text` wherever it is not just some digits of a longer number, as 0 is of 1000.
+fn mark(message: &str, text: &str) -> String {
+    let is_digit = |c: char| c.is_ascii_digit();
+    let (mut result, mut from) = (String::new(), 0);
+    for (at, _) in message.match_indices(text) {
+        let end = at + text.len();
+        let in_number = message[..at].ends_with(is_digit) || message[end..].starts_with(is_digit);
+        if !(in_number && text.chars().all(is_digit)) {
+            result += &message[from..at];
+            result.push('\0');
+            from = end;
+        }
+    }
+    result + &message[from..]
 }
 
 fn look_up(name: &str, base_dir: &Path) -> Result<String, (String, String)> {
