@@ -138,10 +138,35 @@ fn each_kind_of_mistake_is_named() {
         format!("{text}x-{i}: &a{i} [{}]\n", vec![format!("*a{}", i - 1); 9].join(", "))
     });
     let sim = "sources:\n  sim: { driver: mock }\n";
+    let plc = "\nsources:\n  plc: { driver: modbus, endpoint: \"tcp://127.0.0.1:1\" }\n";
     let cases = [
         (String::new(), "Add `version: 1`"),
         ("time_s,power_kw\n0,1\n".into(), "holds no keys"),
         (bomb, "too many values"),
+        (format!("? {}\n: [{}]\n", "k".repeat(100_000), "[], ".repeat(1000)), "too many values"),
+        (
+            format!("# {}\na: \"{}\"\n", "-".repeat(50_000), "${file:cell.yaml}".repeat(200)),
+            "more than 4 MiB in all",
+        ),
+        (
+            format!("{MOCK}    write_back: {{ source: grinder, heartbeat: h, min_pct: \"${{UNSET:-0}}\" }}\n"),
+            "Write 1 to 100.",
+        ),
+        (
+            edited(&[("source: cabinet", "source: cabinat"), ("unit: kW", "unit: furlong")]),
+            "not a unit of power",
+        ),
+        (
+            "machines: { m: { signals: { stage: { source: s, bits: { roughing: a, finishing: a } } } } }".into(),
+            "the bit of `roughing` too",
+        ),
+        (
+            format!(
+                "{}    write_back: {{ enabled: true, source: plc, heartbeat: \"holding:0\" }}\n",
+                MOCK.replacen("\nsources:\n", plc, 1)
+            ),
+            "may steer no other source",
+        ),
         (format!("a: {}", "[".repeat(100)), "cell.yaml:1:"),
         (format!("{EXAMPLE}---\nversion: 1\n"), "second document"),
         (edited(&[("version: 1", "version: 2")]), "does not read version 2"),
@@ -172,6 +197,24 @@ fn each_kind_of_mistake_is_named() {
     for (text, said) in cases {
         let ran = check(&text);
         assert!(ran.code == 2 && ran.stderr.contains(said), "wanted {said:?}: {ran:?}");
+    }
+}
+
+#[test]
+fn settings_that_can_have_no_effect_are_pointed_out() {
+    let ran = check(
+        "version: 1
+gateway: { id: g }
+sources: { sim: { driver: mock }, spare: { driver: mock } }
+machines:
+  m:
+    signals: { power: { source: sim, address: power } }
+    recipes: { ring: {} }
+    write_back: { enabled: true, source: sim, heartbeat: heartbeat, override: override }
+",
+    );
+    for said in ["uses the source `spare`", "no `program` signal", "no `stage` signal"] {
+        assert!(ran.code == 0 && ran.stdout.contains(said), "wanted {said:?}: {ran:?}");
     }
 }
 

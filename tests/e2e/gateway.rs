@@ -47,8 +47,8 @@ fn every_cycle_reaches_a_subscriber_with_its_tau_and_dress_advice() {
         assert_eq!(record["dress"] == "now", *true_s > 0.92, "{record}");
         assert!(record["time_ms"].is_i64() && record.get("start_s").is_none(), "{record}");
     }
-    assert_eq!(gateway.metric("grindgate_cycles_total"), Some(6.0));
-    assert_eq!(gateway.get("/readyz").0, 200);
+    assert_eq!(gateway.wait_for_metric("grindgate_cycles_total", 6.0), 6.0);
+    wait_for("readiness", || (gateway.get("/readyz").0 == 200).then_some(()));
     assert_eq!(grindgate(&["health", "--listen", &gateway.address()]).code, 0);
 
     assert_eq!(gateway.terminate(), Some(0));
@@ -134,6 +134,18 @@ fn a_reload_keeps_the_outbox_and_moves_to_another_broker_and_other_machines() {
     for topic in ["bore-1/cycle", "bore-2/cycle"] {
         assert_eq!(column(&subscriber.wait_for(topic, 2), "cycle"), serde_json::json!([1, 2]));
     }
+}
+
+#[test]
+fn samples_that_the_analysis_cannot_place_are_counted_as_dropped() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let file = folder.path().join("shift.csv");
+    std::fs::write(&file, "time_s,power_kw\n0,1\n0.1,1\n0.1,2\n0.2,1\n0.3,1\n").unwrap();
+    let gateway = Gateway::start(&format!(
+        "sources: {{ tape: {{ driver: replay, file: {file:?}, speed: max }} }}\n\
+         machines: {{ m: {{ signals: {{ power: {{ source: tape, address: power_kw }} }} }} }}\n"
+    ));
+    assert_eq!(gateway.wait_for_metric("grindgate_samples_dropped_total", 1.0), 1.0);
 }
 
 #[test]

@@ -33,7 +33,7 @@ pub(crate) fn free_port() -> u16 {
 
 /// `grindgate run` in a folder of its own.
 pub(crate) struct Gateway {
-    pub(crate) folder: TempDir,
+    folder: TempDir,
     child: Option<Child>,
     port: u16,
 }

@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::{anyhow, ensure};
 use grindgate_web::HttpConfig;
 
 use crate::failure::bad_input;
@@ -39,8 +39,11 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             Ipv6Addr::LOCALHOST.into()
         });
     }
-    let reply = get(address, if args.ready { "/readyz" } else { "/healthz" })
-        .with_context(|| format!("no gateway answers at {address}"))?;
+    let reply = get(address, if args.ready { "/readyz" } else { "/healthz" }).map_err(|error| {
+        anyhow!(
+            "no gateway answers at {address}: {error}. Check that it runs, and its `http.listen`."
+        )
+    })?;
     let (head, body) = reply.split_once("\r\n\r\n").unwrap_or((&reply, ""));
     ensure!(
         head.split(' ').nth(1) == Some("200"),

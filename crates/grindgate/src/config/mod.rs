@@ -35,17 +35,39 @@ pub(crate) struct Config {
     /// The sections that a reload cannot change, as they were written.
     pub(crate) fixed: BTreeMap<&'static str, Option<Value>>,
     pub(crate) sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
-    /// Sources that no machine reads, and that are therefore not started.
-    pub(crate) unused_sources: Vec<String>,
+    /// What is allowed, and yet unlikely to be meant. Each is a sentence.
+    pub(crate) warnings: Vec<String>,
     pub(crate) machines: BTreeMap<String, MachinePlan>,
 }
 
-#[derive(Clone, PartialEq)]
 pub(crate) struct MachinePlan {
     pub(crate) setup: MachineSetup,
     /// The source of each signal.
     pub(crate) sources: BTreeMap<Signal, String>,
     pub(crate) write_back: Option<WriteBackPlan>,
+}
+
+impl MachinePlan {
+    fn warnings(&self) -> Vec<String> {
+        let MachineSetup { machine, signals, recipes, .. } = &self.setup;
+        let mut warnings = Vec::new();
+        if !signals.contains(&Signal::Program)
+            && recipes.keys().any(|name| name != Recipe::DEFAULT_NAME)
+        {
+            warnings.push(format!(
+                "`{machine}` has no `program` signal, so no recipe but `default` is ever chosen. \
+                 Add the signal, or name the recipe `default`."
+            ));
+        }
+        let steers = |plan: &WriteBackPlan| plan.feed_override.or(plan.dwell).is_some();
+        if !signals.contains(&Signal::Stage) && self.write_back.as_ref().is_some_and(steers) {
+            warnings.push(format!(
+                "`{machine}` has no `stage` signal, so its override and dwell stay neutral. Add \
+                 the signal to get live advice."
+            ));
+        }
+        warnings
+    }
 }
 
 impl Config {
@@ -98,10 +120,14 @@ impl Config {
                 (name.clone(), plan_machine(document, &id, name, file, &mut sources))
             })
             .collect();
-        let (sources, unused_sources) = sources.build(document, &data_dir, &machines);
+        let (sources, unused) = sources.build(document, &data_dir, &machines);
+        let warnings = (unused.iter())
+            .map(|id| format!("No machine uses the source `{id}`, so it is not started."))
+            .chain(machines.values().flat_map(MachinePlan::warnings))
+            .collect();
         let fixed = ["gateway", "http"].map(|key| (key, document.get(key).cloned())).into();
         let (http, storage) = (file.http, file.storage);
-        Self { id, data_dir, http, storage, mqtt, fixed, sources, unused_sources, machines }
+        Self { id, data_dir, http, storage, mqtt, fixed, sources, warnings, machines }
     }
 }
 

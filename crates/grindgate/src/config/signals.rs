@@ -28,9 +28,7 @@ pub(super) fn wire(
         let mut check = Check { document, path: &path, signal, written };
         check.keys_apply();
         let delay_s = check.delay_s();
-        let Some(mut source) = sources.find(check.document, &path, &written.source) else {
-            continue;
-        };
+        let mut source = sources.find(check.document, &path, &written.source);
         if let Some(conversion) = check.conversion(&mut source, file) {
             source.add_input(InputPlan { machine: machine.into(), signal, conversion, delay_s });
         }
@@ -110,6 +108,12 @@ impl Check<'_> {
             self.problem("bits", "`bits` stands in place of `address` and `map`", "Keep one form.");
         } else if bits.is_empty() {
             self.problem("bits", "no bit is listed", "Add one, as in `roughing: ADDRESS`.");
+        }
+        for (stage, bit) in bits {
+            if let Some((other, _)) = bits.range(..*stage).find(|(_, other)| *other == bit) {
+                let cause = format!("this is the bit of `{}` too", other.name());
+                self.problem(&format!("bits.{}", stage.name()), cause, "Give each stage its own.");
+            }
         }
         let key = |stage: &Stage| format!("{}.bits.{}", self.path, stage.name());
         Conversion::Bits(

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use grindgate_core::Signal;
 use grindgate_driver::{BuildContext, ConfigProblem, Driver, Registry, Timebase};
 use serde_json::{Map, Value};
 
 use super::{MachinePlan, check_id};
-use crate::gateway::InputPlan;
+use crate::gateway::{Conversion, InputPlan};
 use crate::yaml::{Document, Problem, child, did_you_mean};
 
 /// Everything about a source. A reload leaves it running while this stays the same.
@@ -15,9 +16,25 @@ use crate::yaml::{Document, Problem, child, did_you_mean};
 pub(crate) struct SourcePlan {
     pub(crate) driver: String,
     settings: Map<String, Value>,
-    pub(crate) addresses: Vec<String>,
+    addresses: Vec<String>,
     write_addresses: Vec<String>,
     pub(crate) inputs: Vec<InputPlan>,
+}
+
+impl SourcePlan {
+    /// Whether both read this machine's power, and in the same way.
+    pub(crate) fn reads_power_as(&self, other: &Self, machine: &str) -> bool {
+        let power = self.power(machine);
+        power.is_some() && power == other.power(machine) && self.settings == other.settings
+    }
+
+    /// The address, scale, offset and delay.
+    fn power(&self, machine: &str) -> Option<(&str, [f64; 3])> {
+        let input =
+            self.inputs.iter().find(|i| i.machine == machine && i.signal == Signal::Power)?;
+        let Conversion::Scaled { address, scale, offset } = input.conversion else { return None };
+        Some((self.addresses.get(address)?, [scale, offset, input.delay_s]))
+    }
 }
 
 #[derive(Default)]
@@ -27,7 +44,11 @@ struct Draft {
     uses: Vec<(String, String)>,
 }
 
-pub(super) struct Sources(BTreeMap<String, Draft>);
+pub(super) struct Sources {
+    drafts: BTreeMap<String, Draft>,
+    /// Stands in for a source that does not exist, so that the rest of a signal is still checked.
+    stand_in: Draft,
+}
 
 type Built = BTreeMap<String, (SourcePlan, Box<dyn Driver>)>;
 
@@ -40,24 +61,20 @@ impl Sources {
             check_id(document, &child("sources", &id), &id);
             (id, Draft { plan: SourcePlan { settings, ..SourcePlan::default() }, uses: Vec::new() })
         });
-        Self(drafts.collect())
+        Self { drafts: drafts.collect(), stand_in: Draft::default() }
     }
 
     /// The source that the `source` key below `path` names.
-    pub(super) fn find(
-        &mut self,
-        document: &mut Document,
-        path: &str,
-        id: &str,
-    ) -> Option<Wiring<'_>> {
-        if !self.0.contains_key(id) && !document.is_faulty(&child("sources", id)) {
-            let fix = match self.0.is_empty() {
+    pub(super) fn find(&mut self, document: &mut Document, path: &str, id: &str) -> Wiring<'_> {
+        if !self.drafts.contains_key(id) && !document.is_faulty(&child("sources", id)) {
+            let fix = match self.drafts.is_empty() {
                 true => "Add it under `sources`.".into(),
-                false => did_you_mean(id, self.0.keys().map(String::as_str)),
+                false => did_you_mean(id, self.drafts.keys().map(String::as_str)),
             };
             document.problem(&child(path, "source"), format!("there is no source `{id}`"), fix);
         }
-        self.0.get_mut(id).map(Wiring)
+        self.stand_in = Draft::default();
+        Wiring(self.drafts.get_mut(id).unwrap_or(&mut self.stand_in))
     }
 
     /// The sources to run, and the ids of those that nothing uses.
@@ -69,7 +86,7 @@ impl Sources {
     ) -> (Built, Vec<String>) {
         let registry = crate::drivers::registry();
         let (mut built, mut unused) = (Built::new(), Vec::new());
-        for (id, mut draft) in self.0 {
+        for (id, mut draft) in self.drafts {
             if draft.uses.is_empty() {
                 unused.push(id.clone());
             }
@@ -157,7 +174,8 @@ impl Draft {
     }
 }
 
-/// A simulation or a recording keeps its own time, which lines up with no other source's.
+/// A simulation or a recording keeps its own time, which lines up with no other source's. Nor does
+/// it say anything about a real machine, so advice drawn from it must never be written to one.
 fn check_timebases(
     document: &mut Document,
     built: &Built,
@@ -175,5 +193,37 @@ fn check_timebases(
                 format!("Take all of this machine's signals from `{own}`, or none."),
             );
         }
+        if plan.write_back.as_ref().is_some_and(|write_back| write_back.source != *own) {
+            document.problem(
+                &format!("machines.{machine}.write_back.source"),
+                format!("`{own}` is a simulation or a recording, and may steer no other source"),
+                "Set `enabled: false`, or read the signals from the machine that is written to.",
+            );
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    fn plan(rate_hz: u32, machines: &str) -> SourcePlan {
+        let text = format!(
+            "version: 1\ngateway: {{ id: g }}\n\
+             sources: {{ s: {{ driver: mock, rate_hz: {rate_hz} }} }}\nmachines: {{ {machines} }}"
+        );
+        let document = Document::from_text("cell.yaml".as_ref(), &text).unwrap();
+        Config::from_document(document).unwrap().sources.remove("s").unwrap().0
+    }
+
+    #[test]
+    fn another_machine_on_the_source_leaves_power_as_it_was_and_a_new_scale_or_setting_does_not() {
+        let machine = "m: { signals: { power: { source: s, address: power } } }";
+        let neighbour = "a: { signals: { power: { source: s, address: feed } } }";
+        let same = |new: SourcePlan| new.reads_power_as(&plan(100, machine), "m");
+        assert!(same(plan(100, &format!("{neighbour}, {machine}"))));
+        assert!(!same(plan(100, &machine.replace("source: s", "source: s, scale: 2"))));
+        assert!(!same(plan(200, machine)));
     }
 }

@@ -39,7 +39,10 @@ pub(super) fn plan(
         let fix = format!("Write {} to {}.", range.start(), range.end());
         document.problem(&child(&path, key), format!("{value} is out of range"), fix);
     }
-    let mut source = sources.find(document, &path, &file.source).filter(|_| file.enabled)?;
+    let mut source = sources.find(document, &path, &file.source);
+    if !file.enabled {
+        return None;
+    }
     let mut claim = |key: &str, address: Option<&String>| {
         let key = child(&path, key);
         let index = source.write(key.clone(), address?);

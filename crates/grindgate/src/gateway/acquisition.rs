@@ -1,12 +1,11 @@
 //! The running sources, machines and write-backs, and how they follow the configuration.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use futures_util::future::join_all;
 use grindgate_board::Board;
-use grindgate_core::Signal;
-use grindgate_driver::{Driver, Source};
+use grindgate_driver::{Driver, Source, Timebase};
 use grindgate_store::Store;
 use tokio::task::JoinHandle;
 
@@ -52,18 +51,23 @@ impl Acquisition {
         machines: BTreeMap<String, MachinePlan>,
         sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
     ) {
+        let carried_on = self.machines_whose_power_carries_on(&sources);
         self.retire(&machines, &sources).await;
         self.board.set_machines(machines.keys().map(String::as_str));
         self.board.set_sources(sources.keys().map(String::as_str));
         for (id, plan) in &machines {
-            if let Some(machine) = self.machines.get(id) {
-                let power = plan.sources.get(&Signal::Power);
-                machine
-                    .reconfigure(plan, power.is_none_or(|id| !self.sources.contains_key(id)))
-                    .await;
-            } else {
-                self.machines
-                    .insert(id.clone(), Arc::new(Machine::new(plan, &self.board, &self.store)));
+            match self.machines.get(id) {
+                Some(machine) if carried_on.contains(id) => machine.change(plan).await,
+                Some(machine) => {
+                    let running =
+                        plan.sources.iter().filter(|(_, s)| self.sources.contains_key(*s));
+                    let unbroken: Vec<_> = running.map(|(signal, _)| *signal).collect();
+                    machine.restart(plan, &unbroken).await;
+                }
+                None => {
+                    let machine = Machine::new(plan, &self.board, &self.store);
+                    self.machines.insert(id.clone(), Arc::new(machine));
+                }
             }
         }
         for (id, (plan, driver)) in sources {
@@ -81,6 +85,23 @@ impl Acquisition {
 
     pub(super) async fn stop(&mut self) {
         self.retire(&BTreeMap::new(), &BTreeMap::new()).await;
+    }
+
+    /// Those whose power is read as before, on the same timeline. For them a source that restarts
+    /// on another signal's account is only a short outage.
+    fn machines_whose_power_carries_on(
+        &self,
+        sources: &BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
+    ) -> BTreeSet<String> {
+        let carries_on = |machine: &&String| {
+            sources.iter().any(|(id, (plan, driver))| {
+                self.sources.get(id).is_some_and(|running| {
+                    plan.reads_power_as(&running.plan, machine)
+                        && (*plan == running.plan || driver.timebase() == Timebase::Gateway)
+                })
+            })
+        };
+        self.machines.keys().filter(carries_on).cloned().collect()
     }
 
     /// Stops what these plans do not keep: write-backs first, while they can still write neutral.

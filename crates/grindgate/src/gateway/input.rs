@@ -154,7 +154,17 @@ impl Input {
         };
         if let Some(reading) = again.filter(|_| !matches!(signal, Signal::Vibration)) {
             let firsts = batch.series.iter().filter_map(|series| series.first());
-            emit(firsts.fold(batch.complete_until_s, |s, first| s.min(first.time_s)), reading);
+            let time_s = firsts.fold(batch.complete_until_s, |s, first| s.min(first.time_s));
+            // Of two readings with one time only the first counts, and that must be the new one.
+            let is_replaced = match conversion {
+                Conversion::Scaled { address, .. } => (batch.series.get(*address))
+                    .and_then(|series| series.first())
+                    .is_some_and(|first| first.time_s <= time_s),
+                _ => false,
+            };
+            if !is_replaced {
+                emit(time_s, reading);
+            }
         }
         let address = match conversion {
             Conversion::Bits(bits) => return self.bits.combine(bits, batch, emit) - delay_s,
@@ -247,5 +257,16 @@ mod tests {
         map.insert("other", Reading::Stage(Stage::Idle));
         let (readings, _) = convert(Conversion::Stage { address: 0, map }, &values);
         assert_eq!(readings[3].1, Reading::Stage(Stage::Idle));
+    }
+
+    #[test]
+    fn a_value_from_before_a_silence_does_not_displace_the_first_one_after_it() {
+        let scaled = Conversion::Scaled { address: 0, scale: 1.0, offset: 0.0 };
+        let (_, mut input) = convert(scaled, &[Value::Number(3.0)]);
+        let (mut batch, mut readings) = (Batch::new(1, 20.0), Vec::new());
+        batch.push(0, 20.0, Value::Number(1.0));
+        input.suspend();
+        input.convert(&batch, |time_s, reading| readings.push((time_s, reading)));
+        assert_eq!(readings, [(19.5, Reading::Number(1.0))]);
     }
 }

@@ -1,6 +1,7 @@
 //! The running gateway: sources, machines, store, publisher and web server, wired together.
 
 mod acquisition;
+mod analysis;
 mod bits;
 mod curve;
 mod input;
@@ -12,7 +13,9 @@ mod write_back;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
+use anyhow::Context;
 use grindgate_board::{Board, BrokerStatus};
 use grindgate_publisher::{Metrics, MqttConfig, Publisher};
 use grindgate_store::Store;
@@ -26,6 +29,9 @@ use self::service::Service;
 pub(crate) use self::tap::Tap;
 use crate::config::Config;
 use crate::failure::bad_input;
+
+/// Containers are killed ten seconds after SIGTERM.
+const STOP_WITHIN: Duration = Duration::from_secs(9);
 
 pub(crate) struct Gateway {
     board: Board,
@@ -50,8 +56,9 @@ impl Gateway {
                     |error| if error.is_bad_input() { bad_input(error) } else { error.into() },
                 )?;
         let metrics = Metrics::new(board.clone(), &store);
+        // `/readyz` must not answer before it knows that a broker is expected.
         board.edit_broker(|broker| broker.configured = config.mqtt.is_some());
-        warn_of_unused(&config);
+        log_warnings(&config);
         let mut acquisition = Acquisition::new(board.clone(), store.clone());
         acquisition.apply(config.machines, config.sources).await;
         let render = metrics.clone();
@@ -86,7 +93,7 @@ impl Gateway {
             "only a restart can change {}. Undo that change, or restart the gateway",
             changed.join(" and ")
         );
-        warn_of_unused(&config);
+        log_warnings(&config);
         self.store.set_limits(&config.storage);
         self.store.set_outbox(config.mqtt.is_some());
         self.acquisition.apply(config.machines, config.sources).await;
@@ -99,21 +106,26 @@ impl Gateway {
         Ok(())
     }
 
-    /// Stops from upstream to downstream, so that each part can pass on what it holds.
-    pub(crate) async fn stop(mut self) -> anyhow::Result<()> {
+    pub(crate) async fn stop(self) -> anyhow::Result<()> {
+        tokio::time::timeout(STOP_WITHIN, self.stop_in_order()).await.ok().context(
+            "stopping took too long, so the newest records may not be saved. Check the disk that \
+             holds `gateway.data_dir`",
+        )?
+    }
+
+    /// From upstream to downstream, so that each part can pass on what it holds.
+    async fn stop_in_order(mut self) -> anyhow::Result<()> {
         self.acquisition.stop().await;
         self.store.flush().await;
-        if let Some((_, publisher)) = self.mqtt {
-            publisher.stop().await;
-        }
-        self.web.stop().await;
+        let services = self.mqtt.map(|(_, publisher)| publisher).into_iter().chain([self.web]);
+        futures_util::future::join_all(services.map(Service::stop)).await;
         tokio::task::spawn_blocking(move || self.store.close()).await?;
         Ok(())
     }
 }
 
-fn warn_of_unused(config: &Config) {
-    for source in &config.unused_sources {
-        tracing::warn!(source, "no machine uses this source, so it is not started");
+fn log_warnings(config: &Config) {
+    for warning in &config.warnings {
+        tracing::warn!("{warning}");
     }
 }

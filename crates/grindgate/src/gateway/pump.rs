@@ -22,11 +22,13 @@ pub(super) struct Route {
     inputs: Vec<Input>,
     /// What the board last heard of each input.
     shown: Vec<Option<(Health, Option<String>)>>,
+    /// Samples that arrived, and that the machine's analysis had to leave out.
+    dropped: u64,
 }
 
 impl Route {
     pub(super) fn new(machine: Arc<Machine>, inputs: Vec<Input>) -> Self {
-        Self { machine, shown: vec![None; inputs.len()], inputs }
+        Self { machine, shown: vec![None; inputs.len()], inputs, dropped: 0 }
     }
 }
 
@@ -84,10 +86,10 @@ impl Pump {
             Timebase::Gateway => None,
             Timebase::Own { speed } => Some(speed),
         };
-        for Route { machine, inputs, .. } in &mut self.routes {
+        for Route { machine, inputs, dropped, .. } in &mut self.routes {
             match &delivery {
                 Delivery::Batch { batch, arrived } => {
-                    machine.take(inputs, batch, *arrived, own_speed).await;
+                    *dropped += machine.take(inputs, batch, *arrived, own_speed).await;
                 }
                 Delivery::Gap => {
                     inputs.iter_mut().for_each(Input::reset);
@@ -113,13 +115,14 @@ impl Pump {
     /// Copies the source's health to the board. True if it has just come up or gone down.
     fn show_source(&self) -> bool {
         let health = self.health.borrow();
+        let left_out: u64 = self.routes.iter().map(|route| route.dropped).sum();
         let mut switched = false;
         self.board.edit_source(&self.id, |status| {
             switched = std::mem::replace(&mut status.up, health.up) != health.up;
             status.cause = health.fault.as_ref().map(ToString::to_string);
             status.warnings = health.warnings.values().cloned().collect();
             status.samples = health.samples;
-            status.samples_dropped = health.samples_dropped;
+            status.samples_dropped = health.samples_dropped.saturating_add(left_out);
             status.reconnects = health.reconnects;
             status.clock_offset_s = health.clock_offset_s;
         });
@@ -128,7 +131,7 @@ impl Pump {
 
     fn show_signals(&mut self, flow: Flow) {
         let source = self.health.borrow();
-        for Route { machine, inputs, shown } in &mut self.routes {
+        for Route { machine, inputs, shown, .. } in &mut self.routes {
             for (input, shown) in inputs.iter().zip(shown) {
                 let now = match flow {
                     Flow::Silent if source.up => (Health::Stale, Some(SILENT.into())),

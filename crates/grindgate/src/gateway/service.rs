@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
-/// Containers are killed ten seconds after SIGTERM, so no one part may take long.
+/// Longer than any service takes to give up on a peer that does not answer.
 const GRACE: Duration = Duration::from_secs(4);
 
 pub(super) struct Service {

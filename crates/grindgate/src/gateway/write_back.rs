@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use grindgate_board::{Board, Health, MachineStatus};
+use grindgate_board::{Board, Health, MachineStatus, SourceStatus};
 use grindgate_core::{Dress, Severity, Signal};
 use grindgate_driver::Writer;
 use tokio::time::MissedTickBehavior;
@@ -14,7 +14,10 @@ use super::machine::Machine;
 use crate::config::{DwellUnit, WriteBackPlan};
 
 const BEAT: Duration = Duration::from_millis(500);
+/// How long sources that are still connecting are waited for at the start.
 const SETTLING: Duration = Duration::from_secs(5);
+/// Power must be back for this long, so that a loose wire cannot make the feed hunt.
+const RECOVERY: Duration = Duration::from_secs(2);
 /// The largest count that fits a PLC's INT.
 const LAST_BEAT: u16 = 32767;
 
@@ -47,6 +50,30 @@ fn setpoints(plan: &WriteBackPlan, status: &MachineStatus, now_ms: i64) -> Setpo
     }
 }
 
+/// Trusts power only once it has stayed good for a while after a loss.
+#[derive(Default)]
+struct Trust {
+    lost: bool,
+    back_at: Option<Instant>,
+}
+
+impl Trust {
+    fn judge(&mut self, live: bool, now: Instant) -> bool {
+        if !live {
+            *self = Self { lost: true, back_at: None };
+        } else if self.lost {
+            self.lost = now - *self.back_at.get_or_insert(now) < RECOVERY;
+        }
+        !self.lost
+    }
+}
+
+/// Whether the source of power, or the one to write to, has yet to connect or fail.
+fn is_connecting(status: &MachineStatus, target: Option<&SourceStatus>) -> bool {
+    status.signals.get(&Signal::Power).is_some_and(|power| power.health == Health::Waiting)
+        || target.is_some_and(|source| !source.up && source.cause.is_none())
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
     Off,
@@ -61,6 +88,7 @@ pub(super) struct WriteBack {
     machine: Arc<Machine>,
     board: Board,
     mode: Mode,
+    trust: Trust,
     written: Option<Setpoints>,
     beat: u16,
     started: Instant,
@@ -79,6 +107,7 @@ impl WriteBack {
             machine,
             board,
             mode: Mode::Off,
+            trust: Trust::default(),
             written: None,
             beat: 0,
             started: Instant::now(),
@@ -96,7 +125,7 @@ impl WriteBack {
                 () = self.machine.changed.notified() => false,
             };
             if beating || self.mode != Mode::Failing {
-                self.update(beating).await;
+                self.update(beating, &stop).await;
             }
         }
         let (severity, message) = match self.write(NEUTRAL, None).await {
@@ -109,27 +138,29 @@ impl WriteBack {
         self.enter(Mode::Off, severity, &message).await;
     }
 
-    async fn update(&mut self, beating: bool) {
+    async fn update(&mut self, beating: bool, stop: &CancellationToken) {
         let status = self.board.machine(&self.machine.id).unwrap_or_default();
-        let power = status.signals.get(&Signal::Power).map(|power| power.health);
         // The first moments of a start, with sources still connecting, are no change of mode.
         if self.mode == Mode::Off
-            && power == Some(Health::Waiting)
             && self.started.elapsed() < SETTLING
+            && is_connecting(&status, self.board.sources().get(&self.plan.source))
         {
             return;
         }
-        let wanted = setpoints(&self.plan, &status, jiff::Timestamp::now().as_millisecond());
+        let trusted = self.trust.judge(status.is_live(), Instant::now());
+        let now_ms = jiff::Timestamp::now().as_millisecond();
+        let wanted = if trusted { setpoints(&self.plan, &status, now_ms) } else { NEUTRAL };
         // Each beat writes everything again, in case the controller has restarted.
         let held = self.written.take().filter(|_| !beating);
         let mut result = self.write(wanted, held).await;
-        if beating && result.is_ok() {
+        // On the way out, the time that is left belongs to the neutral values.
+        if beating && result.is_ok() && !stop.is_cancelled() {
             self.beat = self.beat % LAST_BEAT + 1;
             result = self.write_one("heartbeat", self.plan.heartbeat, self.beat.into()).await;
         }
         self.written = result.is_ok().then_some(wanted);
         match result {
-            Ok(()) if status.is_live() => {
+            Ok(()) if trusted => {
                 let message = "Write-back is active: advice is written to the machine.";
                 self.enter(Mode::Active, Severity::Info, message).await;
             }
@@ -237,5 +268,22 @@ mod tests {
         for health in [Health::Waiting, Health::Bad, Health::Stale, Health::Down] {
             assert_eq!(setpoints(&plan, &status(health, 80.0, 2.0), 0), NEUTRAL);
         }
+    }
+
+    #[test]
+    fn power_that_comes_and_goes_is_not_trusted_until_it_has_stayed() {
+        let (mut trust, start) = (Trust::default(), Instant::now());
+        let looks = [(0, true), (1, false), (5, true), (6, false), (7, true), (8, true), (9, true)];
+        let trusted = looks.map(|(s, live)| trust.judge(live, start + Duration::from_secs(s)));
+        assert_eq!(trusted, [true, false, false, false, false, false, true]);
+    }
+
+    #[test]
+    fn a_controller_that_connects_after_the_power_source_is_waited_for_unless_it_has_failed() {
+        let (live, connecting) = (status(Health::Good, 80.0, 2.0), SourceStatus::default());
+        assert!(is_connecting(&live, Some(&connecting)));
+        let failed = SourceStatus { cause: Some("refused".into()), ..connecting.clone() };
+        assert!(!is_connecting(&live, Some(&failed)));
+        assert!(!is_connecting(&live, Some(&SourceStatus { up: true, ..connecting })));
     }
 }

@@ -39,8 +39,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let (machines, sources) =
         (count(config.machines.len(), "machine"), count(config.sources.len(), "source"));
     writeln!(out, "{} is valid: {machines}, {sources}.", args.config.display())?;
-    for source in &config.unused_sources {
-        writeln!(out, "No machine uses the source `{source}`, so it will not be started.")?;
+    for warning in &config.warnings {
+        writeln!(out, "{warning}")?;
     }
     for (id, _) in config.machines.iter().filter(|(_, machine)| machine.write_back.is_some()) {
         writeln!(out, "Write-back is on for `{id}`: `run` will write to that machine.")?;

@@ -12,6 +12,9 @@ use crate::gateway::Input;
 /// How many rows of one kind may wait for the other: some seconds at the highest rates.
 const MAX_WAITING: usize = 100_000;
 
+/// How far vibration may trail power before the rows are written without it.
+const MAX_WAIT_S: f64 = 3.0;
+
 pub(super) struct Recorder<W: Write> {
     writer: Writer<W>,
     signals: Vec<Signal>,
@@ -74,6 +77,8 @@ impl<W: Write> Recorder<W> {
 
     fn write_ready(&mut self) -> Result<()> {
         self.frames.extend(std::iter::from_fn(|| self.aligner.pop()));
+        let overdue_s = self.frames.back().map_or(f64::MIN, |newest| newest.time_s - MAX_WAIT_S);
+        let ready_s = self.vibration_until_s.max(overdue_s);
         loop {
             let crowded = self.frames.len().max(self.vibration.len()) > MAX_WAITING;
             let next_frame_s = self.frames.front().map(|frame| frame.time_s);
@@ -83,7 +88,7 @@ impl<W: Write> Recorder<W> {
                     |signal| if signal == Signal::Vibration { value.clone() } else { Value::Empty };
                 self.write_row(time_s, cell)?;
             } else if let Some(frame) =
-                self.frames.pop_front_if(|frame| crowded || frame.time_s <= self.vibration_until_s)
+                self.frames.pop_front_if(|frame| crowded || frame.time_s <= ready_s)
             {
                 self.write_row(frame.time_s, |signal| cell(&frame, signal))?;
             } else {
@@ -126,7 +131,7 @@ impl<W: Write> Recorder<W> {
 
     /// Samples that came too late for their place in the file.
     pub(super) fn dropped(&self) -> u64 {
-        self.dropped
+        self.dropped + self.aligner.dropped()
     }
 }
 
@@ -143,4 +148,24 @@ fn cell(frame: &Frame, signal: Signal) -> Value {
         _ => Some(Value::Empty),
     };
     value.unwrap_or(Value::Bad)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::gateway::{Conversion, InputPlan};
+
+    #[test]
+    fn power_is_written_while_the_source_of_vibration_is_away() {
+        let mut recorder = Recorder::new(Vec::new(), &[Signal::Power, Signal::Vibration]).unwrap();
+        let conversion = Conversion::Scaled { address: 0, scale: 1.0, offset: 0.0 };
+        let plan =
+            InputPlan { machine: "m".into(), signal: Signal::Power, conversion, delay_s: 0.0 };
+        let mut batch = Batch::new(1, 10.0);
+        for tenth in 0..=100 {
+            batch.push(0, f64::from(tenth) / 10.0, grindgate_driver::Value::Number(1.0));
+        }
+        recorder.take(&mut [Input::new(plan)], &batch).unwrap();
+        assert_eq!(recorder.seconds(), 10.0 - MAX_WAIT_S);
+    }
 }
