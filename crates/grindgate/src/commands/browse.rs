@@ -98,7 +98,11 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     }
     let listing = runtime::block_on(async {
         let listed = browser.variables(&args.filter, args.limit).await;
-        listed.map_err(|fault| anyhow::anyhow!(as_options(&fault.to_string())))
+        listed.map_err(|fault| {
+            let message = as_options(&fault.to_string());
+            let names_root = fault.cause.starts_with(&format!("`{}`", args.root.trim()));
+            if names_root { bad_input(message) } else { anyhow::anyhow!(message) }
+        })
     })?;
     let heading = ["ADDRESS", "TYPE", "ACCESS", "VALUE", if args.paths { "NODE" } else { "PATH" }];
     print(&mut out, args.json, &listing.variables, heading, |v| variable_row(v, args.paths))?;
