@@ -15,11 +15,16 @@ const MAX_WAITING: usize = 100_000;
 /// How far vibration may trail power before the rows are written without it.
 const MAX_WAIT_S: f64 = 3.0;
 
+/// A source's first values come one by one, so the file starts once all are in, or after this long.
+const LEAD_IN_S: f64 = 0.5;
+
 pub(super) struct Recorder<W: Write> {
     writer: Writer<W>,
     signals: Vec<Signal>,
     aligner: Aligner,
     frames: VecDeque<Frame>,
+    /// When the lead-in ends; unknown before the first frame.
+    lead_in_until_s: Option<f64>,
     /// Vibration keeps its own rate, so its samples get rows of their own between power's.
     vibration: VecDeque<(f64, Value)>,
     vibration_until_s: f64,
@@ -39,6 +44,7 @@ impl<W: Write> Recorder<W> {
             signals: signals.into(),
             aligner: Aligner::new(&aligned),
             frames: VecDeque::new(),
+            lead_in_until_s: None,
             vibration: VecDeque::new(),
             vibration_until_s: if aligned == signals { f64::INFINITY } else { f64::NEG_INFINITY },
             span_s: None,
@@ -76,7 +82,14 @@ impl<W: Write> Recorder<W> {
     }
 
     fn write_ready(&mut self) -> Result<()> {
-        self.frames.extend(std::iter::from_fn(|| self.aligner.pop()));
+        while let Some(frame) = self.aligner.pop() {
+            let until_s = self.lead_in_until_s.get_or_insert(frame.time_s + LEAD_IN_S);
+            let is_known = |signal: &Signal| cell(&frame, *signal) != Value::Bad;
+            if frame.time_s >= *until_s || self.signals.iter().all(is_known) {
+                *until_s = f64::MIN;
+                self.frames.push_back(frame);
+            }
+        }
         let overdue_s = self.frames.back().map_or(f64::MIN, |newest| newest.time_s - MAX_WAIT_S);
         let ready_s = self.vibration_until_s.max(overdue_s);
         loop {
@@ -155,17 +168,30 @@ mod tests {
     use super::*;
     use crate::gateway::{Conversion, InputPlan};
 
-    #[test]
-    fn power_is_written_while_the_source_of_vibration_is_away() {
-        let mut recorder = Recorder::new(Vec::new(), &[Signal::Power, Signal::Vibration]).unwrap();
+    /// Ten seconds of power, bad until `good_from_s`; no other signal ever comes.
+    fn recorded(signals: &[Signal], good_from_s: f64) -> Recorder<Vec<u8>> {
+        let mut recorder = Recorder::new(Vec::new(), signals).unwrap();
         let conversion = Conversion::Scaled { address: 0, scale: 1.0, offset: 0.0 };
         let plan =
             InputPlan { machine: "m".into(), signal: Signal::Power, conversion, delay_s: 0.0 };
         let mut batch = Batch::new(1, 10.0);
-        for tenth in 0..=100 {
-            batch.push(0, f64::from(tenth) / 10.0, grindgate_driver::Value::Number(1.0));
+        for time_s in (0..=100).map(|tenth| f64::from(tenth) / 10.0) {
+            let power_kw = if time_s < good_from_s { f64::NAN } else { 1.0 };
+            batch.push(0, time_s, grindgate_driver::Value::Number(power_kw));
         }
         recorder.take(&mut [Input::new(plan)], &batch).unwrap();
-        assert_eq!(recorder.seconds(), 10.0 - MAX_WAIT_S);
+        recorder
+    }
+
+    #[test]
+    fn power_is_written_while_the_source_of_vibration_is_away() {
+        assert_eq!(recorded(&[Signal::Power, Signal::Vibration], 0.0).seconds(), 10.0 - MAX_WAIT_S);
+    }
+
+    #[test]
+    fn the_file_starts_once_every_signal_is_known_but_does_not_wait_long_for_that() {
+        let rows =
+            [0.0, 0.2, 9.0].map(|good_from_s| recorded(&[Signal::Power], good_from_s).rows());
+        assert_eq!(rows, [101, 99, 96]);
     }
 }
