@@ -181,7 +181,11 @@ fn describe_source(out: &mut Exposition, source: &str, status: &SourceStatus) {
     out.gauge("source_warnings", "Warnings that the source has now.", &labels, warnings);
     let counters = [
         ("samples_total", "Samples received.", status.samples),
-        ("samples_dropped_total", "Samples lost to a full queue.", status.samples_dropped),
+        (
+            "samples_dropped_total",
+            "Samples lost on the wire or in the gateway.",
+            status.samples_dropped,
+        ),
         ("source_reconnects_total", "Connections that ended or failed.", status.reconnects),
     ];
     for (name, help, count) in counters {
