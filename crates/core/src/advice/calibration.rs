@@ -1,7 +1,7 @@
 //! Straight-line fits to the user's own measurements: gauge results and dynamometer readings.
 //!
 //! Both are ordinary least squares. They assume independent errors of one size, and say nothing
-//! about conditions that the table does not hold, so an estimate far outside it is refused.
+//! about conditions that the table does not hold, so a gauge estimate far outside it is refused.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -110,7 +110,7 @@ pub struct Calibration {
 
 impl Calibration {
     /// With fewer parts the interval is too wide to use.
-    pub const MIN_PARTS: usize = 5;
+    const MIN_PARTS: usize = 5;
 
     /// Fits each choice of inputs, and keeps the one that best predicts parts left out of the fit.
     /// Residual and tau rise together, so using both is often worse than using one.
@@ -127,11 +127,18 @@ impl Calibration {
             let columns = inputs.iter().map(column).collect::<Option<Vec<_>>>()?;
             Some(Self { inputs, regression: Regression::fit(&columns, &results)? })
         };
-        [&[Input::Residual][..], &[Input::Tau], &[Input::Residual, Input::Tau]]
+        let best = [&[Input::Residual][..], &[Input::Tau], &[Input::Residual, Input::Tau]]
             .into_iter()
             .filter_map(fit)
             .min_by(|a, b| a.regression.left_out_error.total_cmp(&b.regression.left_out_error))
-            .ok_or_else(|| "neither `residual_um` nor `tau_s` varies from part to part".to_owned())
+            .ok_or_else(|| {
+                "neither `residual_um` nor `tau_s` varies from part to part".to_owned()
+            })?;
+        // A gauge too coarse to show any scatter would give an interval of no width.
+        if results.iter().all(|um| *um == results[0]) {
+            return Err(format!("every part reads {} um, which shows no trend", results[0]));
+        }
+        Ok(best)
     }
 
     /// The estimate for one part, then the low and high ends of its 95 % prediction interval.
@@ -230,6 +237,8 @@ mod tests {
         let same = Gauged { residual_um: Some(0.5), tau_s: None, result_um: 0.3 };
         assert!(Calibration::fit(&[same; 4]).unwrap_err().contains("at least 5"));
         assert!(Calibration::fit(&[same; 9]).unwrap_err().contains("varies"));
+        let coarse = [0.2, 0.4, 0.6, 0.8, 1.0].map(|um| Gauged { residual_um: Some(um), ..same });
+        assert!(Calibration::fit(&coarse).unwrap_err().contains("every part reads 0.3 um"));
     }
 
     #[test]

@@ -6,6 +6,8 @@ mod curve;
 mod dress;
 mod dwell;
 mod process;
+#[cfg(test)]
+mod tests;
 mod types;
 mod wheel;
 
@@ -14,4 +16,4 @@ pub use calibration::*;
 pub use dwell::*;
 pub(crate) use process::{baseline_kw, describe_process};
 pub use types::*;
-pub(crate) use wheel::{NextPart, Observation, Wheel};
+pub(crate) use wheel::{Glimpse, NextPart, Observation, Wheel};

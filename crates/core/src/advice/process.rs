@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use crate::{
-    Calibration, CycleRecord, FitQuality, Geometry, Measurement, Notice, Recipe, Severity,
+    Calibration, CycleRecord, FitQuality, Geometry, Measurement, Notice, Outcome, Recipe, Severity,
 };
 
 /// The spindle at a steady speed: Ft = (P - B w^2) / (w R).
@@ -79,10 +79,13 @@ pub(crate) fn describe_process(
     spindle_rpm: Option<f64>,
 ) -> Option<Notice> {
     let part = &record.measured;
-    if let Some(peak_kw) = part.peak_kw {
+    // With no cut, a line's intercept would pass for a force.
+    if let Some(peak_kw) = part.peak_kw.filter(|kw| *kw > 0.0 && part.outcome != Outcome::NoContact)
+    {
+        let force = |n: f64| tidy(n).filter(|n| *n > 0.0);
         let spindle = Spindle::new(recipe, spindle_rpm, baseline_kw(part));
-        record.tangential_n = spindle.and_then(|spindle| tidy(spindle.tangential_n(peak_kw)));
-        record.normal_n = recipe.prepared.normal_force.and_then(|line| tidy(line.at(peak_kw)));
+        record.tangential_n = spindle.and_then(|spindle| force(spindle.tangential_n(peak_kw)));
+        record.normal_n = recipe.prepared.normal_force.and_then(|line| force(line.at(peak_kw)));
     }
     if part.fit == FitQuality::Good {
         let estimate = |calibration: &Option<Calibration>| {
@@ -183,5 +186,22 @@ mod tests {
         assert!(warning(limit, 30.8).unwrap().contains("was 20.4 J/mm3"));
         assert_eq!(warning(json!({}), 60.0), None);
         assert!(warning(json!({"malkin": true}), 60.0).unwrap().contains("unvalidated"));
+    }
+
+    #[test]
+    fn a_cycle_that_cut_nothing_has_no_force_and_none_is_negative() {
+        let mut recipe = recipe_with(json!({}));
+        for (intercept_n, outcome, peak_kw, normal_n) in [
+            (20.0, Outcome::Complete, 1.0, Some(60.0)),
+            (20.0, Outcome::NoContact, 0.01, None),
+            (-20.0, Outcome::Complete, 0.1, None),
+        ] {
+            let points = [1.0, 2.0, 3.0].map(|kw| (kw, intercept_n + 40.0 * kw));
+            recipe.prepared.normal_force = Line::fit(&points).ok();
+            let mut record =
+                record(Measurement { outcome, peak_kw: Some(peak_kw), ..Default::default() });
+            describe_process(&mut record, &recipe, None);
+            assert_eq!(record.normal_n, normal_n);
+        }
     }
 }

@@ -20,6 +20,8 @@ const JUMP: f64 = 0.15;
 const DROP: f64 = 0.10;
 /// A fall this large is believed from one part even where dressings are signalled.
 const CLEAR_DROP: f64 = 0.20;
+/// Where a poor fit's whole interval shows a fall, power need fall only this far to bear it out.
+const POWER_DROP: f64 = 0.10;
 /// A dressing that leaves tau this far above the fresh wheel's did not restore it.
 const NOT_RESTORED: f64 = 0.20;
 
@@ -33,6 +35,25 @@ pub(crate) struct Observation {
     /// Grinding power at the programmed roughing feed.
     pub full_feed_kw: Option<f64>,
     pub drag_kw: Option<f64>,
+}
+
+/// A part that was ground to the end with a poor fit. It moves nothing until a good fit agrees.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Glimpse {
+    pub tau_s: f64,
+    /// The high end of tau's 95 % interval.
+    pub tau_high_s: f64,
+    /// Grinding power at the programmed roughing feed.
+    pub full_feed_kw: f64,
+}
+
+/// One or more poorly fitted parts in a row that looked freshly dressed.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Dip {
+    /// The place of the first of them.
+    n: u32,
+    /// A later poor fit no longer looked fresh, so a further fall is a further dressing.
+    over: bool,
 }
 
 /// The best guess at the part to come.
@@ -73,6 +94,9 @@ pub(super) struct Wear {
     latest: Option<Part>,
     /// The last part, if it broke from the trend and awaits confirmation.
     pub suspect: Option<Part>,
+    /// The latest dressing that only poor fits have shown, until the next good one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dip: Option<Dip>,
     pub held: Option<Held>,
 }
 
@@ -119,14 +143,33 @@ impl Wear {
 
     /// Whether tau and the power of the cut both fell as they do at a dressing. Power is known
     /// far better than tau, so together they are believed where tau alone is too noisy.
-    fn fell_together(&self, part: &Part) -> Option<bool> {
+    fn fell_together(&self, tau_s: f64, kw: Option<f64>, power_drop: f64) -> Option<bool> {
         let (last, fresh_s) = self.current.0.last().zip(self.fresh_s())?;
-        let (kw, last_kw) = part.full_feed_kw.zip(last.full_feed_kw)?;
-        let fell =
-            part.tau_s < last.tau_s * (1.0 - CLEAR_DROP) && kw < last_kw * (1.0 - CLEAR_DROP);
+        let (kw, last_kw) = kw.zip(last.full_feed_kw)?;
+        let fell = tau_s < last.tau_s * (1.0 - CLEAR_DROP) && kw < last_kw * (1.0 - power_drop);
         let worn = last.tau_s > fresh_s * (1.0 + DROP);
-        let half_way = part.tau_s <= (last.tau_s + fresh_s) / 2.0;
+        let half_way = tau_s <= (last.tau_s + fresh_s) / 2.0;
         Some(fell && if worn { half_way } else { self.fresh_tau_s.is_empty() })
+    }
+
+    fn looks_dressed(&self, seen: Glimpse) -> bool {
+        let sure = self.current.level_s().is_some_and(|s| seen.tau_high_s < s * (1.0 - DROP));
+        let power_drop = if sure { POWER_DROP } else { CLEAR_DROP };
+        self.fell_together(seen.tau_s, Some(seen.full_feed_kw), power_drop) == Some(true)
+    }
+
+    /// Whether a good part is as it would be had the wheel been dressed at the dip. A wheel that
+    /// wears fast is soon as dull as before, so the part is held against its place, not the level.
+    fn bears_out(&self, dip: Dip, part: Part, uncertainty: f64) -> bool {
+        let Some(last) = self.current.0.last() else { return false };
+        let known = match &self.earlier[..] {
+            [] => std::slice::from_ref(&self.current),
+            earlier => earlier,
+        };
+        let place = part.n.saturating_sub(dip.n).saturating_add(1);
+        let dressed_s = Forecast::new(&Interval::default(), known, TAU).at(place);
+        let dressed_s = dressed_s.unwrap_or(last.tau_s).min(last.tau_s);
+        part.tau_s < ((dressed_s + last.tau_s) / 2.0).max(dressed_s * (1.0 + uncertainty))
     }
 
     /// Whether one part that dropped to this tau proves a dressing.
@@ -168,9 +211,21 @@ impl Wheel {
             if self.dress_seen && !interval.0.is_empty() {
                 remember(&mut wear.earlier, interval, MEMORY);
             }
-            (wear.suspect, wear.held) = (None, None);
+            (wear.suspect, wear.dip, wear.held) = (None, None, None);
         }
         (self.parts_since_dress, self.dress_seen, self.chatter) = (parts_since, true, None);
+    }
+
+    /// Notes whether the part just counted, whose fit was poor, looked freshly dressed.
+    pub(crate) fn glimpse(&mut self, recipe: &str, seen: Glimpse) {
+        let Some(wear) = self.recipes.get_mut(recipe) else { return };
+        wear.dip = if wear.looks_dressed(seen) {
+            wear.dip
+                .filter(|dip| !dip.over)
+                .or(Some(Dip { n: self.parts_since_dress, over: false }))
+        } else {
+            wear.dip.map(|dip| Dip { over: true, ..dip })
+        };
     }
 
     /// Takes in the part just counted. Any dressing that it reveals comes back as a notice.
@@ -183,20 +238,27 @@ impl Wheel {
         if let Some(drag_kw) = drag_kw {
             remember(&mut wear.drag_kw, drag_kw, 3);
         }
-        let plain = wear.fell_together(&part) == Some(true);
+        let plain = wear.fell_together(tau_s, full_feed_kw, CLEAR_DROP) == Some(true);
         let step = if plain { Step::Drop } else { wear.step(part, noise) };
         let level_s = wear.current.level_s().unwrap_or(tau_s);
         let last_s = wear.current.0.last().map_or(tau_s, |last| last.tau_s);
         let agrees = |suspect: &Part| (suspect.tau_s < level_s) == (step == Step::Drop);
-        let confirmed = wear.suspect.take().filter(|s| step != Step::Expected && agrees(s));
+        let dip = wear.dip.take().filter(|dip| !(dip.over && step == Step::Drop));
+        let dip = dip.filter(|dip| wear.bears_out(*dip, part, uncertainty));
+        let confirmed = wear.suspect.take().filter(agrees).filter(|_| match step {
+            Step::Expected => false,
+            Step::Jump => dip.is_none(),
+            Step::Drop => true,
+        });
         let mut parts: Vec<_> = confirmed.into_iter().chain([part]).collect();
 
-        let dressed = step == Step::Drop
+        let fell = step == Step::Drop
             && match confirmed {
                 _ if plain => true,
                 Some(_) => wear.is_worn() || wear.fresh_tau_s.is_empty(),
                 None => wear.proves_dressing(tau_s, self.signalled),
             };
+        let dressed = fell || dip.is_some();
         if step != Step::Expected && confirmed.is_none() && !dressed {
             wear.suspect = Some(part);
             return Vec::new();
@@ -204,16 +266,26 @@ impl Wheel {
 
         let mut notices = Vec::new();
         if dressed {
-            let first = parts[0];
-            let message = format!(
-                "Tau fell from {last_s:.3} to {:.3} s, so the wheel is taken to have been dressed.",
-                first.tau_s
-            );
+            let first_n = dip.map_or(parts[0].n, |dip| dip.n.min(parts[0].n));
+            let place = |n: u32| n.saturating_sub(first_n).saturating_add(1);
+            let message = if first_n < parts[0].n {
+                format!(
+                    "Tau fell from {last_s:.3} s on a part with a poor fit, and this part agrees. \
+                     The wheel is taken to have been dressed, and has ground {} parts since.",
+                    place(part.n)
+                )
+            } else {
+                format!(
+                    "Tau fell from {last_s:.3} to {:.3} s, so the wheel is taken to have been \
+                     dressed.",
+                    parts[0].tau_s
+                )
+            };
             notices.push(Notice::new("dressing", Severity::Info, message));
             for part in &mut parts {
-                part.n = part.n.saturating_sub(first.n).saturating_add(1);
+                part.n = place(part.n);
             }
-            self.start_interval(part.n.saturating_sub(first.n).saturating_add(1));
+            self.start_interval(place(part.n));
         }
         for part in parts {
             notices.extend(self.accept(recipe, part, noise));

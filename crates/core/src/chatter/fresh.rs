@@ -13,7 +13,7 @@ const RECIPES: usize = 16;
 /// What the chatter watch needs to resume after a restart.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct ChatterState {
+pub(crate) struct ChatterState {
     /// By recipe, the first part that was seen since dressing.
     fresh: BTreeMap<String, Fingerprint>,
 }

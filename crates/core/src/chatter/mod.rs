@@ -17,10 +17,11 @@ mod spectrum;
 #[cfg(test)]
 mod tests;
 
-pub use fresh::ChatterState;
+pub(crate) use fresh::ChatterState;
 use history::{History, LOWEST_RATE_HZ, Slice, is_too_slow};
 use judge::Cut;
-pub use report::{Chatter, ChatterCycle, ChatterReport, Vibration, VibrationSource};
+pub use report::{Chatter, Vibration, VibrationSource};
+pub(crate) use report::{ChatterCycle, ChatterReport};
 use spectrum::Spectrum;
 
 /// The share of a cut that must have been heard to judge it.
@@ -42,7 +43,7 @@ enum Blindness {
 
 /// Watches one machine's vibration, in a few megabytes at most.
 #[derive(Clone, Debug, Default)]
-pub struct ChatterWatch {
+pub(crate) struct ChatterWatch {
     history: History,
     state: ChatterState,
     /// The last spectrum with the wheel off the work.
@@ -52,31 +53,31 @@ pub struct ChatterWatch {
 
 impl ChatterWatch {
     /// Resumes from what [`state`](Self::state) gave.
-    pub fn new(state: ChatterState) -> Self {
+    pub(crate) fn new(state: ChatterState) -> Self {
         Self { state, ..Self::default() }
     }
 
-    pub fn state(&self) -> &ChatterState {
+    pub(crate) fn state(&self) -> &ChatterState {
         &self.state
     }
 
     /// Takes the next sample.
-    pub fn push(&mut self, time_s: f64, value: f64) {
+    pub(crate) fn push(&mut self, time_s: f64, value: f64) {
         self.history.push(time_s, value);
     }
 
     /// Samples are missing here.
-    pub fn lose(&mut self) {
+    pub(crate) fn lose(&mut self) {
         self.history.lose();
     }
 
     /// The next part is the one that later parts are compared with.
-    pub fn dressed(&mut self) {
+    pub(crate) fn dressed(&mut self) {
         self.state = ChatterState::default();
     }
 
     /// Judges a finished cycle in which the wheel met the work, from the samples so far.
-    pub fn cycle(&mut self, cycle: &ChatterCycle<'_>) -> ChatterReport {
+    pub(crate) fn cycle(&mut self, cycle: &ChatterCycle<'_>) -> ChatterReport {
         let heard = self.history.latest_s.is_some_and(|latest_s| latest_s >= cycle.start_s);
         let report = match heard.then(|| self.judge(cycle)).transpose() {
             Ok(Some(Some(report))) => {

@@ -68,8 +68,7 @@ pub struct Vibration {
 
 /// The watch's word on one cycle.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct ChatterReport {
+pub(crate) struct ChatterReport {
     /// Empty where the signal is missing or unusable.
     pub vibration: Vibration,
     /// Where there is chatter: what it is and what to do, for the operator.
@@ -80,7 +79,7 @@ pub struct ChatterReport {
 
 /// A cycle to judge.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct ChatterCycle<'a> {
+pub(crate) struct ChatterCycle<'a> {
     /// Parts are compared only with others of their recipe.
     pub recipe: &'a str,
     pub start_s: f64,

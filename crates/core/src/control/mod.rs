@@ -249,7 +249,10 @@ impl Advisor {
         let words = match reason {
             Reason::Withdrawn(why) => return format!("withdrawn: {why}"),
             Reason::NoBand => "the recipe has no band, so the feed is not advised",
-            Reason::NoStage => "live feed advice needs a stage signal; see each cycle's record",
+            Reason::NoStage => {
+                "live feed advice needs a stage signal, since an override makes one stage's feed \
+                 look like another's; each cycle's record has the next part's override"
+            }
             Reason::Uncontrolled => "outside the controlled stages, run the programmed feed",
             Reason::Controlled(Activity::InAir) => "the wheel has not met the part yet",
             Reason::Controlled(Activity::Holding) => "holding, until the wheel cuts steadily",

@@ -3,7 +3,7 @@
 use super::clock::{WallClock, rfc3339};
 use super::state::{RestoreError, State};
 use super::{Commit, MachineSetup};
-use crate::advice::{NextPart, Observation, baseline_kw, describe_process};
+use crate::advice::{Glimpse, NextPart, Observation, baseline_kw, describe_process};
 use crate::{
     Chatter, ChatterCycle, ChatterWatch, CycleRecord, Dress, DressAdvice, Event, FitQuality,
     MeasuredCycle, Measurement, Notice, Outcome, Recipe, Severity,
@@ -33,6 +33,14 @@ fn observation(part: &Measurement, recipe: &Recipe) -> Option<Observation> {
         full_feed_kw: full_feed_kw(part, recipe),
         drag_kw: part.drag_kw.filter(|kw| kw.is_finite()),
     })
+}
+
+/// What a whole part with a poor fit hints at.
+fn glimpse(part: &Measurement, recipe: &Recipe) -> Option<Glimpse> {
+    let whole = part.fit == FitQuality::Poor && part.outcome == Outcome::Complete;
+    let tau_s = part.tau_s.filter(|s| whole && s.is_normal())?;
+    let tau_high_s = part.tau_high_s.unwrap_or(f64::INFINITY);
+    Some(Glimpse { tau_s, tau_high_s, full_feed_kw: full_feed_kw(part, recipe)? })
 }
 
 pub(super) struct Ledger {
@@ -118,6 +126,9 @@ impl Ledger {
         let recipe = self.setup.recipes.get(&record.recipe).unwrap_or(&self.blank);
         let wheel = &mut self.state.wheel;
         wheel.count_part();
+        if let Some(seen) = glimpse(&record.measured, recipe) {
+            wheel.glimpse(&record.recipe, seen);
+        }
         let Some(seen) = observation(&record.measured, recipe) else { return Vec::new() };
         let notices = wheel.observe(&record.recipe, seen);
         wheel.reconsider(&record.recipe, recipe);

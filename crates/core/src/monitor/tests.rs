@@ -37,6 +37,30 @@ fn the_bearing_line_gets_dress_advice_on_the_right_parts_with_or_without_a_cnc()
 }
 
 #[test]
+fn a_dressing_behind_a_poor_fit_shows_on_the_next_part_even_across_a_restart() {
+    let mut rig = Rig::new(GrinderSpec::default(), limited(), &[Signal::Power]);
+    let good = rig.grind(6).records.clone();
+    let mut poor = good[0].clone();
+    poor.measured.fit = crate::FitQuality::Poor;
+    let mut state = rig.state.clone();
+    let advice = [&poor, &good[1], &good[2]].map(|like| {
+        let mut ledger = Ledger::new(rig.monitor.setup().clone());
+        ledger.restore(&state).unwrap();
+        let commit = ledger.cycle(crate::MeasuredCycle {
+            start_s: 100.0,
+            recipe: like.recipe.clone(),
+            part_id: None,
+            spindle_rpm: None,
+            measurement: like.measured.clone(),
+            trace: Trace::default(),
+        });
+        state = commit.state;
+        commit.dress.map(|advice| (advice.dress, advice.parts_since_dress.unwrap())).unwrap()
+    });
+    assert_eq!(advice, [(Now, 4), (Soon, 2), (Now, 3)]);
+}
+
+#[test]
 fn a_records_advice_suits_the_next_part_once_an_interval_is_learned() {
     let mut rig = Rig::new(GrinderSpec::default(), limited(), LINKED);
     rig.grind(9);

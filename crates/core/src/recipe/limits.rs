@@ -8,6 +8,7 @@ use crate::Stage;
 /// The wheel needs dressing when any of these is reached. With none set, tau may rise by 45 %.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct DressLimits {
     /// The limit on tau.
     pub tau_limit_s: Option<f64>,
@@ -22,7 +23,7 @@ pub struct DressLimits {
 impl DressLimits {
     /// The rise allowed when no limit is set. The GPSM paper's line keeps its wheel at a rise of
     /// 40 % and dresses it at 54 %.
-    pub const DEFAULT_RISE_PCT: f64 = 45.0;
+    pub(crate) const DEFAULT_RISE_PCT: f64 = 45.0;
 }
 
 /// What works out the live feed override.
@@ -43,6 +44,7 @@ pub enum Controller {
 /// The band that feed advice aims for, and how it gets there. Give one of the three bands.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct FeedOverride {
     /// Grinding power, above idle and drag.
     pub power_band_kw: Option<[f64; 2]>,
@@ -108,6 +110,7 @@ impl FeedOverride {
 /// Bounds on the advised spark-out dwell.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct SparkOut {
     /// The shortest dwell ever advised. Roughness settles more slowly than size, so set it to
     /// what the finish needs. One turn of the work is always allowed.
@@ -125,6 +128,7 @@ impl Default for SparkOut {
 /// Limits for events about the blank and the load. Those left out are learned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Alarms {
     /// The least and the most stock that a blank may have.
     pub stock_mm: Option<[f64; 2]>,
@@ -137,6 +141,7 @@ pub struct Alarms {
 /// When to warn of grinding burn. Both need `geometry`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Burn {
     /// The limit on specific energy in roughing, from your own burn tests.
     pub specific_energy_limit_j_mm3: Option<f64>,

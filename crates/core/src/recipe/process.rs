@@ -17,6 +17,7 @@ pub enum Plunge {
 /// The sizes of work and wheel in plunge grinding.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Geometry {
     pub kind: Plunge,
     /// The diameter that is ground.
@@ -29,7 +30,7 @@ pub struct Geometry {
 
 impl Geometry {
     /// The wheel that would have the same contact length on flat work.
-    pub fn equivalent_diameter_mm(&self) -> f64 {
+    pub(crate) fn equivalent_diameter_mm(&self) -> f64 {
         let wheel = match self.kind {
             Plunge::External => self.wheel_mm,
             Plunge::Internal => -self.wheel_mm,
@@ -38,7 +39,7 @@ impl Geometry {
     }
 
     /// The area that is ground, which turns a feed on the radius into a removal rate.
-    pub fn area_mm2(&self) -> f64 {
+    pub(crate) fn area_mm2(&self) -> f64 {
         PI * self.work_mm * self.width_mm
     }
 }
@@ -93,6 +94,7 @@ impl<'de> Deserialize<'de> for WorkMaterial {
 /// How force follows from power.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct ForceSettings {
     /// The spindle's viscous damping. Left out, the measured idle and drag stand for its loss.
     pub damping_n_m_s: Option<f64>,
