@@ -9,6 +9,8 @@ use crate::offline::figure;
 
 /// A change below this share of the value is rounding, however steady the parts are.
 const RESOLUTION: f64 = 1e-3;
+/// With fewer parts a side, a drift that neighbours share cannot be told from a change.
+const FEW_PARTS: usize = 9;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
@@ -193,6 +195,15 @@ impl Comparison {
                 "One part shows no scatter, so some changes have no interval: record more parts."
                     .into(),
             );
+        }
+        let judged = rows.iter().filter(|row| row.change.is_some_and(|c| c.interval.is_some()));
+        let fewest = judged.flat_map(|row| row.sides).flatten().map(|(_, parts)| parts).min();
+        if let Some(parts @ ..FEW_PARTS) = fewest {
+            cautions.push(format!(
+                "Some intervals rest on only {parts} parts. They cannot see a drift, such as a \
+                 machine warming up, and may be too narrow: record {FEW_PARTS} or more good parts a \
+                 side."
+            ));
         }
         let wear = match rows.iter().find(|row| row.change.is_some()).is_some_and(|row| row.matched)
         {

@@ -32,12 +32,16 @@ pub(super) struct Mean {
     spread: Option<(f64, f64)>,
 }
 
-/// The half-width for a sum of independent terms, each a variance with its degrees of freedom.
-/// The sum has Satterthwaite's.
-fn half_width(terms: &[(f64, f64)]) -> f64 {
+/// The sum of independent terms, each a variance with its degrees of freedom. The sum has
+/// Satterthwaite's.
+fn sum_of(terms: &[(f64, f64)]) -> (f64, f64) {
     let variance: f64 = terms.iter().map(|(variance, _)| variance).sum();
     let weight: f64 = terms.iter().map(|(variance, freedom)| variance.powi(2) / freedom).sum();
-    let freedom = if weight > 0.0 { variance.powi(2) / weight } else { 1.0 };
+    (variance, if weight > 0.0 { variance.powi(2) / weight } else { 1.0 })
+}
+
+fn half_width(terms: &[(f64, f64)]) -> f64 {
+    let (variance, freedom) = sum_of(terms);
     student_95(freedom.round().clamp(1.0, 1e6) as usize) * variance.sqrt()
 }
 
@@ -59,18 +63,22 @@ impl Mean {
             groups.entry(*key).or_default().add(*value);
         }
         let value = groups.iter().map(|(key, group)| weights[key] * group.mean).sum();
-        let variance: Option<f64> = groups
-            .iter()
-            .map(|(key, group)| Some(weights[key].powi(2) * group.variance()? / group.count))
-            .sum();
+        let term = |(key, group): (&u32, &Group)| {
+            Some((weights[key].powi(2) * group.variance()? / group.count, group.count - 1.0))
+        };
+        let terms: Option<Vec<_>> = groups.iter().map(term).collect();
         // A dull wheel scatters more than a sharp one, which would hide what their parts share.
         let standardised = |(key, value): &(u32, f64)| {
             let variance = groups[key].variance().filter(|variance| *variance > 0.0);
             variance.map_or(0.0, |variance| (value - groups[key].mean) / variance.sqrt())
         };
         let residuals: Vec<f64> = values.iter().map(standardised).collect();
-        let spread = variance.map(|variance| {
-            let freedom = (values.len() - groups.len()) as f64;
+        // Where one age gives most of the scatter, only its few parts tell how large that is.
+        let spread = terms.map(|terms| {
+            // With f degrees of freedom, a variance squared comes out (f + 2) / f too high.
+            let unbiased: Vec<_> = terms.iter().map(|(variance, f)| (*variance, f + 2.0)).collect();
+            let (variance, freedom) = sum_of(&unbiased);
+            let freedom = (freedom - 2.0).min((values.len() - groups.len()) as f64);
             let r = correlation(&residuals, groups.len());
             let widening = (1.0 + r) / (1.0 - r);
             (variance * widening, (freedom / widening).max(1.0))
@@ -241,6 +249,27 @@ mod tests {
                 "{parts} at {r}: {covered:?}"
             );
         }
+    }
+
+    #[test]
+    fn intervals_cover_the_truth_with_two_parts_an_age_of_which_the_dullest_scatter_most() {
+        let mut rng = ChaCha8Rng::seed_from_u64(3);
+        let mut side = || {
+            let mut part = |age: u32| {
+                let noise: f64 = rng.sample(StandardNormal);
+                Observation {
+                    value: 1.0 + noise * if age == 3 { 0.1 } else { 0.01 },
+                    age: Some(age),
+                }
+            };
+            [1, 2, 3, 1, 2, 3].map(&mut part)
+        };
+        let covers = |_: &u32| {
+            let [low, high] = Pair::of(&side(), &side()).unwrap().difference().interval.unwrap();
+            (low..=high).contains(&0.0)
+        };
+        let covered = (0..10_000).filter(covers).count();
+        assert!((9200..=9900).contains(&covered), "{covered}");
     }
 
     #[test]
