@@ -105,6 +105,8 @@ fn bad_input_exits_with_2_and_names_the_fix() {
     for (flags, expected) in [
         (format!("--tensile-mpa 250 --elongation 0.01 {cut}"), "the formula does not hold"),
         (format!("--tensile-mpa 400 --elongation 22 {cut}"), "0.22 for 22 %"),
+        (format!("--tensile-mpa 250 --elongation 1 {cut}"), "0.01 for 1 %"),
+        (format!("--material S55C --wheel-m-s 1000 {cut}"), "would run at 1000 m/s"),
         (format!("--material FC250 --tensile-mpa 300 {cut}"), "--calibrate"),
         (format!("--material S45C {cut}"), "SUS304, SS400, S55C, NAK55, FC250"),
         (cut.clone(), "the material is missing"),

@@ -93,3 +93,12 @@ fn bad_input_exits_with_2_and_names_the_key() {
         assert!(ran.code == 2 && ran.stdout.is_empty() && ran.stderr.contains(expected), "{ran:?}");
     }
 }
+
+#[test]
+fn too_few_passes_to_compare_end_with_start_give_no_growth() {
+    let growth = |passes| {
+        let summary = summary(&plan(&["--json", "--no-sweep", "--passes", passes]));
+        summary["plain"].get("growth").cloned()
+    };
+    assert!(growth("2").is_none() && growth("4").unwrap().is_number());
+}

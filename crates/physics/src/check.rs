@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 /// A mistake in one input.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Problem {
     /// The key path, such as `stages[1].feed_mm_s`.
     pub key: String,

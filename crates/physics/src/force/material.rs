@@ -75,7 +75,8 @@ impl Material {
         check.optional("force_ratio", self.force_ratio, 0.01..=2.0);
         check.optional("stress_mpa", self.stress_mpa, 0.001..=10_000.0);
         match self.elongation {
-            Some(percent) if percent > 1.0 && percent <= 100.0 => {
+            // No metal stretches to twice its length, but cast iron does by 1 %.
+            Some(percent) if (1.0..=100.0).contains(&percent) => {
                 let fix = format!("Give a fraction: {} for {percent} %.", percent / 100.0);
                 check.fail("elongation", format!("{percent} looks like a percentage"), fix);
             }

@@ -22,6 +22,9 @@ const RUBBING: f64 = 0.25;
 /// The share of a freshly dressed wheel's face that touches the work.
 const DRESSED_CONTACT: f64 = 0.3;
 
+/// Beyond this no wheel holds together, so the speed was given in another unit.
+const FASTEST_WHEEL_M_S: f64 = 500.0;
+
 /// How the wheel meets the work.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Operation {
@@ -119,7 +122,12 @@ impl Cut {
         check.range("depth_um", self.depth_um, 1e-4..=20_000.0);
         check.range("width_mm", self.width_mm, 0.001..=5000.0);
         check.range("wheel_mm", self.wheel_mm, 0.1..=5000.0);
-        check.range("wheel_rpm", self.wheel_rpm, 1.0..=500_000.0);
+        if self.wheel_m_s() > FASTEST_WHEEL_M_S {
+            let cause = format!("the wheel would run at {:.0} m/s", self.wheel_m_s());
+            check.fail("wheel_rpm", cause, "Check its diameter, and r/min against m/s.");
+        } else {
+            check.range("wheel_rpm", self.wheel_rpm, 1.0..=500_000.0);
+        }
         match self.operation {
             Operation::Surface { table_m_min } => {
                 check.range("table_m_min", table_m_min, 0.001..=1000.0);

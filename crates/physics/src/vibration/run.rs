@@ -33,8 +33,8 @@ pub struct Run {
     pub mean_normal_n: f64,
     /// Over the last pass with downfeed and its spark-out passes.
     pub vibration_um: f64,
-    /// That over the same for the first.
-    pub growth: f64,
+    /// That over the same for the first; unknown where the two overlap.
+    pub growth: Option<f64>,
     /// The amplitude of the force that the shaker must give.
     pub shaker_force_n: f64,
     pub trace: Vec<Moment>,
@@ -120,7 +120,8 @@ impl Machine {
             mean_normal_n: passes.iter().map(|pass| pass.mean_normal_n).sum::<f64>()
                 / passes.len() as f64,
             vibration_um,
-            growth: vibration_um / level(&passes[..group]),
+            growth: Some(vibration_um / level(&passes[..group]))
+                .filter(|growth| passes.len() >= 2 * group && growth.is_finite()),
             shaker_force_n,
             passes,
             trace,

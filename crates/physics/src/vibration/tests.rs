@@ -195,7 +195,7 @@ fn the_papers_cut_chatters_until_the_wheel_leaves_the_work_with_or_without_the_s
     assert!(!machine.stability().unwrap().stable);
     let [plain, shaken] = [None, Some(machine.shaker)].map(|shaker| machine.grind(shaker).unwrap());
     for run in [&plain, &shaken] {
-        assert!(run.growth > 3.0 && run.passes[89].contact_pct < 90.0, "{:?}", run.passes);
+        assert!(run.growth > Some(3.0) && run.passes[89].contact_pct < 90.0, "{:?}", run.passes);
         assert!(run.trace.iter().all(|moment| moment.normal_n >= 0.0 && moment.depth_um >= -1e-6));
     }
     assert_near(shaken.mean_normal_n / plain.mean_normal_n, 1.0, 0.1);

@@ -93,7 +93,8 @@ struct Trial {
     amplitude_um: f64,
     shaker_force_n: f64,
     vibration_um: f64,
-    growth: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    growth: Option<f64>,
     mean_normal_n: f64,
     /// The mean force over that of plain grinding.
     dynamic_relief: f64,

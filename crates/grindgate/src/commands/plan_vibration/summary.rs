@@ -16,14 +16,14 @@ pub(super) fn json(study: &Study) -> Value {
     let [bolted_hz, free_hz] = machine.holder.natural_hz().map(|hz| x.and(Some(hz)));
     let trial = Trial::new(machine.shaker, shaken, plain);
     let run = |run: &Run| {
-        json!({
+        known(json!({
             "vibration_um": run.vibration_um,
             "growth": run.growth,
             "mean_normal_n": run.mean_normal_n,
             "passes": run.passes,
-        })
+        }))
     };
-    let mut summary = json!({
+    known(json!({
         "peak_x_hz": x.and_then(peak_hz),
         "peak_z_hz": peak_hz(z),
         "static_x_um_n": x.map(|x| x.static_um_n),
@@ -46,11 +46,14 @@ pub(super) fn json(study: &Study) -> Value {
         "plain": run(plain),
         "shaken": run(shaken),
         "sweep": sweep,
-    });
-    if let Some(summary) = summary.as_object_mut() {
-        summary.retain(|_, value| !value.is_null());
+    }))
+}
+
+fn known(mut object: Value) -> Value {
+    if let Some(fields) = object.as_object_mut() {
+        fields.retain(|_, value| !value.is_null());
     }
-    summary
+    object
 }
 
 pub(super) fn text(out: &mut impl Write, study: &Study) -> Result<()> {
@@ -125,7 +128,8 @@ fn passes(out: &mut impl Write, Study { machine, plain, shaken, .. }: &Study) ->
         let last = run.passes.last();
         let (waviness, contact) =
             last.map(|pass| (pass.waviness_um, pass.contact_pct)).unwrap_or_default();
-        [run.vibration_um, run.growth, waviness, contact, run.mean_normal_n].map(figure)
+        [Some(run.vibration_um), run.growth, Some(waviness), Some(contact), Some(run.mean_normal_n)]
+            .map(|value| value.map_or("-".into(), figure))
     };
     let headings = [
         "vibration at the end, um RMS",
