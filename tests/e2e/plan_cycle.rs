@@ -97,6 +97,28 @@ fn it_plans_for_the_dress_limit_on_the_diameter_and_its_yaml_can_be_pasted_back(
 }
 
 #[test]
+fn a_limit_on_the_rise_of_tau_sets_the_dullest_wheel_too() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = config(folder.path(), STAGES);
+    let text = std::fs::read_to_string(&config).unwrap();
+    std::fs::write(&config, text.replace("tau_limit_s: 1.2", "tau_rise_pct: 100")).unwrap();
+    let plan = plan_json(&[&recording(folder.path()), "--config", &config], "");
+    assert!((number(&plan["tau_s"]) - 2.0 * 0.627).abs() < 0.06, "{plan}");
+}
+
+#[test]
+fn a_retract_between_two_cuts_keeps_its_place_in_the_yaml() {
+    let folder = tempfile::tempdir().unwrap();
+    let relief = "  - { stage: retract, dwell_s: 0.2 }\n";
+    let stages = STAGES.replace("  - { stage: fin", &format!("{relief}  - {{ stage: fin")) + relief;
+    let plan = plan_json(&["--config", &config(folder.path(), &stages)], GIVEN);
+    let order = |yaml: &str| -> Vec<String> {
+        yaml.lines().map(|line| line.split(',').next().unwrap().to_owned()).collect()
+    };
+    assert_eq!(order(plan["yaml"].as_str().unwrap()), order(&stages));
+}
+
+#[test]
 fn the_text_says_what_is_saved_or_why_nothing_is() {
     for (limits, words) in [
         ("--max-power-kw 1.5", "This saves 1.3"),
@@ -122,6 +144,8 @@ fn what_is_missing_or_wrong_is_named_with_exit_code_2() {
             format!("{GIVEN} --today roughing:0.04:0.3 --max-feed finishing=1"),
             "no feed in `finishing`",
         ),
+        (format!("{GIVEN} {TODAY} --min-stock finishing=0.02"), "has only 0.01 mm"),
+        (format!("{GIVEN} {TODAY} --max-power-kw 0.0001"), "no usable recipe"),
         ("missing.csv".to_owned(), "missing.csv"),
     ] {
         let ran = plan(&[], &flags);

@@ -229,7 +229,27 @@ fn compare_finds_a_halved_force_and_nothing_else() {
     assert_eq!(result["energy_kj"]["verdict"], "lower");
     assert_eq!(result["tau_s"]["verdict"], "no_clear_change");
     assert_eq!(result["tau_s"]["matched_by_wheel_age"], true);
-    assert!(desk.run("compare a.csv a.csv").stdout.contains("Nothing differs"));
+    let same = desk.run("compare a.csv a.csv").stdout;
+    assert!(same.contains("Nothing differs") && !same.contains("too narrow"), "{same}");
+
+    desk.record("few.csv", GrinderSpec::default(), 3, named);
+    let few = desk.run("compare a.csv few.csv").stdout;
+    assert!(few.contains("only 3 parts") && few.contains("may be too narrow"), "{few}");
+}
+
+#[test]
+fn a_slip_in_sign_scale_or_rate_is_noted_although_the_stages_give_cycles() {
+    let desk = Desk::new();
+    desk.record("a.csv", GrinderSpec::default(), 1, named);
+    for (flag, words) in [
+        ("--power-scale=-1", "never above 0"),
+        ("--power-scale=1e30", "goes above 5000 kW"),
+        ("--rate-hz=2", "2.000 Hz is too slow"),
+    ] {
+        let ran = desk.run(&format!("analyze a.csv {flag}"));
+        assert!(ran.code == 0 && ran.stderr.contains(words), "{ran:?}");
+    }
+    assert!(!desk.run("analyze a.csv").stderr.contains("note:"));
 }
 
 #[test]
@@ -248,4 +268,26 @@ fn compare_finds_that_the_chatter_has_gone() {
     assert_eq!(result["chatter_pct"]["difference"], -100.0);
     assert_eq!(result["chatter_pct"]["verdict"], "lower");
     assert_eq!(result["dynamic_relief_basis"], "peak_kw");
+}
+
+#[test]
+fn two_programs_that_share_a_recipe_are_noted() {
+    let desk = Desk::new();
+    desk.record("a.csv", GrinderSpec::default(), 2, |s| format!("{},P{}", named(s), s.part.min(2)));
+    desk.save("a.csv", &desk.text("a.csv").replacen("stage", "stage,program", 1));
+    desk.save("c.yaml", "version: 1\nmachines: { m: { recipes: { P1: {}, P2: {} } } }");
+    for (flags, recipes, shared) in [
+        ("", ["default", "default"], true),
+        (" --config c.yaml", ["P1", "P2"], false),
+        (" --config c.yaml --recipe P2", ["P2", "P2"], true),
+    ] {
+        let line = format!("analyze a.csv{flags}");
+        let records = desk.json(&line);
+        assert_eq!([&records[0]["recipe"], &records[1]["recipe"]], recipes);
+        assert_eq!(
+            desk.run(&line).stderr.contains("`P1` and `P2` both count as"),
+            shared,
+            "{flags}"
+        );
+    }
 }

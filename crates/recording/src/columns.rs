@@ -203,6 +203,14 @@ pub(crate) fn find_channels(
     let signals = &Channel::ALL[1..];
     let picked: Vec<_> =
         signals.iter().map(|c| chosen(sheet, options, *c)).collect::<Result<_, _>>()?;
+    // Column 1 is easily taken for a logger's channel 1.
+    for (channel, index) in signals.iter().zip(&picked).filter(|_| options.rate_hz.is_none()) {
+        if let Some(index) = index.flatten().filter(|index| taken.contains(index)) {
+            let cause = format!("{} is the time, not the {}", sheet.label(index), channel.name());
+            let fix = format!("Set `{}` to another of {}.", channel.flag(), listing(sheet));
+            return Err(at_header(sheet, Error::new(cause, fix)));
+        }
+    }
     let mut taken = taken.to_vec();
     taken.extend(picked.iter().flatten().flatten());
 

@@ -7,6 +7,8 @@ use crate::{Channel, Choice, Error, number, quoted};
 
 /// No grinding spindle draws this much, so a column of such numbers is in watts.
 const IMPLAUSIBLE_KW: f64 = 400.0;
+/// No machine runs at this many percent all the time, so a column of such numbers holds ratios.
+const IMPLAUSIBLE_OVERRIDE_PCT: f64 = 2.0;
 
 /// Works out a column's conversion. A column found `by_name` must be in a unit of its channel; one
 /// that the user chose, such as a current, may stand in for it.
@@ -61,6 +63,16 @@ pub(crate) fn convert(
         };
         return Err(at_header(sheet, Error::new(cause, fix)));
     }
+    if channel == Channel::Override
+        && !has_units_in_cells(sheet, index)
+        && let Some(most) = sizes(sheet, index).last()
+        && (f64::MIN_POSITIVE..=IMPLAUSIBLE_OVERRIDE_PCT).contains(most)
+    {
+        let cause = format!("{label} has no unit, and at most {most} is too little for percent");
+        let fix =
+            format!("Name it `override [ratio]` or `override [%]`, or set `{flag}` to `none`.");
+        return Err(at_header(sheet, Error::new(cause, fix)));
+    }
     if matches!(channel, Channel::Power | Channel::Feed) && !has_units_in_cells(sheet, index) {
         let note = assume_plain_unit(sheet, index, channel, foreign)?;
         sheet.notes.push(note);
@@ -82,7 +94,8 @@ fn assume_plain_unit(
     channel: Channel,
     foreign: Option<String>,
 ) -> Result<String, Error> {
-    let (label, flag, size) = (sheet.label(column), channel.flag(), typical(sheet, column));
+    let (label, flag, sizes) = (sheet.label(column), channel.flag(), sizes(sheet, column));
+    let size = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
     let plain = channel.units().first().copied().unwrap_or_default();
     match (foreign, channel) {
         (None, Channel::Power) if size > IMPLAUSIBLE_KW => Err(Error::new(
@@ -102,10 +115,10 @@ fn assume_plain_unit(
     }
 }
 
-/// The median size of a column's first numbers.
-fn typical(sheet: &Sheet, column: usize) -> f64 {
+/// The sizes of a column's first numbers, smallest first.
+fn sizes(sheet: &Sheet, column: usize) -> Vec<f64> {
     let read = |line: &crate::source::Line| sheet.marks[column].parse(&line.text(column)).ok();
     let mut sizes: Vec<f64> = sheet.sample.iter().filter_map(read).map(|n| n.value.abs()).collect();
     sizes.sort_by(f64::total_cmp);
-    sizes.get(sizes.len() / 2).copied().unwrap_or(0.0)
+    sizes
 }

@@ -175,11 +175,6 @@ impl Reader {
         &self.columns
     }
 
-    /// The column of time, unless a rate takes its place.
-    pub fn time_column(&self) -> Option<&Column> {
-        self.timeline.column.as_ref()
-    }
-
     /// The sheet that is read, in a workbook.
     pub fn sheet(&self) -> Option<&str> {
         self.sheet.name.as_deref()
@@ -270,7 +265,9 @@ impl Reader {
         }
         self.sheet.check_width(line)?;
         let Some(time_s) = self.timeline.time_s(line)? else {
-            self.tallies.untimed.add(line, self.time_column().map_or(0, |column| column.index));
+            self.tallies
+                .untimed
+                .add(line, self.timeline.column.as_ref().map_or(0, |column| column.index));
             return Ok(None);
         };
         for ((column, decoder), value) in

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use grindgate_core::{MachineSetup, Method, Stage};
+use grindgate_core::{MachineSetup, Method, Recipe, Stage};
 use grindgate_recording::{Channel, Decimal, Options, quoted};
 
 use crate::config;
@@ -52,7 +52,7 @@ pub(crate) struct FileArgs {
     #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
     vibration: Option<String>,
     /// The program, which chooses the recipe
-    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS, conflicts_with = "recipe")]
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
     program: Option<String>,
     /// The part's serial number
     #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
@@ -134,11 +134,19 @@ fn stage_entry(text: &str) -> Result<(String, Stage), String> {
     Ok((value.trim().to_owned(), Stage::from_name(name).ok_or_else(unknown)?))
 }
 
+fn no_recipe(cause: &str, recipes: &BTreeMap<String, Recipe>) -> anyhow::Error {
+    let names: Vec<String> = recipes.keys().map(|name| quoted(name)).collect();
+    bad_input(match names[..] {
+        [] => format!("{cause}. Add it under the machine's `recipes`."),
+        _ => format!("{cause}. Set `--recipe` to one of {}.", names.join(", ")),
+    })
+}
+
 impl FileArgs {
     pub(super) fn options(&self) -> Options {
         let mut options = Options::default();
-        let left_out = |unless: bool| unless.then(|| "none".to_owned());
-        let from_cnc = |column: &Option<String>| column.clone().or(left_out(self.power_only));
+        let left_out = self.power_only.then(|| "none".to_owned());
+        let from_cnc = |column: &Option<String>| column.clone().or(left_out.clone());
         for (channel, column) in [
             (Channel::Time, self.time.clone()),
             (Channel::Power, self.power.clone()),
@@ -148,7 +156,7 @@ impl FileArgs {
             (Channel::Position, from_cnc(&self.position)),
             (Channel::SpindleRpm, self.spindle_rpm.clone()),
             (Channel::Vibration, self.vibration.clone()),
-            (Channel::Program, self.program.clone().or(left_out(self.recipe.is_some()))),
+            (Channel::Program, self.program.clone()),
             (Channel::PartId, self.part_id.clone()),
         ] {
             options.channel(channel).column = column;
@@ -191,6 +199,22 @@ impl FileArgs {
         Ok(setup)
     }
 
+    /// The recipe to plan with, and its name: `--recipe`, else the one that a recording was
+    /// `ground` on, else the only one or `default`. `None` where there are no recipes.
+    pub(crate) fn planned_recipe(
+        &self,
+        ground: Option<&str>,
+    ) -> anyhow::Result<Option<(String, Recipe)>> {
+        let mut recipes = self.setup()?.recipes;
+        let only = recipes.keys().next().filter(|_| recipes.len() == 1).map(String::as_str);
+        let name = self.recipe.as_deref().or(ground).or(only).unwrap_or(Recipe::DEFAULT_NAME);
+        if recipes.contains_key(name) || (recipes.is_empty() && self.recipe.is_none()) {
+            let name = name.to_owned();
+            return Ok(recipes.remove_entry(&name));
+        }
+        Err(no_recipe(&format!("the machine has no recipe {}", quoted(name)), &recipes))
+    }
+
     /// The recipe that must be announced as the program, since nothing else would choose it.
     pub(super) fn fixed_recipe(
         &self,
@@ -200,20 +224,15 @@ impl FileArgs {
         let names: Vec<&String> = setup.recipes.keys().collect();
         let cause = match (&self.recipe, names.as_slice()) {
             (Some(name), _) if setup.recipes.contains_key(name) => return Ok(Some(name.clone())),
-            (Some(name), []) => {
-                return Err(bad_input(format!(
-                    "the machine has no recipes. Add {} to it.",
-                    quoted(name)
-                )));
-            }
             (Some(name), _) => format!("the machine has no recipe {}", quoted(name)),
             (None, []) => return Ok(None),
-            (None, _) if has_program || setup.recipes.contains_key("default") => return Ok(None),
+            (None, _) if has_program || setup.recipes.contains_key(Recipe::DEFAULT_NAME) => {
+                return Ok(None);
+            }
             (None, [only]) => return Ok(Some((*only).clone())),
             (None, _) => "the recording names no program, and no recipe is called `default`".into(),
         };
-        let names: Vec<String> = names.iter().map(|name| quoted(name)).collect();
-        Err(bad_input(format!("{cause}. Set `--recipe` to one of {}.", names.join(", "))))
+        Err(no_recipe(&cause, &setup.recipes))
     }
 
     /// The machine's stage map, with `--stage-map` over it.

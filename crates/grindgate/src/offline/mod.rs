@@ -1,6 +1,8 @@
 //! Streams a recording through the same [`Monitor`] that the gateway runs.
 
 mod args;
+mod figures;
+mod programs;
 mod progress;
 mod report_file;
 mod stages;
@@ -12,9 +14,11 @@ use grindgate_core::{Commit, MachineSetup, Monitor, Output, Reading, Signal, Wal
 use grindgate_recording::{Channel, Column, Reader, Value, printable, quoted};
 
 pub(crate) use args::FileArgs;
+pub(crate) use figures::{decimals_for, figure, quantile};
 pub(crate) use report_file::ReportFile;
 
 use crate::failure::bad_input;
+use programs::Programs;
 use progress::Progress;
 use stages::Stages;
 
@@ -22,6 +26,8 @@ use stages::Stages;
 const ROWS_IN_A_BATCH: u64 = 64;
 /// Below this rate a cycle's transients have too few samples to fit.
 const SLOWEST_HZ: f64 = 5.0;
+/// No grinding spindle draws this much, even in a spike.
+const MOST_KW: f64 = 5000.0;
 
 /// Analyses a recording, and hands each cycle, dressing and event to `take` as it is found.
 pub(crate) fn analyze_file(
@@ -30,17 +36,6 @@ pub(crate) fn analyze_file(
     take: impl FnMut(&Commit) -> anyhow::Result<()>,
 ) -> anyhow::Result<Extent> {
     Analysis::open(path, args)?.run(take)
-}
-
-/// The decimals that show three or four digits of a value. Machines range from 0.1 to 100 kW, and
-/// vibration comes in any unit.
-pub(crate) fn decimals_for(value: f64) -> usize {
-    const LIMITS: [f64; 9] = [999.95, 99.995, 9.9995, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6];
-    if value == 0.0 { 3 } else { LIMITS.iter().filter(|limit| value.abs() < **limit).count() }
-}
-
-pub(crate) fn figure(value: f64) -> String {
-    format!("{value:.*}", decimals_for(value))
 }
 
 /// How much a recording held.
@@ -66,6 +61,7 @@ pub(crate) struct Analysis {
     setup: MachineSetup,
     /// The recipe for every part, in place of a program column.
     recipe: Option<String>,
+    programs: Programs,
     stages: Stages,
 }
 
@@ -91,11 +87,14 @@ impl Analysis {
         let signals: Option<Vec<Signal>> = reader.columns().iter().map(signal).collect();
         let signals = signals.ok_or_else(|| anyhow::anyhow!("a column has no signal"))?;
         let recipe = args.fixed_recipe(&setup, signals.contains(&Signal::Program))?;
-        setup.signals =
-            signals.iter().copied().chain(recipe.as_ref().map(|_| Signal::Program)).collect();
+        setup.signals.clone_from(&signals);
+        if recipe.is_some() && !signals.contains(&Signal::Program) {
+            setup.signals.push(Signal::Program);
+        }
+        let programs = Programs::new(&setup, recipe.as_deref());
         let stages = Stages::new(args.stage_map()?);
         let name = printable(&path.file_name().unwrap_or(path.as_os_str()).to_string_lossy());
-        Ok(Self { name, reader, signals, setup, recipe, stages })
+        Ok(Self { name, reader, signals, setup, recipe, programs, stages })
     }
 
     /// The file's name, without its folder.
@@ -159,10 +158,14 @@ impl Analysis {
             progress.update(self.reader.progress(), &extent);
         }
         drop(progress);
-        let no_cycle = (extent.cycles == 0).then(|| self.why_no_cycle(&extent));
+        let doubt = match extent.cycles {
+            0 => Some(self.why_no_cycle(&extent)),
+            _ => self.doubt(&extent),
+        };
         let repeats = format!("power samples left out for repeating a time: {}", extent.repeats);
         let repeats = (extent.repeats > 0).then_some(repeats);
-        for note in self.reader.notes().into_iter().chain(repeats).chain(no_cycle) {
+        let own = [repeats, self.programs.note(), doubt].into_iter().flatten();
+        for note in self.reader.notes().into_iter().chain(own) {
             writeln!(std::io::stderr(), "note: {}: {note}", self.name)?;
         }
         Ok(extent)
@@ -175,7 +178,11 @@ impl Analysis {
             (extent.rows, extent.duration_s) = (extent.rows + 1, row.time_s);
             // Power is the first column and goes last, so that it finds the rest of its row there.
             for (&signal, value) in self.signals.iter().zip(row.values).rev() {
+                if let (Value::Text(program), Signal::Program) = (value, signal) {
+                    self.programs.see(program);
+                }
                 let reading = match (value, signal) {
+                    (_, Signal::Program) if self.recipe.is_some() => continue,
                     (Value::Empty, _) => continue,
                     (Value::Bad, _) => Reading::Bad,
                     (_, Signal::Stage) => match self.stages.read(value) {
@@ -211,6 +218,23 @@ impl Analysis {
             monitor.complete_until(signal, extent.duration_s);
         }
         Ok(true)
+    }
+
+    /// A slip in a unit or a sign, which a stage column would hide by still giving cycles.
+    fn doubt(&self, extent: &Extent) -> Option<String> {
+        if let Some(rate_hz) = self.reader.rate_hz().filter(|rate_hz| *rate_hz < SLOWEST_HZ) {
+            return Some(format!(
+                "{} Hz is too slow for most fits: check `--time-unit` and `--rate-hz`, or record \
+                 at 10 Hz or more",
+                figure(rate_hz)
+            ));
+        }
+        let what = match extent.power_kw? {
+            (low, high) if low < 0.0 && high <= 0.0 => "is never above 0".to_owned(),
+            (_, high) if high > MOST_KW => format!("goes above {MOST_KW} kW"),
+            _ => return None,
+        };
+        Some(format!("power {what}: check `--power-unit`, `--power-scale` and `--power-offset`"))
     }
 
     fn why_no_cycle(&self, extent: &Extent) -> String {

@@ -5,6 +5,9 @@ use std::path::Path;
 use grindgate_core::{Calibration, Gauged, Line, RecipeProblem};
 use grindgate_recording::{Error, Table, TableRow};
 
+/// The top of the highest power band that a recipe may have.
+const MOST_KW: f64 = 500.0;
+
 /// What is wrong with a file.
 #[derive(Debug)]
 pub(super) struct FileProblem {
@@ -106,6 +109,10 @@ pub(super) fn dynamometer(path: &Path) -> Result<Line, FileProblem> {
     let mut points = Vec::new();
     for row in readings(&table, Some(force)) {
         let power_kw = amount(path, row, Some(power))?.map(|power| power / per_kw);
+        if let Some(kw) = power_kw.filter(|kw| *kw > MOST_KW) {
+            let cause = format!("line {}: {kw} kW is too much for a cut", row.line());
+            return Err(FileProblem::new(path, cause, "name a column of watts `power_w`"));
+        }
         points.extend(power_kw.zip(amount(path, row, Some(force))?));
     }
     let fix = "give the steady grinding power and normal force at three or more feeds";

@@ -6,7 +6,7 @@ mod tests;
 
 use std::path::Path;
 
-use grindgate_core::{Plunge, Recipe, RecipeProblem, WorkMaterial};
+use grindgate_core::{MaterialProperties, Plunge, Recipe, RecipeProblem, WorkMaterial};
 use grindgate_physics::force::{BuiltIn, Cut, Material, Operation};
 use grindgate_recording::quoted;
 
@@ -42,6 +42,12 @@ pub(crate) fn prepare(recipe: &mut Recipe, base_dir: &Path) -> Vec<RecipeProblem
     problems
 }
 
+/// A recipe's own material, as the force model takes it.
+pub(crate) fn own_material(own: MaterialProperties) -> Material {
+    let MaterialProperties { tensile_mpa, elongation, force_ratio, stress_mpa } = own;
+    Material { tensile_mpa, elongation, force_ratio, stress_mpa }
+}
+
 /// Power at the programmed roughing feed, from freshly dressed to dull, if a material is given.
 fn expected_kw(recipe: &Recipe) -> Option<Result<[f64; 2], Vec<RecipeProblem>>> {
     let material = match recipe.material.as_ref()? {
@@ -53,12 +59,7 @@ fn expected_kw(recipe: &Recipe) -> Option<Result<[f64; 2], Vec<RecipeProblem>>> 
                 return Some(Err(vec![RecipeProblem::new("material", cause, fix)]));
             }
         },
-        WorkMaterial::Properties(own) => Material {
-            tensile_mpa: own.tensile_mpa,
-            elongation: own.elongation,
-            force_ratio: own.force_ratio,
-            stress_mpa: own.stress_mpa,
-        },
+        WorkMaterial::Properties(own) => own_material(*own),
     };
     let (geometry, work_rpm) = recipe.geometry.zip(recipe.work_rpm)?;
     let work_mm = geometry.work_mm;

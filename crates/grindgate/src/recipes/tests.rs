@@ -84,4 +84,8 @@ fn a_dynamometer_file_turns_a_band_in_newtons_into_power() {
 
     let (_, problems) = prepared(&keys("{ normal_band_n: [30, 100] }"), table);
     assert!(problems[0].cause.contains("40.0 N at no grinding power"), "{problems:?}");
+
+    let (_, problems) =
+        prepared(&keys("{ normal_band_n: [80, 100] }"), table.replace("[W]", "[kW]"));
+    assert!(problems[0].fix.contains("power_w"), "{problems:?}");
 }

@@ -118,3 +118,20 @@ fn a_message_cannot_steer_the_terminal() {
     let error = read(clean().replace("0.20,4.250", "0.20,\x1b[2J")).unwrap_err().to_string();
     assert!(error.contains(r"\u{1b}[2J") && !error.contains('\x1b'), "{error}");
 }
+
+#[test]
+fn an_override_that_may_be_a_ratio_is_not_read_as_percent() {
+    let named = |name: &str, value: f64| {
+        read(table(&format!("time_s,power_kw,{name}\n"), |t, p, _, _| format!("{t},{p},{value}")))
+    };
+    assert_refused(named("override", 1.2), Some(1), &["at most 1.2", "`override [ratio]`"]);
+    for (name, value) in [("override [ratio]", 1.2), ("override [%]", 1.2), ("override", 120.0)] {
+        assert!(named(name, value).is_ok(), "{name}");
+    }
+}
+
+#[test]
+fn the_column_of_time_is_not_taken_for_a_signal() {
+    let first = read_with(clean(), |o| o.channel(Channel::Power).column = Some("1".into()));
+    assert_refused(first, Some(1), &["is the time, not the power", "2 `power_kw`"]);
+}

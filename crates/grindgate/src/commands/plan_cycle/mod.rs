@@ -7,7 +7,6 @@ mod survey;
 use std::path::PathBuf;
 
 use grindgate_core::{Recipe, RecipeStage, Stage};
-use grindgate_recording::quoted;
 
 use crate::failure::bad_input;
 use crate::offline::FileArgs;
@@ -95,6 +94,15 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let today = problem.predict(problem.today.clone());
     let limits = limits(&args, &recipe, &today)?;
     let planned = problem.shortest(&limits);
+    let mut pasted = recipe.clone();
+    pasted.stages.clone_from(&planned.stages);
+    if let Some(problem) = pasted.problems().first() {
+        return Err(bad_input(format!(
+            "no usable recipe keeps these limits: in its {}, {}. Check the limits, tau and Ks, \
+             and their units.",
+            problem.key, problem.cause
+        )));
+    }
     let plan = Plan { recipe, wheel, wheel_origin, limits, today, planned };
     let out = &mut std::io::stdout().lock();
     if args.json { plan.write_json(out) } else { plan.write_text(out) }?;
@@ -102,22 +110,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 fn todays_recipe(args: &Args, survey: Option<&Survey>) -> anyhow::Result<Recipe> {
-    let mut recipes = args.file.setup()?.recipes;
-    let only = recipes.keys().next().filter(|_| recipes.len() == 1);
-    let name = args.file.recipe.as_ref().or(survey.map(|survey| &survey.recipe)).or(only);
-    let name = name.map_or(Recipe::DEFAULT_NAME, String::as_str).to_owned();
-    let mut recipe = match recipes.remove(&name) {
-        Some(recipe) => recipe,
-        None if recipes.is_empty() && args.file.recipe.is_none() => Recipe::default(),
-        None => {
-            let names: Vec<_> = recipes.keys().map(|name| quoted(name)).collect();
-            return Err(bad_input(format!(
-                "the machine has no recipe {}. Set --recipe to one of: {}.",
-                quoted(&name),
-                names.join(", ")
-            )));
-        }
-    };
+    let found = args.file.planned_recipe(survey.map(|survey| survey.recipe.as_str()))?;
+    let mut recipe = found.map(|(_, recipe)| recipe).unwrap_or_default();
     if !args.today.is_empty() {
         recipe.stages.clone_from(&args.today);
     } else if let Some(survey) = survey.filter(|_| recipe.stages.is_empty()) {
@@ -156,12 +150,19 @@ fn dullest_wheel(
     let survey = survey.ok_or_else(|| bad_input("give a recording, or --tau-s and --ks"))?;
     let seen = survey.dullest();
     let parts = format!("the recording's {} good parts", survey.count());
-    let (tau_s, origin) = match (args.tau_s, recipe.dress.tau_limit_s) {
-        (Some(tau_s), _) => (tau_s, format!("tau as given, and Ks scaled from {parts}")),
-        (_, Some(limit_s)) if limit_s > seen.tau_s => {
-            (limit_s, format!("the dress limit, with Ks scaled from {parts}"))
-        }
+    let by_rise_s = survey.tau_limit_s.filter(|_| recipe.dress.tau_rise_pct.is_some());
+    let limit_s = by_rise_s.or(recipe.dress.tau_limit_s).filter(|s| *s > seen.tau_s);
+    let (tau_s, origin) = match (args.tau_s, limit_s) {
+        (Some(tau_s), _) => (tau_s, "tau as given".to_owned()),
+        (_, Some(limit_s)) => (limit_s, "the dress limit".to_owned()),
         _ => (seen.tau_s, format!("the dullest of {parts}")),
+    };
+    let origin = match args.ks_kw_s_per_mm {
+        Some(_) => format!("{origin}, with Ks as given"),
+        None if args.tau_s.or(limit_s).is_some() => {
+            format!("{origin}, with Ks scaled from {parts}")
+        }
+        None => origin,
     };
     // Wear raises tau and Ks together.
     let scaled_ks = seen.ks_kw_s_per_mm * tau_s / seen.tau_s;
@@ -175,6 +176,16 @@ fn limits(args: &Args, recipe: &Recipe, today: &Cycle) -> anyhow::Result<Limits>
             let name = stage.name();
             return Err(bad_input(format!(
                 "today's recipe has no feed in `{name}`. Drop its limit."
+            )));
+        }
+    }
+    for (stage, least_mm) in &args.min_stock {
+        let of_stage = stages.iter().filter(|s| s.stage == *stage);
+        if let Some(mm) = of_stage.filter_map(|s| s.stock_mm).find(|mm| mm < least_mm) {
+            return Err(bad_input(format!(
+                "--min-stock: today's `{}` has only {mm} mm, and a plan gives a later stage no \
+                 more. Lower the limit, or move the stock with --today.",
+                stage.name()
             )));
         }
     }

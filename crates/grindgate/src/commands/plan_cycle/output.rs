@@ -44,13 +44,22 @@ impl Plan {
         self.today.time_s - self.planned.time_s
     }
 
-    /// The planned stages, between the recipe's own approach and retract.
+    /// The planned stages, with each of the recipe's own approaches and retracts in its place.
     fn yaml(&self) -> String {
-        let all = &self.recipe.stages;
-        let first = all.iter().position(|stage| stage.stage.is_cutting()).unwrap_or(0);
-        let after = all[first..].iter().filter(|stage| !stage.stage.is_cutting());
+        let (mut all, mut planned) = (Vec::new(), self.planned.stages.iter());
+        for stage in &self.recipe.stages {
+            if !stage.stage.is_cutting() {
+                all.push(stage);
+                continue;
+            }
+            all.extend(planned.next());
+            // The one planned spark-out follows the last feed, whatever follows it today.
+            if planned.len() == 1 {
+                all.extend(planned.next());
+            }
+        }
         let mut yaml = String::from("stages:\n");
-        for stage in all[..first].iter().chain(&self.planned.stages).chain(after) {
+        for stage in all {
             let values: String = values(stage).map(|(key, x)| format!(", {key}: {x}")).collect();
             yaml += &format!("  - {{ stage: {}{values} }}\n", stage.stage.name());
         }

@@ -8,7 +8,7 @@ use grindgate_recording::quoted;
 
 use super::optimise::Wheel;
 use crate::failure::bad_input;
-use crate::offline::{FileArgs, analyze_file};
+use crate::offline::{FileArgs, analyze_file, quantile};
 
 /// Only this many of the latest parts count, which bounds memory.
 const PARTS_KEPT: usize = 10_000;
@@ -20,6 +20,8 @@ const DULL_RANK: f64 = 0.95;
 pub(super) struct Survey {
     pub recipe: String,
     parts: Vec<Wheel>,
+    /// The limit on tau in force at the last part, whether set or learned.
+    pub tau_limit_s: Option<f64>,
     /// The cutting stages of the last part, on the radius.
     pub stages: Vec<RecipeStage>,
 }
@@ -36,6 +38,7 @@ impl Survey {
                     survey.parts.drain(..PARTS_KEPT);
                 }
                 survey.parts.push(wheel);
+                survey.tau_limit_s = record.tau_limit_s;
                 (survey.recipe, survey.stages) = (record.recipe.clone(), stages(trace));
             }
             Ok(())
@@ -63,9 +66,7 @@ impl Survey {
 
     pub(super) fn dullest(&self) -> Wheel {
         let ranked = |value: fn(&Wheel) -> f64| {
-            let mut values: Vec<_> = self.parts.iter().map(value).collect();
-            values.sort_by(f64::total_cmp);
-            values[((values.len() - 1) as f64 * DULL_RANK).round() as usize]
+            quantile(&mut self.parts.iter().map(value).collect::<Vec<_>>(), DULL_RANK)
         };
         Wheel { tau_s: ranked(|w| w.tau_s), ks_kw_s_per_mm: ranked(|w| w.ks_kw_s_per_mm) }
     }

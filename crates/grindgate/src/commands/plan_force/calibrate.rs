@@ -7,7 +7,7 @@ use grindgate_physics::force::Cut;
 
 use super::by_flag;
 use crate::failure::bad_input;
-use crate::offline::{FileArgs, analyze_file};
+use crate::offline::{FileArgs, analyze_file, quantile};
 
 pub(super) struct Calibration {
     pub(super) parts: usize,
@@ -76,9 +76,4 @@ pub(super) fn from_file(
         sharp_mpa: quantile(&mut stresses_mpa, 0.1),
         depth_um: quantile(&mut depths_um, 0.5),
     })
-}
-
-fn quantile(values: &mut [f64], share: f64) -> f64 {
-    let rank = ((values.len() - 1) as f64 * share).round() as usize;
-    *values.select_nth_unstable_by(rank, f64::total_cmp).1
 }

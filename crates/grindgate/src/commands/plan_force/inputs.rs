@@ -3,10 +3,11 @@
 use std::f64::consts::PI;
 use std::path::Path;
 
-use grindgate_core::{MaterialProperties, Plunge, Recipe, WorkMaterial};
+use grindgate_core::{Plunge, Recipe, WorkMaterial};
 use grindgate_physics::force::{BuiltIn, Cut, Material, Operation};
 
 use crate::failure::bad_input;
+use crate::recipes::own_material;
 
 /// The force paper's machine: a 510 mm wheel at 1000 r/min, and its table.
 const USUAL_WHEEL_M_S: f64 = PI * 0.510 * 1000.0 / 60.0;
@@ -52,10 +53,7 @@ impl MaterialArgs {
     pub(super) fn work(&self, recipe: &Recipe, calibrating: bool) -> anyhow::Result<Work> {
         let (built_in, base) = match (&self.material, &recipe.material) {
             (Some(name), _) | (None, Some(WorkMaterial::Named(name))) => named(name)?,
-            (None, Some(WorkMaterial::Properties(own))) => {
-                let MaterialProperties { tensile_mpa, elongation, force_ratio, stress_mpa } = *own;
-                (None, Material { tensile_mpa, elongation, force_ratio, stress_mpa })
-            }
+            (None, Some(WorkMaterial::Properties(own))) => (None, own_material(*own)),
             (None, None) => (None, Material::default()),
         };
         if self.measured && built_in.is_none() {

@@ -7,7 +7,6 @@ mod output;
 use std::io::Write;
 use std::path::PathBuf;
 
-use grindgate_core::Recipe;
 use grindgate_physics::Invalid;
 use grindgate_physics::force::{Cut, Prediction};
 
@@ -76,7 +75,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 fn plan(args: &Args) -> anyhow::Result<Plan> {
-    let (name, recipe) = recipe(&args.file)?.unzip();
+    let (name, recipe) = args.file.planned_recipe(None)?.unzip();
     let recipe = recipe.unwrap_or_default();
     let mut work = args.material.work(&recipe, args.calibrate.is_some())?;
     let mut assumed = Vec::new();
@@ -105,21 +104,6 @@ fn plan(args: &Args) -> anyhow::Result<Plan> {
     }
     let stiffness_n_um = args.cut.stiffness_n_um.unwrap_or(USUAL_STIFFNESS_N_UM);
     Ok(Plan { work, cuts, stiffness_n_um, calibration, assumed })
-}
-
-/// The recipe of `--config`, with its name. It fills in whatever no flag gives.
-fn recipe(file: &FileArgs) -> anyhow::Result<Option<(String, Recipe)>> {
-    let mut recipes = file.setup()?.recipes;
-    let only = recipes.keys().next().filter(|_| recipes.len() == 1);
-    let name =
-        file.recipe.as_ref().or(only).map_or(Recipe::DEFAULT_NAME, String::as_str).to_owned();
-    match recipes.remove_entry(&name) {
-        None if file.recipe.is_some() || !recipes.is_empty() => {
-            let fix = crate::yaml::did_you_mean(&name, recipes.keys().map(String::as_str));
-            Err(bad_input(format!("--recipe: the machine has no recipe {name:?}. {fix}")))
-        }
-        found => Ok(found),
-    }
 }
 
 /// The model's keys are this command's flags.
