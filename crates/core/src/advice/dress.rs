@@ -169,13 +169,14 @@ impl Wheel {
                  agrees",
                 suspect.tau_s
             );
-        } else if wear.is_some_and(|wear| wear.dip.is_some()) {
-            verdict.reason += "; a part with a poor fit looked freshly dressed, and counts only if the next good \
-                 fit agrees";
         } else if let Some(wear) = wear
             && let unjudged @ 2.. = parts.saturating_sub(wear.counted())
         {
             verdict.reason += &format!("; the last {unjudged} cycles gave no good fit to judge by");
+        }
+        if wear.is_some_and(|wear| wear.dip.is_some()) {
+            verdict.reason += "; a part with a poor fit looked freshly dressed, and counts only \
+                               if the next good fit agrees";
         }
         DressAdvice {
             dress: verdict.dress(),

@@ -247,3 +247,13 @@ fn a_poor_fit_is_no_dressing_unless_power_fell_and_the_next_good_fit_agrees() {
         assert!(!advice.reason.contains("poor fit"), "{advice:?}");
     }
 }
+
+#[test]
+fn a_worn_first_part_does_not_stay_the_fresh_wheel_when_first_parts_fit_poorly() {
+    let mut line = Line { recipe: recipe(), ..Line::power_only() };
+    line.grind(&PAPER[2..]);
+    line.poor_part(0.63, 0.8);
+    line.grind(&PAPER[1..]);
+    let limit_s = line.wheel.tau_limit_s("default", &line.recipe).unwrap();
+    assert!((limit_s - 1.45 * PAPER[1]).abs() < 1e-9, "{limit_s}");
+}

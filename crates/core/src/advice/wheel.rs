@@ -86,7 +86,8 @@ pub(super) struct Wear {
     pub earlier: Vec<Interval>,
     /// Tau of the first part after each of the latest dressings.
     fresh_tau_s: Vec<f64>,
-    /// The first part ever seen, which stands for a fresh wheel's until a dressing is seen.
+    /// The first part ever seen, which stands for a fresh wheel's until a dressing is seen. While
+    /// no first part after one has had a good fit, any sharper part takes its place.
     first: Option<Part>,
     /// Coolant drag on the latest parts.
     drag_kw: Vec<f64>,
@@ -296,7 +297,11 @@ impl Wheel {
     fn accept(&mut self, recipe: &str, part: Part, noise: f64) -> Option<Notice> {
         let wear = self.recipes.get_mut(recipe)?;
         let fresh_s = wear.fresh_s();
-        wear.first.get_or_insert(part);
+        let first = wear.first.get_or_insert(part);
+        if self.dress_seen && part.n > 1 && wear.fresh_tau_s.is_empty() && part.tau_s < first.tau_s
+        {
+            *first = part;
+        }
         wear.current.push(part);
         wear.latest = Some(part);
         if part.n != 1 || !self.dress_seen {
