@@ -52,13 +52,9 @@ def analyze(folder, trace, recipe, setup):
     return records(file, "--config", config)
 
 
-def error_pct(tau_s, truth):
-    """A part with no tau counts as wholly wrong."""
-    return 100.0 if tau_s is None else 100 * abs(tau_s / truth["tau_s"] - 1)
-
-
 def errors_pct(pairs):
-    return [error_pct(cycle.get("tau_s"), truth) for cycle, truth in pairs if "tau_s" in truth]
+    """A part that has a tau but was given none counts as 100 % wrong."""
+    return [100 * abs(c.get("tau_s", 0) / t["tau_s"] - 1) for c, t in pairs if "tau_s" in t]
 
 
 def coverage_pct(pairs):
@@ -68,20 +64,13 @@ def coverage_pct(pairs):
     )
 
 
-def careful_tau_s(baseline, cycle):
-    try:
-        return baseline.careful(*cycle)["tau_s"]
-    except ValueError:  # Its first guess at Ks was negative.
-        return None
-
-
-def careful_errors_pct(baseline, trace, truths):
-    cycles = baseline.cycles({name: trace[name].to_numpy() for name in trace})
-    return [
-        error_pct(careful_tau_s(baseline, cycle), truth)
-        for cycle, truth in zip(cycles, truths, strict=True)
-        if "tau_s" in truth
-    ]
+def careful_cycles(baseline, trace):
+    """What the SciPy fit makes of each cycle. It is empty where that fit refuses to start."""
+    for cycle in baseline.cycles({name: trace[name].to_numpy() for name in trace}):
+        try:
+            yield baseline.careful(*cycle)
+        except ValueError:
+            yield {}
 
 
 def show(name, errors, more=""):
@@ -114,7 +103,7 @@ def test_every_part_of_the_reference_traces_has_its_outcome_start_and_contact(
         if truth["outcome"] == "complete":
             assert truth["first_touch_s"] - 0.15 < cycle["contact_s"] < truth["mean_touch_s"] + 0.15
     show(name, errors_pct(pairs), f"covered {coverage_pct(pairs):.0f} %")
-    show(f"{name}, SciPy", careful_errors_pct(baseline, trace, truths))
+    show(f"{name}, SciPy", errors_pct(zip(careful_cycles(baseline, trace), truths, strict=True)))
     assert median(errors_pct(pairs)) < (5 if name == "coolant-step" else 2)
 
 
@@ -205,8 +194,13 @@ def test_over_the_whole_range_parts_are_found_and_intervals_are_honest(machines,
 
 
 def test_over_the_whole_range_tau_is_no_worse_than_the_careful_scipy_fit(machines, baseline):
-    careful = []
-    for _, machine in machines:
-        careful += careful_errors_pct(baseline, machine.trace, machine.truths)
-    show("SciPy, stage and feed", careful, f"failed {careful.count(100.0)}")
-    assert median(errors_pct(swept(machines, "stage and feed"))) <= median(careful)
+    careful = [
+        cycle for _, machine in machines for cycle in careful_cycles(baseline, machine.trace)
+    ]
+    both = zip(careful, swept(machines, "stage and feed"), strict=True)
+    answered = [(other, cycle, truth) for other, (cycle, truth) in both if other]
+    theirs = errors_pct((other, truth) for other, _, truth in answered)
+    ours = errors_pct((cycle, truth) for _, cycle, truth in answered)
+    show(f"SciPy, on {len(answered)} parts", theirs)
+    show("stage and feed, on the same", ours)
+    assert median(ours) <= median(theirs)

@@ -11,7 +11,7 @@ use super::tape::{Tick, between, level_kw};
 use super::{Method, Outcome};
 use crate::Stage;
 
-/// A dropout up to this long, or three sample periods if that is longer, is bridged.
+/// A dropout up to this long is bridged. At slow rates, so is one of three sample periods.
 const MAX_DROPOUT_S: f64 = 1.0;
 const MAX_MISSING_SHARE: f64 = 0.25;
 
@@ -182,6 +182,9 @@ impl<'a> Cycle<'a> {
     }
 
     fn stopped_early(&self, shape: &Shape) -> bool {
+        if self.plan.only_roughs() {
+            return false;
+        }
         let past = &self.plan.past;
         let Some(ending) = self.ending().filter(|_| self.staged) else {
             let usual = past.cliff_share.map_or(0.9, |share| (share + 0.25).min(0.9));
@@ -211,7 +214,10 @@ impl<'a> Cycle<'a> {
     }
 
     fn cut_nothing(&self, shape: &Shape) -> bool {
-        let range_kw = shape.late_range_kw();
+        let range_kw = match self.plan.only_roughs() {
+            true => shape.top_kw - shape.foot_kw,
+            false => shape.late_range_kw(),
+        };
         let moves = range_kw > (10.0 * shape.sigma_kw).max(0.004 * shape.top_kw.abs());
         // With no part to compare with: drag may creep up, but a cut falls in spark-out.
         let creeps = self.plan.past.peak_kw.is_none()
@@ -233,11 +239,13 @@ impl<'a> Cycle<'a> {
             roughing_end_s: top_s,
             end_s: self.pass_s.1,
         };
+        let left_at_top = !shape.has_fallen() || self.cliff.is_some_and(|cliff| cliff.share > 0.85);
         let improved = match signalled {
             Some((feeds, roughing_end_s)) => {
                 pass.roughing_end_s = roughing_end_s;
                 fit::signalled(&pass, feeds)?
             }
+            None if self.plan.only_roughs() && left_at_top => return None,
             None => self.fit_blind(&mut pass)?,
         };
         if method == Method::Improved {

@@ -98,21 +98,8 @@ impl Running {
             return None;
         }
 
-        // With power alone, the feed is the recipe's first for as long as power keeps rising.
         let signalled = Feeds::of(ticks, plan);
-        let feeds = signalled.clone().unwrap_or_else(|| {
-            let feed = plan
-                .cutting()
-                .next()
-                .and_then(|planned| planned.feed_mm_s)
-                .filter(|feed| *feed > 0.0);
-            let source = if feed.is_some() { Source::Recipe } else { Source::Stages };
-            Feeds {
-                source,
-                guessed_s: Vec::new(),
-                steps: vec![FeedStep { time_s: self.start_s, feed: feed.unwrap_or(1.0) }],
-            }
-        });
+        let feeds = signalled.clone().unwrap_or_else(|| first_feed(plan, self.start_s));
         let first_stage = spans.iter().find(|span| span.stage.is_cutting());
         let fallen = shape.has_fallen();
         let roughing_end_s =
@@ -151,8 +138,21 @@ impl Running {
             self.base_kw = self.touched.then_some(base_kw);
         }
 
+        self.follow_stock(&pass, spans, signalled.as_ref(), plan, estimate)
+    }
+
+    /// Works out removal and dwell, once tau, Ks and contact are known.
+    fn follow_stock(
+        &mut self,
+        pass: &Pass,
+        spans: &[Span],
+        feeds: Option<&Feeds>,
+        plan: &Plan,
+        estimate: &mut LiveEstimate,
+    ) -> Option<()> {
+        let Pass { ticks, end_s, .. } = *pass;
         let ((tau_s, ks), contact_s) = self.tau_s.zip(self.ks).zip(self.contact_s)?;
-        let (rate, removed) = match signalled {
+        let (rate, removed) = match feeds {
             Some(feeds) => {
                 let mut plunge = Plunge::new(&feeds.steps, contact_s, tau_s);
                 (plunge.advance(end_s).rate, plunge.removed())
@@ -161,34 +161,37 @@ impl Running {
             None => {
                 let base_kw = self.base_kw?;
                 let rate_since = |from_s| {
-                    Some(
-                        (mean(between(ticks, from_s, f64::MAX).iter().filter_map(Tick::power))?
-                            - base_kw)
-                            / ks,
-                    )
+                    let powers_kw = between(ticks, from_s, f64::MAX).iter().filter_map(Tick::power);
+                    mean(powers_kw).map(|power_kw| (power_kw - base_kw) / ks)
                 };
-                (
-                    rate_since(end_s - 0.15)?,
-                    (rate_since(contact_s)? * (end_s - contact_s)).max(self.removed_mm),
-                )
+                let removed = rate_since(contact_s)? * (end_s - contact_s);
+                (rate_since(end_s - 0.15)?, removed.max(self.removed_mm))
             }
         };
         let rate = rate.max(0.0);
         (self.rate_mm_s, self.removed_mm) = (Some(rate), removed);
         estimate.removed_um = tidy(1e3 * removed.max(0.0));
-        let at_dwell = match spans.last() {
-            Some(span) if span.stage == Stage::SparkOut => {
-                self.spark_out_rate_mm_s =
-                    Some(Plunge::new(&feeds.steps, contact_s, tau_s).advance(span.from_s).rate);
-                rate
+        let dwell = spans.last().filter(|span| span.stage == Stage::SparkOut);
+        let at_dwell = match (feeds, dwell) {
+            (Some(feeds), Some(span)) => {
+                Plunge::new(&feeds.steps, contact_s, tau_s).advance(span.from_s).rate
             }
-            _ => *self
-                .spark_out_rate_mm_s
-                .insert(rate_at_dwell(plan, spans, ticks, &feeds, rate, tau_s)),
+            (Some(feeds), None) => rate_at_dwell(plan, spans, ticks, feeds, rate, tau_s),
+            (None, _) => rate,
         };
-        estimate.dwell_needed_s = tidy(dwell_s(tau_s, at_dwell, plan.residual_limit_um?));
+        self.spark_out_rate_mm_s = Some(at_dwell);
+        let to_shed = if dwell.is_some() { rate } else { at_dwell };
+        estimate.dwell_needed_s = tidy(dwell_s(tau_s, to_shed, plan.residual_limit_um?));
         Some(())
     }
+}
+
+/// With power alone, the feed is the recipe's first for as long as power keeps rising.
+fn first_feed(plan: &Plan, time_s: f64) -> Feeds {
+    let feed = plan.cutting().next().and_then(|first| first.feed_mm_s).filter(|feed| *feed > 0.0);
+    let source = if feed.is_some() { Source::Recipe } else { Source::Stages };
+    let steps = vec![FeedStep { time_s, feed: feed.unwrap_or(1.0) }];
+    Feeds { source, steps, guessed_s: Vec::new() }
 }
 
 /// Runs the model through what is left of the recipe's feeds. Without them, the feed stops now.

@@ -76,6 +76,13 @@ impl Plan {
         })
     }
 
+    /// Whether the wheel is meant to leave the part at full feed. A recipe may list only its first
+    /// stage, which earlier parts then show.
+    pub(super) fn only_roughs(&self) -> bool {
+        self.cutting().next_back().is_some_and(|last| last.stage == Stage::Roughing)
+            && self.past.endings.iter().all(|ending| *ending <= Some(Stage::Roughing))
+    }
+
     /// The dwell that ends the cycle.
     pub(super) fn spark_out_s(&self) -> Option<f64> {
         self.cutting().next_back().filter(|last| last.stage == Stage::SparkOut)?.duration_s

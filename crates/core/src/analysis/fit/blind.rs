@@ -7,6 +7,7 @@ use super::curve::{Curve, DELAY, MAX_MAJOR, STEPS};
 use super::fitter::Fitter;
 use super::solver::Param;
 use super::{Fit, Pass, bare_curve, conclude, span_kw, unseen};
+use crate::analysis::gpsm::FeedStep;
 use crate::analysis::plan::Planned;
 use crate::analysis::series::Bin;
 
@@ -140,8 +141,14 @@ fn with_free_steps(
     let mut fits = unseen::with_more_steps(&mut fitter, curve, &[0.0], (pass.touch_s, pass.end_s));
     fits.extend(tried.into_iter().map(|(fit, _)| fit));
     let mut fit = unseen::likeliest(&fits)?;
-    // Steps that follow each other within a fraction of tau can draw any curve at all.
-    if fit.steps[1..].windows(2).any(|pair| pair[1].time_s - pair[0].time_s < 0.6 * fit.tau_s) {
+    // Large steps within a fraction of tau can draw any curve at all. Two that all but coincide
+    // are one.
+    let crowded = |w: &[FeedStep]| {
+        let least_kw = (w[0].feed - w[1].feed).abs().min((w[1].feed - w[2].feed).abs());
+        least_kw > 0.12 * fit.steps[0].feed
+            && (0.2..0.6).contains(&((w[2].time_s - w[1].time_s) / fit.tau_s))
+    };
+    if fit.steps.windows(3).any(crowded) {
         fit.doubt = Some("power does not fall in separate first-order decays");
     }
     Some(fit)

@@ -162,3 +162,14 @@ fn thinning_a_slowly_sampled_cycle_of_most_of_an_hour_makes_no_gap() {
     let shift = Shift::of(spec, 10.0, 1);
     shift.assert_taus(&shift.cycles(CNC), 0.05);
 }
+
+#[test]
+fn a_recipe_of_roughing_alone_completes_but_has_no_decay_to_fit() {
+    let stages = vec![feed(Sim::Roughing, 0.04, 8.0)];
+    let shift = Shift::of(GrinderSpec { stages, ..GrinderSpec::default() }, 100.0, 2);
+    for signals in [CNC, &[]] {
+        let cycles = shift.cycles(signals);
+        assert_eq!(outcomes(&cycles), [Complete; 2]);
+        assert!(cycles.iter().all(|cycle| cycle.measurement.fit == FitQuality::None));
+    }
+}
