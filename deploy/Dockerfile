@@ -2,18 +2,22 @@
 #   docker build -f deploy/Dockerfile -t grindgate .
 #   docker buildx build -f deploy/Dockerfile --platform linux/amd64,linux/arm64 -t REGISTRY/grindgate --push .
 #
-# A builder needs Rust, a C compiler, static glibc and CA roots where Debian keeps them.
+# A builder needs Rust, a C compiler, static glibc 2.36 or later, and CA roots where Debian keeps them.
 ARG BUILDER=docker.io/library/rust:1.95-bookworm
 
 FROM ${BUILDER} AS build
 WORKDIR /src
 COPY . .
 # Naming the target keeps the static flag off build scripts and macros, which cannot take it.
+# The OPC UA server, which only `simulate` uses, is a quarter of the code, so it is built for size.
 RUN --mount=type=cache,target=/usr/local/cargo/registry,sharing=locked \
     --mount=type=cache,target=/src/target,sharing=locked \
     target=$(rustc --print host-tuple) \
     && RUSTFLAGS="-C target-feature=+crt-static" \
-       cargo build --release --locked --package grindgate --target "$target" \
+       cargo rustc --release --locked --package grindgate --bin grindgate --target "$target" \
+         --config 'profile.release.package.async-opcua-core-namespace.opt-level="z"' \
+         --config 'profile.release.package.async-opcua-server.opt-level="z"' \
+         -- -C link-arg=-Wl,-z,pack-relative-relocs \
     && mkdir -p /out/data /out/root/usr/bin /out/root/var/lib /out/root/etc/grindgate /out/root/etc/ssl/certs \
     && cp "target/$target/release/grindgate" /out/root/usr/bin/ \
     && cp /etc/ssl/certs/ca-certificates.crt /out/root/etc/ssl/certs/ \
