@@ -6,11 +6,12 @@ mod programs;
 mod progress;
 mod report_file;
 mod stages;
+mod worker;
 
 use std::io::Write;
 use std::path::Path;
 
-use grindgate_core::{Commit, MachineSetup, Monitor, Output, Reading, Signal, WallClock};
+use grindgate_core::{Commit, MachineSetup, Monitor, Reading, Signal, WallClock};
 use grindgate_recording::{Channel, Column, Reader, Value, printable, quoted};
 
 pub(crate) use args::FileArgs;
@@ -21,9 +22,12 @@ use crate::failure::bad_input;
 use programs::Programs;
 use progress::Progress;
 use stages::Stages;
+use worker::{Step, Worker, is_held};
 
 /// How often the monitor is told that time has passed, and asked for its records.
 const ROWS_IN_A_BATCH: u64 = 64;
+/// How many rows go to the monitor's thread at once.
+const ROWS_IN_A_BLOCK: u64 = 16 * ROWS_IN_A_BATCH;
 /// Below this rate a cycle's transients have too few samples to fit.
 const SLOWEST_HZ: f64 = 5.0;
 /// No grinding spindle draws this much, even in a spike.
@@ -50,6 +54,12 @@ pub(crate) struct Extent {
     /// Power samples left out because they had the time of the one before.
     repeats: u64,
     cutting_stage_seen: bool,
+}
+
+impl Extent {
+    fn count(&mut self, commit: &Commit) {
+        self.cycles += u64::from(commit.cycle.is_some());
+    }
 }
 
 /// A recording that is open and ready to be analysed.
@@ -140,23 +150,27 @@ impl Analysis {
         }
         let mut progress = Progress::new(&self.name);
         let mut extent = Extent::default();
-        let mut more = true;
-        while more {
-            let read = self.push_batch(&mut monitor, &mut extent);
-            more = matches!(read, Ok(true));
-            if matches!(read, Ok(false)) {
-                monitor.finish();
-            }
-            // The cycles before a bad line are handed over before its error is.
-            for output in monitor.poll() {
-                if let Output::Commit(commit) = output {
-                    extent.cycles += u64::from(commit.cycle.is_some());
+        std::thread::scope(|scope| {
+            let worker = Worker::start(scope, monitor);
+            let mut more = Ok(true);
+            while matches!(more, Ok(true)) {
+                let mut block = Vec::with_capacity(2 * ROWS_IN_A_BLOCK as usize);
+                more = self.read_block(&mut block, &mut extent);
+                block.push(Step::Held(extent.duration_s));
+                block.extend(matches!(more, Ok(false)).then_some(Step::Finish));
+                for commit in worker.exchange(block) {
+                    extent.count(&commit);
                     progress.pause(|| take(&commit))?;
                 }
+                progress.update(self.reader.progress(), &extent);
             }
-            read?;
-            progress.update(self.reader.progress(), &extent);
-        }
+            // The cycles before a bad line are handed over before its error is.
+            for commit in worker.drain() {
+                extent.count(&commit);
+                progress.pause(|| take(&commit))?;
+            }
+            more
+        })?;
         drop(progress);
         let doubt = match extent.cycles {
             0 => Some(self.why_no_cycle(&extent)),
@@ -171,13 +185,18 @@ impl Analysis {
         Ok(extent)
     }
 
-    /// Pushes some rows, and tells whether there are more.
-    fn push_batch(&mut self, monitor: &mut Monitor, extent: &mut Extent) -> anyhow::Result<bool> {
-        for _ in 0..ROWS_IN_A_BATCH {
+    /// Reads some rows, and tells whether there are more.
+    fn read_block(&mut self, block: &mut Vec<Step>, extent: &mut Extent) -> anyhow::Result<bool> {
+        let mut newest = vec![None; self.signals.len()];
+        for count in 0..ROWS_IN_A_BLOCK {
+            if count > 0 && count % ROWS_IN_A_BATCH == 0 {
+                block.push(Step::Held(extent.duration_s));
+            }
             let Some(row) = self.reader.next_row().map_err(bad_input)? else { return Ok(false) };
             (extent.rows, extent.duration_s) = (extent.rows + 1, row.time_s);
             // Power is the first column and goes last, so that it finds the rest of its row there.
-            for (&signal, value) in self.signals.iter().zip(row.values).rev() {
+            let cells = self.signals.iter().zip(row.values).zip(&mut newest);
+            for ((&signal, value), newest) in cells.rev() {
                 if let (Value::Text(program), Signal::Program) = (value, signal) {
                     self.programs.see(program);
                 }
@@ -209,13 +228,11 @@ impl Analysis {
                     (Value::Number(number), _) => Reading::Number(*number),
                     (Value::Text(text), _) => Reading::Text(text.clone()),
                 };
-                monitor.push(signal, row.time_s, reading);
+                // Most rows repeat the stage and the feed, which tells the monitor nothing.
+                if !is_held(signal) || newest.replace(reading.clone()).as_ref() != Some(&reading) {
+                    block.push(Step::Push(signal, row.time_s, reading));
+                }
             }
-        }
-        // An empty cell holds a slow signal's value. For power it is a missing sample.
-        let held = |signal: &&Signal| !matches!(signal, Signal::Power | Signal::Vibration);
-        for &signal in self.setup.signals.iter().filter(held) {
-            monitor.complete_until(signal, extent.duration_s);
         }
         Ok(true)
     }
