@@ -73,6 +73,8 @@ fn main() -> ExitCode {
     // Only the gateway runs unwatched; the other commands say what matters in their own output.
     start_logging(match cli.command {
         Command::Run(_) => "info",
+        #[cfg(feature = "demo")]
+        Command::Demo(_) => "error",
         Command::Check(_) => "error",
         _ => "warn",
     });
