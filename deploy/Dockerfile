@@ -9,7 +9,8 @@ FROM ${BUILDER} AS build
 WORKDIR /src
 COPY . .
 # Naming the target keeps the static flag off build scripts and macros, which cannot take it.
-# The OPC UA server, which only `simulate` uses, is a quarter of the code, so it is built for size.
+# The OPC UA server and the broker are large and serve only `simulate` and `demo`, so they are built
+# for size.
 RUN --mount=type=cache,target=/usr/local/cargo/registry,sharing=locked \
     --mount=type=cache,target=/src/target,sharing=locked \
     target=$(rustc --print host-tuple) \
@@ -17,7 +18,8 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry,sharing=locked \
        cargo rustc --release --locked --package grindgate --bin grindgate --target "$target" \
          --config 'profile.release.package.async-opcua-core-namespace.opt-level="z"' \
          --config 'profile.release.package.async-opcua-server.opt-level="z"' \
-         -- -C link-arg=-Wl,-z,pack-relative-relocs \
+         --config 'profile.release.package.rumqttd.opt-level="z"' \
+         -- -C codegen-units=1 -C link-arg=-Wl,-z,pack-relative-relocs \
     && mkdir -p /out/data /out/root/usr/bin /out/root/var/lib /out/root/etc/grindgate /out/root/etc/ssl/certs \
     && cp "target/$target/release/grindgate" /out/root/usr/bin/ \
     && cp /etc/ssl/certs/ca-certificates.crt /out/root/etc/ssl/certs/ \
