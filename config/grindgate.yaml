@@ -2,7 +2,7 @@
 #
 # One internal grinder: spindle power from a DATAQ DI-2108, stage and feed from the CNC.
 # Change the addresses, then run `grindgate check --connect --config` on this file.
-# Every key is in docs/configuration.md.
+# For the other keys, start at docs/configuration.md.
 version: 1
 
 gateway:

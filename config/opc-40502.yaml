@@ -1,3 +1,5 @@
+# yaml-language-server: $schema=grindgate.schema.json
+#
 # A control that serves the companion standard OPC 40502, "CNC Systems".
 #
 # No real control has confirmed this file. The lists and variables are from the standard's node

@@ -1,3 +1,5 @@
+# yaml-language-server: $schema=grindgate.schema.json
+#
 # A grinder run by a SIMATIC S7-1500, which also has the spindle drive's power.
 #
 # No real PLC has confirmed this file. The namespace is from Siemens' manual; the data block

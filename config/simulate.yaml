@@ -1,3 +1,5 @@
+# yaml-language-server: $schema=grindgate.schema.json
+#
 # A gateway for `grindgate simulate`, with every signal that the virtual grinder has.
 #
 #   grindgate simulate --obey > /dev/null          # says on standard error which ports it opened

@@ -1,3 +1,5 @@
+# yaml-language-server: $schema=grindgate.schema.json
+#
 # A grinder with a SINUMERIK 840D sl, 828D or ONE, and a power cell on a DATAQ DI-2108.
 #
 # No real control has confirmed this file. The R parameter's address and the limits are from
