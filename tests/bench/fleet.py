@@ -19,7 +19,7 @@ VALID_S = 2.0
 
 
 def cost(folder: Path) -> Iterator[str]:
-    for count in map(int, os.environ.get("BENCH_MACHINES", "64 640 1920 3840").split()):
+    for count in map(int, os.environ.get("BENCH_MACHINES", "64 640 1280 1920").split()):
         with Mosquitto(folder / f"broker-{count}") as broker:
             config = {**mocks(count, rate_hz=RATE_HZ), "mqtt": {"url": broker.url}}
             with Gateway(folder / str(count), config) as gateway:

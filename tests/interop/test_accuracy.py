@@ -10,17 +10,10 @@ import pandas as pd
 import pytest
 import sweep
 from harness import BINARY, ROOT, grindgate
+from peers import cell_process
 
 TRACES = ["paper", "shop-floor", "odd-parts", "coolant-step"]
-RECIPE = {
-    "work_rpm": 250,
-    "stages": [
-        {"stage": "roughing", "feed_mm_s": 0.040, "stock_mm": 0.315},
-        {"stage": "semi_finishing", "feed_mm_s": 0.020, "stock_mm": 0.040},
-        {"stage": "finishing", "feed_mm_s": 0.005, "stock_mm": 0.010},
-        {"stage": "spark_out", "dwell_s": 1.8},
-    ],
-}
+RECIPE = {key: cell_process.RECIPE[key] for key in ("work_rpm", "stages")}
 # The columns beside time and power, and whether the recipe is given.
 SETUPS = {
     "stage and feed": (["stage", "feed_mm_s"], False),

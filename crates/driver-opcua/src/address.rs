@@ -188,6 +188,10 @@ mod tests {
         }
     }
 
+    /// Pieces of the grammar in any order, with any character between them.
+    const ADDRESS_LIKE: &str = "(ns=2;|nsu=|/Objects/)?\
+        (nsu?=|[isgb]=|;index=|;bit=|%3B|%[0-9A-F]?|[;/&{}=-]|[0-9]{1,11}|(?s:.)|\\PC{1,4}){0,14}";
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
@@ -208,7 +212,7 @@ mod tests {
         }
 
         #[test]
-        fn any_text_is_parsed_or_named_in_the_error(text in "(ns=2;|nsu=|/)?([isgb]=)?\\PC{0,40}") {
+        fn any_text_is_parsed_or_named_in_the_error(text in ADDRESS_LIKE) {
             let kept = Address::parse(&text).map_or_else(|e| e.address, |a| Some(a.text));
             prop_assert_eq!(kept, Some(text));
         }
