@@ -52,7 +52,11 @@ impl Series {
     }
 
     fn integral_at(&self, time_s: f64) -> Option<f64> {
-        let after = self.points.partition_point(|point| point.0 <= time_s);
+        // The spacing bounds how far back the time can be, which spares a search of the whole past.
+        let back = ((self.points.back()?.0 - time_s) / SPACING_S) as usize;
+        let first = self.points.len().saturating_sub(back.saturating_add(2));
+        let after =
+            first + self.points.range(first..).take_while(|point| point.0 <= time_s).count();
         let (from_s, from) = self.points[after.checked_sub(1)?];
         if time_s >= self.time_s {
             return Some(self.integral + self.value * (time_s - self.time_s));

@@ -45,7 +45,6 @@ pub struct Snapshot {
     pub recipe: String,
     /// That recipe's band, as grinding power.
     pub power_band_kw: Option<[f64; 2]>,
-    pub dress: Option<DressAdvice>,
 }
 
 /// What a [`Monitor`] has to say.
@@ -203,7 +202,6 @@ impl Monitor {
                 .ledger
                 .recipe(name)
                 .power_band_kw(live.spindle_rpm, live.baseline_kw),
-            dress: self.ledger.dress_advice(),
         }
     }
 

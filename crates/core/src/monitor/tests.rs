@@ -81,7 +81,10 @@ fn a_restart_changes_neither_numbering_nor_advice() {
         rig.grind(parts);
         rig.monitor = Monitor::new(rig.monitor.setup().clone());
         rig.monitor.restore(&rig.state).unwrap();
-        assert_eq!(rig.monitor.snapshot().dress.unwrap().dress, rig.records.last().unwrap().dress);
+        assert_eq!(
+            rig.monitor.ledger.dress_advice().unwrap().dress,
+            rig.records.last().unwrap().dress
+        );
     }
     assert_eq!(dress(&rig), [Ok, Soon, Now].repeat(3));
     assert_eq!(rig.records[8].cycle, 9);
@@ -95,7 +98,7 @@ fn state_saved_by_the_first_release_still_opens_with_nothing_lost() {
     let saved = include_str!("state-v1.json");
     let mut monitor = Monitor::new(setup(limited(), LINKED));
     monitor.restore(saved).unwrap();
-    let advice = monitor.snapshot().dress.unwrap();
+    let advice = monitor.ledger.dress_advice().unwrap();
     assert_eq!((advice.dress, advice.parts_since_dress), (Soon, Some(2)));
 
     monitor.note("reload", Severity::Info, "The configuration was read again.");
