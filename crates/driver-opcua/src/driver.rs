@@ -4,8 +4,8 @@ use std::pin::pin;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use async_trait::async_trait;
-use futures_util::FutureExt;
-use futures_util::future::{Fuse, FusedFuture};
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use grindgate_driver::{Driver, Fault, Link, timeline_s};
 use tokio::sync::mpsc;
 
@@ -18,6 +18,7 @@ use crate::{poll, subscribe, write};
 
 /// The longest pause between batches, which [`Link::send`] wants twice a second.
 const LONGEST_PAUSE: Duration = Duration::from_millis(400);
+const WRITES_AT_ONCE: usize = 16;
 
 /// What acquisition has to tell.
 pub(crate) enum Event {
@@ -91,7 +92,7 @@ impl OpcUa {
             };
             fault
         });
-        let mut writing = pin!(Fuse::terminated());
+        let mut writing = FuturesUnordered::new();
         let mut stamper = Stamper::new(self.reads.len(), settings.timestamps, timeline_s());
         let mut pause = tokio::time::interval(LONGEST_PAUSE);
         pause.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
@@ -111,10 +112,10 @@ impl OpcUa {
                     }
                 },
                 fault = &mut acquiring => return fault,
-                () = &mut writing, if !writing.is_terminated() => {}
-                // One at a time, so that values reach the machine in the order given.
-                request = link.next_write(), if writing.is_terminated() => {
-                    writing.set(write::serve(nodes, &self.writes, request).fuse());
+                Some(()) = writing.next() => {}
+                // Side by side, or a slow control's delays would add up past a write's time limit.
+                request = link.next_write(), if writing.len() < WRITES_AT_ONCE => {
+                    writing.push(write::serve(nodes, &self.writes, request));
                 }
                 _ = pause.tick(), if connected => link.send(stamper.empty_batch()).await,
             }

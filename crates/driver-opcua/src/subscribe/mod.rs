@@ -100,10 +100,10 @@ async fn publish(
         };
         let message = &response.notification_message;
         let sequence_number = message.sequence_number;
-        if !sequence.follows(sequence_number) {
+        let has_data = message.notification_data.as_ref().is_some_and(|data| !data.is_empty());
+        if !sequence.follows(sequence_number, has_data) {
             return Err(Fault::new("the OPC UA server dropped a message", RESUBSCRIBING));
         }
-        let has_data = message.notification_data.as_ref().is_some_and(|data| !data.is_empty());
         let ack = SubscriptionAcknowledgement { subscription_id: subscription.id, sequence_number };
         in_flight.push_back(request(has_data.then_some(ack).into_iter().collect()));
         acquisition.tell(Event::Report(report(client, items, &response, arrived_s)?)).await;
@@ -140,13 +140,19 @@ fn report(
 
 /// Notices a lost message, after which a held value may be wrong.
 #[derive(Default)]
-struct Sequence(Option<u32>);
+struct Sequence {
+    /// The last message's number, and whether it had data.
+    last: Option<(u32, bool)>,
+    /// A keep-alive should carry the next number without using it up. Not every server's does.
+    keep_alives_repeat: bool,
+}
 
 impl Sequence {
-    /// A keep-alive carries the next number without using it up, though not on every server.
-    fn follows(&mut self, number: u32) -> bool {
-        let last = self.0.replace(number);
-        last.is_none_or(|last| number <= last.saturating_add(1))
+    fn follows(&mut self, number: u32, has_data: bool) -> bool {
+        let Some((last, had_data)) = self.last.replace((number, has_data)) else { return true };
+        // Some servers repeat the number of their last data instead, so only data can prove it.
+        self.keep_alives_repeat |= !had_data && has_data && number == last;
+        number <= last.saturating_add(u32::from(had_data || !self.keep_alives_repeat))
     }
 }
 
@@ -156,13 +162,17 @@ mod tests {
 
     #[test]
     fn a_skipped_message_is_noticed_but_keep_alives_and_roll_over_are_not() {
-        let verdicts = |numbers: &[u32]| {
+        // Negative numbers stand for keep-alives.
+        let verdicts = |numbers: &[i64]| {
             let mut sequence = Sequence::default();
-            numbers.iter().all(|number| sequence.follows(*number))
+            numbers.iter().all(|n| sequence.follows(n.unsigned_abs() as u32, *n > 0))
         };
-        assert!(verdicts(&[1, 2, 2, 2, 3]));
-        assert!(verdicts(&[u32::MAX - 1, u32::MAX, 1, 2]));
+        let last = i64::from(u32::MAX);
+        assert!(verdicts(&[1, -2, -2, 2, 3, -4, 4]));
+        assert!(verdicts(&[1, -2, -3, 4]) && verdicts(&[1, -1, -1, 2]));
+        assert!(verdicts(&[last - 1, last, 1, 2]));
         assert!(!verdicts(&[1, 2, 4]));
+        assert!(!verdicts(&[1, -2, 2, -3, -4]) && !verdicts(&[1, -2, 2, -3, 4]));
     }
 
     #[test]

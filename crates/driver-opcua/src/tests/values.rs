@@ -88,8 +88,10 @@ async fn a_write_takes_the_nodes_own_type_and_gives_what_was_read_back() {
     let writes = cases.each_ref().map(|case| address(case.0));
     let writes = writes.each_ref().map(String::as_str);
     let gateway = Gateway::start(plant.settings(json!({})), &[], &writes);
-    for (index, (name, _, value, held, read_back)) in cases.into_iter().enumerate() {
-        assert_eq!(gateway.write(index, value).await, Ok(read_back));
+    let together = cases.iter().enumerate().map(|(index, case)| gateway.write(index, case.2));
+    let results = futures_util::future::join_all(together).await;
+    for ((name, _, _, held, read_back), result) in cases.into_iter().zip(results) {
+        assert_eq!(result, Ok(read_back));
         assert_eq!(server.data(name).value, Some(held));
     }
 }
