@@ -62,6 +62,13 @@ impl DatabaseFile {
                 sql.as_ref().map_or_else(|| Ok(Default::default()), load)
             });
         }
+        // An empty database beside a damaged one: the last run ended before it could salvage that.
+        if file.aside.is_none() && loaded.as_ref().is_ok_and(|(machines, _)| machines.is_empty()) {
+            file.aside = recovery::newest_aside(&file.dir).map(|name| file.dir.path().join(name));
+            if file.aside.is_some() {
+                loaded = file.connect_and_load().or(loaded);
+            }
+        }
         file.damage_alarm = recovery::alarm(&file.dir);
         match loaded {
             Ok((machines, places)) => Ok((file, machines, places)),

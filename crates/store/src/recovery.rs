@@ -56,11 +56,15 @@ pub(crate) fn set_aside(dir: &DataDir, cause: &str) -> io::Result<PathBuf> {
     Ok(aside)
 }
 
+/// The name of the file that was last set aside, while it is still there.
+pub(crate) fn newest_aside(dir: &DataDir) -> Option<String> {
+    let names = fs::read_dir(dir.path()).ok()?.flatten().flat_map(|e| e.file_name().into_string());
+    names.filter(|name| name.starts_with(ASIDE_PREFIX) && name.ends_with(".db")).max()
+}
+
 /// The alarm stands, across restarts too, until someone has taken the damaged file away.
 pub(crate) fn alarm(dir: &DataDir) -> Option<String> {
-    let names = fs::read_dir(dir.path()).ok()?.flatten().flat_map(|e| e.file_name().into_string());
-    let name =
-        names.filter(|name| name.starts_with(ASIDE_PREFIX) && name.ends_with(".db")).max()?;
+    let name = newest_aside(dir)?;
     Some(format!(
         "the database was damaged and has been set aside as {name}; what could be read of it was \
          kept. Check the disk, then move that file out of the data directory."

@@ -113,3 +113,16 @@ async fn a_commit_that_meets_damage_lands_in_the_new_file() {
     assert_eq!(gateway.history(), numbers(1..=61));
     assert_eq!(gateway.unsent(Lane::Json).await, numbers(1..=61));
 }
+
+#[tokio::test]
+async fn a_salvage_that_a_kill_cut_short_is_made_at_the_next_start_and_only_then() {
+    let dir = tempdir().unwrap();
+    Gateway::start(dir.path()).grind(1..=3).await;
+    fs::rename(database(dir.path()), dir.path().join("damaged-1.db")).unwrap();
+
+    let gateway = Gateway::start(dir.path());
+    let history = gateway.history();
+    assert_eq!(history.len(), 3);
+    gateway.store.close();
+    assert_eq!(Gateway::start(dir.path()).history(), history);
+}
