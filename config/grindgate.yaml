@@ -7,7 +7,7 @@ version: 1
 
 gateway:
   id: cell-7 # in every topic and record; unique among gateways on one broker
-  data_dir: ./data # relative paths start at this file
+  data_dir: ../data # relative paths start at this file
 
 http:
   listen: "127.0.0.1:9470" # the page, /metrics, /healthz and /readyz

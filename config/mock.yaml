@@ -2,7 +2,7 @@
 #
 # A simulated grinder, for trying a broker, a historian or a dashboard before any machine is wired.
 version: 1
-gateway: { id: trial, data_dir: ./data }
+gateway: { id: trial, data_dir: ../data }
 mqtt:
   url: ${MQTT_URL:-mqtt://127.0.0.1:1883}
 

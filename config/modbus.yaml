@@ -8,7 +8,7 @@ version: 1
 
 gateway:
   id: cell-7
-  data_dir: ./data
+  data_dir: ../data
 
 mqtt:
   url: mqtt://127.0.0.1:1883

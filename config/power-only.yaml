@@ -8,7 +8,7 @@ version: 1
 
 gateway:
   id: retrofit-1
-  data_dir: ./data
+  data_dir: ../data
 
 # Without a broker, results are still kept, and shown on the page and in /metrics.
 # mqtt: { url: mqtt://127.0.0.1:1883 }

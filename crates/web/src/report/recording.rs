@@ -80,11 +80,7 @@ impl Recording {
         }
     }
 
-    /// The sentences that open the report: when to dress, what could be saved, what went wrong.
-    pub fn findings(&self) -> Vec<String> {
-        self.conclude().iter().map(Finding::to_string).collect()
-    }
-
+    /// What opens the report: when to dress, what could be saved, what went wrong.
     pub(super) fn conclude(&self) -> Vec<Finding> {
         self.tally.conclude(self.dress.as_ref())
     }
@@ -148,6 +144,7 @@ mod tests {
         assert!((SAMPLED_TRACES / 2..=SAMPLED_TRACES + 2).contains(&drawn.len()), "{drawn:?}");
         assert!(drawn.contains(&9_002) && drawn.contains(&12_000), "{drawn:?}");
         assert!(drawn.windows(2).all(|pair| pair[1] - pair[0] <= 64), "{drawn:?}");
-        assert!(recording.findings().concat().contains("of 12000 cycles"));
+        let findings: String = recording.conclude().iter().map(Finding::to_string).collect();
+        assert!(findings.contains("of 12000 cycles"));
     }
 }
