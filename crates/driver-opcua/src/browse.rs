@@ -9,13 +9,14 @@ use opcua::types::{AttributeId, DataValue, NodeClass, NodeId, ObjectId, Variant}
 use serde::Serialize;
 
 use crate::address::{Address, Part, Target, node_text, step_text};
+use crate::certificate::thumbprint;
 use crate::client::{attribute_of, value_of};
 use crate::config::{Config, Settings};
 use crate::connection::Connection;
+use crate::endpoint;
 use crate::faults::{lost, status_name};
 use crate::nodes::Nodes;
 use crate::value::{convert, type_name};
-use crate::{endpoint, pki};
 
 /// Folders that are visited for each variable that may be listed, before the walk gives up.
 const NODES_PER_VARIABLE: usize = 20;
@@ -82,7 +83,7 @@ impl Browser {
             logins: endpoint::login_names(offered),
             server_thumbprint: X509::from_byte_string(&offered.server_certificate)
                 .ok()
-                .map(|certificate| pki::thumbprint(&certificate)),
+                .map(|certificate| thumbprint(&certificate)),
         });
         Ok(offers.collect())
     }

@@ -9,8 +9,9 @@ use serde::Deserialize;
 use url::Url;
 
 use crate::address::{Address, Part};
+use crate::certificate::KeyFiles;
 use crate::driver::OpcUa;
-use crate::pki::{KeyFiles, Pki};
+use crate::pki::Pki;
 
 /// An OPC UA server.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]

@@ -19,9 +19,9 @@ use tokio::time::timeout;
 
 use crate::client::Client;
 use crate::config::{Login, Security, Settings};
-use crate::pki::{self, Identity};
+use crate::pki::Identity;
 use crate::transport::Tcp;
-use crate::{endpoint, faults};
+use crate::{certificate, endpoint, faults};
 
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -180,7 +180,7 @@ fn admit(
     }
     // This very certificate is trusted, and a date passing is no reason to lose a night's parts.
     let warning = server.is_time_valid(&DateTime::now().as_chrono()).err().map(|_| {
-        let valid = pki::validity(&server);
+        let valid = certificate::validity(&server);
         format!("the server's certificate is valid only {valid}. Renew it, or check the clocks.")
     });
     Ok((store, warning))

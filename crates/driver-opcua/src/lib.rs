@@ -6,6 +6,7 @@
 
 mod address;
 mod browse;
+mod certificate;
 mod client;
 mod config;
 mod connection;

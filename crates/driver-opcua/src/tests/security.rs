@@ -12,7 +12,7 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use super::rig::{FEED, Gateway, Plant, assert_says, build};
-use crate::pki::{generate, thumbprint};
+use crate::certificate::{generate, thumbprint};
 use crate::server::Server;
 
 const PASSWORD: &str = "gr1nd: #secret";
