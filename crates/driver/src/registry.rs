@@ -37,7 +37,7 @@ pub struct BuildContext<'a> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ConfigProblem {
-    /// The key path below the source; empty for the source as a whole or for an address.
+    /// The key path below the source or section; empty for the whole of it, or for an address.
     pub key: String,
     /// The address at fault.
     pub address: Option<String>,

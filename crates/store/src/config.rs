@@ -1,5 +1,6 @@
 //! The `storage` key of the configuration.
 
+use grindgate_driver::ConfigProblem;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -25,30 +26,18 @@ impl Default for StoreConfig {
     }
 }
 
-/// A mistake in a [`StoreConfig`].
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct StoreProblem {
-    /// The key below `storage`.
-    pub key: String,
-    /// What is wrong, without a full stop.
-    pub cause: String,
-    /// What to do about it, as a sentence.
-    pub fix: String,
-}
-
 impl StoreConfig {
     /// Every mistake in these settings.
-    pub fn problems(&self) -> Vec<StoreProblem> {
+    pub fn problems(&self) -> Vec<ConfigProblem> {
         let usual = Self::default();
         let limits = [
             ("max_size_mb", self.max_size_mb, usual.max_size_mb),
             ("keep_traces_days", self.keep_traces_days, usual.keep_traces_days),
             ("keep_records_days", self.keep_records_days, usual.keep_records_days),
         ];
-        let problem = |(key, _, usual): (&str, u32, u32)| StoreProblem {
-            key: key.into(),
-            cause: "a limit of 0 would keep nothing".into(),
-            fix: format!("Give 1 or more, or leave it out for {usual}."),
+        let problem = |(key, _, usual): (&str, u32, u32)| {
+            let fix = format!("Give 1 or more, or leave it out for {usual}.");
+            ConfigProblem::key(key, "a limit of 0 would keep nothing", fix)
         };
         limits.into_iter().filter(|(_, value, _)| *value == 0).map(problem).collect()
     }

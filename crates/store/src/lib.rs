@@ -19,7 +19,7 @@ mod store;
 mod trace_codec;
 mod writer;
 
-pub use config::{StoreConfig, StoreProblem};
+pub use config::StoreConfig;
 pub use disk::OpenError;
 pub use history::{CycleQuery, EventQuery, Page, QueryError};
 pub use outbox::{Lane, Message, MessageKind, Outbox};

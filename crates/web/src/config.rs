@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use grindgate_driver::Secret;
+use grindgate_driver::{ConfigProblem, Secret};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -25,31 +25,19 @@ impl Default for HttpConfig {
     }
 }
 
-/// A mistake under `http:`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct HttpProblem {
-    /// The key path below `http`.
-    pub key: String,
-    /// What is wrong, without a full stop.
-    pub cause: String,
-    /// What to do about it, as a sentence.
-    pub fix: String,
-}
-
 impl HttpConfig {
     /// Every mistake in these settings.
-    pub fn problems(&self) -> Vec<HttpProblem> {
+    pub fn problems(&self) -> Vec<ConfigProblem> {
         let mut problems = Vec::new();
-        let mut add = |key: String, cause: String, fix: &str| {
-            problems.push(HttpProblem { key, cause, fix: fix.into() });
+        let mut add = |key: &str, cause: String, fix: &str| {
+            problems.push(ConfigProblem::key(key, cause, fix));
         };
         let named = self.listen.rsplit_once(':').is_some_and(|(host, port)| {
             is_host_name(host) && host.contains(char::is_alphabetic) && port.parse::<u16>().is_ok()
         });
         if !named && self.listen.parse::<SocketAddr>().is_err() {
             add(
-                "listen".into(),
+                "listen",
                 format!("{:?} is not an address with a port", self.listen),
                 "Write \"127.0.0.1:9470\", or \"0.0.0.0:9470\" to serve other computers.",
             );
@@ -57,15 +45,15 @@ impl HttpConfig {
         if let Some(token) = self.token.as_ref().map(Secret::expose) {
             let fix = "Use a random one, such as `openssl rand -hex 16` prints.";
             if token.is_empty() {
-                add("token".into(), "the token is empty".into(), fix);
+                add("token", "the token is empty".into(), fix);
             } else if token.len() > 1024 || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
                 let cause = "a token is at most 1024 ASCII characters, with no space or line break";
-                add("token".into(), cause.into(), fix);
+                add("token", cause.into(), fix);
             }
         }
         for (index, host) in self.hosts.iter().enumerate().filter(|(_, host)| !is_host_name(host)) {
             add(
-                format!("hosts[{index}]"),
+                &format!("hosts[{index}]"),
                 format!("{host:?} is not a host name"),
                 "Write the name alone, with no scheme or port, such as \"cell-7.plant.example\".",
             );

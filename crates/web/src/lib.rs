@@ -20,5 +20,5 @@ mod table;
 mod tests;
 
 pub use app::{RenderMetrics, serve};
-pub use config::{HttpConfig, HttpProblem};
+pub use config::HttpConfig;
 pub use table::CycleTable;
