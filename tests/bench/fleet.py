@@ -47,8 +47,14 @@ def spread(delays_s: list[float]) -> str:
 
 
 def latency(folder: Path) -> Iterator[str]:
+    for batch_ms in (25, 5):
+        yield f"sources that deliver every {batch_ms} ms:"
+        yield from delays(folder / str(batch_ms), batch_ms)
+
+
+def delays(folder: Path, batch_ms: int) -> Iterator[str]:
     with Mosquitto(folder / "broker", "allow_anonymous true\nset_tcp_nodelay true") as broker:
-        config = {**mocks(64, rate_hz=RATE_HZ), "mqtt": {"url": broker.url}}
+        config = {**mocks(64, rate_hz=RATE_HZ, batch_ms=batch_ms), "mqtt": {"url": broker.url}}
         with (
             Subscriber(broker.port, "grindgate/+/+/cycle") as cycles,
             Subscriber(broker.port, "grindgate/+/+/recommendation/feed_override") as advice,

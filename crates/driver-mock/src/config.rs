@@ -18,6 +18,8 @@ pub struct Config {
     /// Samples in a simulated second.
     pub rate_hz: f64,
     pub speed: Speed,
+    /// Real time between deliveries, like a device's packet interval. Advice waits for the next.
+    pub batch_ms: u32,
     /// Replaces `grinder.seed`.
     pub seed: Option<u64>,
     /// Whether what is written acts on the grinder. If not, it is only read back.
@@ -32,6 +34,7 @@ impl Default for Config {
         Self {
             rate_hz: 1000.0,
             speed: Speed(1.0),
+            batch_ms: 25,
             seed: None,
             obey: true,
             parts: None,
@@ -80,7 +83,7 @@ impl DriverConfig for Config {
         let mut problems = Vec::new();
         let reads = resolve(context.addresses, &READABLE, "read", &mut problems);
         let writes = resolve(context.write_addresses, &WRITABLE, "write", &mut problems);
-        let Self { rate_hz, speed: Speed(speed), seed, obey, parts, grinder } = self;
+        let Self { rate_hz, speed: Speed(speed), batch_ms, seed, obey, parts, grinder } = self;
         if !(1.0..=100_000.0).contains(&rate_hz) {
             let cause = format!("a rate of {rate_hz} Hz is out of range");
             problems.push(ConfigProblem::key("rate_hz", cause, "Give 1 to 100000."));
@@ -90,14 +93,28 @@ impl DriverConfig for Config {
             let fix = format!("Give {SLOWEST} or more (1 is real time), or `max`.");
             problems.push(ConfigProblem::key("speed", cause, fix));
         }
+        if !(1..=250).contains(&batch_ms) {
+            let cause = format!("an interval of {batch_ms} ms is out of range");
+            problems.push(ConfigProblem::key("batch_ms", cause, "Give 1 to 250."));
+        }
         if parts == Some(0) {
             let fix = "Give 1 or more, or leave it out to grind for ever.";
             problems.push(ConfigProblem::key("parts", "there would be no part", fix));
         }
         match Grinder::new(GrinderSpec { seed: seed.unwrap_or(grinder.seed), ..grinder }) {
             Ok(grinder) if problems.is_empty() => {
-                let sampled = 0;
-                Ok(Box::new(Mock { grinder, reads, writes, rate_hz, speed, obey, parts, sampled }))
+                let (batch_s, sampled) = (f64::from(batch_ms) / 1000.0, 0);
+                Ok(Box::new(Mock {
+                    grinder,
+                    reads,
+                    writes,
+                    rate_hz,
+                    speed,
+                    batch_s,
+                    obey,
+                    parts,
+                    sampled,
+                }))
             }
             Ok(_) => Err(problems),
             Err(invalid) => {

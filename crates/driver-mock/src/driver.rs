@@ -10,8 +10,6 @@ use tokio::time::{Instant, sleep_until};
 
 use crate::address::{Readable, Writable};
 
-/// Real time between batches.
-const BATCH_S: f64 = 0.025;
 /// Simulated time in a batch at most, which bounds its size and how far its signals lie apart.
 const LONGEST_BATCH_S: f64 = 0.25;
 
@@ -21,6 +19,8 @@ pub(crate) struct Mock {
     pub(crate) writes: Vec<Writable>,
     pub(crate) rate_hz: f64,
     pub(crate) speed: f64,
+    /// Real time between batches.
+    pub(crate) batch_s: f64,
     pub(crate) obey: bool,
     pub(crate) parts: Option<u64>,
     /// Samples taken so far. Times come from this count, so no error adds up.
@@ -81,7 +81,7 @@ impl Driver for Mock {
         link.connected();
         let mut stopped = pin!(link.stopped());
         let (started, first_s) = (Instant::now(), self.next_sample_s());
-        let span_s = (BATCH_S * self.speed).min(LONGEST_BATCH_S);
+        let span_s = (self.batch_s * self.speed).min(LONGEST_BATCH_S);
         let mut elapsed_s = 0.0;
         loop {
             elapsed_s += span_s;

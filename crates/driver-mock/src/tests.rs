@@ -99,6 +99,18 @@ async fn pacing_does_not_drift_even_after_the_consumer_stalls() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_batch_interval_changes_how_samples_arrive_and_not_what_they_are() {
+    let mut runs = Vec::new();
+    for (batch_ms, count) in [(5, 200), (125, 8)] {
+        let (_source, mut deliveries) = start(json!({ "batch_ms": batch_ms }), &["power"], &[]);
+        let batches = until(&mut deliveries, 0.999).await;
+        assert_eq!(batches.len(), count);
+        runs.push(changes(&batches, 0)[..900].to_vec());
+    }
+    assert_eq!(runs[0], runs[1]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn writes_act_on_the_grinder_only_when_it_obeys() {
     for (obey, feed_mm_s, dressings, end_s) in [(true, 0.02, 1, 32.75), (false, 0.04, 0, 18.675)] {
         let settings = json!({ "obey": obey, "rate_hz": 100, "parts": 1 });
@@ -128,10 +140,10 @@ async fn the_seed_decides_the_noise() {
 
 #[test]
 fn every_mistake_is_reported_and_an_unknown_address_gets_the_known_ones() {
-    let settings = json!({ "rate_hz": 0, "speed": -1, "parts": 0, "grinder": { "work_rpm": 0 } });
+    let settings = json!({ "rate_hz": 0, "speed": -1, "batch_ms": 0, "parts": 0, "grinder": { "work_rpm": 0 } });
     let problems = build(settings, &["powr"], &["power"]).err().unwrap();
     let keys: Vec<_> = problems.iter().map(|problem| problem.key.as_str()).collect();
-    assert_eq!(keys, ["", "", "rate_hz", "speed", "parts", "grinder.work_rpm"]);
+    assert_eq!(keys, ["", "", "rate_hz", "speed", "batch_ms", "parts", "grinder.work_rpm"]);
     assert!(problems[0].fix.starts_with("Did you mean `power`? Use one of: power, stage, feed"));
     assert!(problems[1].fix.contains("override, dwell, dress_request, heartbeat"));
     let problems = build(json!({ "speed": "fast" }), &[], &[]).err().unwrap();
