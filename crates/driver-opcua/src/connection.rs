@@ -1,8 +1,8 @@
 //! One session, from the handshake to its orderly close.
 //!
 //! The library reads key files and computes RSA in the middle of its futures, and making a key
-//! takes seconds on a small box. So each connection has a thread of its own, and the gateway's
-//! runtime only exchanges requests and responses with it.
+//! takes seconds on a small box. So the handshake runs on the blocking pool. The open session runs
+//! on the gateway's runtime, since a thread of its own would have to be woken for each message.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -21,7 +21,7 @@ use crate::client::Client;
 use crate::config::{Login, Security, Settings};
 use crate::pki::Identity;
 use crate::transport::Tcp;
-use crate::{certificate, endpoint, faults};
+use crate::{blocking, certificate, endpoint, faults};
 
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -41,21 +41,11 @@ impl Connection {
         let (report_open, opened) = oneshot::channel();
         let (report_end, ended) = oneshot::channel();
         let (keep_open, dropped) = oneshot::channel();
-        let owned = settings.clone();
-        let work = move || {
-            let Ok(runtime) = tokio::runtime::Builder::new_current_thread().enable_all().build()
-            else {
-                return;
-            };
-            let _ = report_end.send(runtime.block_on(serve(&owned, report_open, dropped)));
-            // A name look-up that hangs must not keep the thread.
-            runtime.shutdown_background();
-        };
+        let served = serve(settings.clone(), report_open, dropped);
+        tokio::spawn(async move { report_end.send(served.await) });
         let failed = || {
-            let fix = "Check the limits on threads and open files, or report this as a bug.";
-            Fault::new("the thread of the OPC UA connection failed", fix)
+            Fault::new("the OPC UA handshake failed within the gateway", "Report this as a bug.")
         };
-        std::thread::Builder::new().name("opcua".into()).spawn(work).map_err(|_| failed())?;
         let (session, warning) = opened.await.map_err(|_| failed())??;
         let client = Client::new(session, settings.timeout).await.map_err(faults::lost)?;
         Ok(Self { client: Arc::new(client), warning, keep_open, ended })
@@ -76,16 +66,18 @@ impl Connection {
 }
 
 async fn serve(
-    settings: &Settings,
+    settings: Settings,
     report_open: oneshot::Sender<Opened>,
     dropped: oneshot::Receiver<()>,
 ) -> StatusCode {
-    let (session, mut events, warning) = match handshake(settings).await {
-        Ok(opened) => opened,
-        Err(fault) => {
+    let opened = blocking::run(async move { handshake(&settings).await }).await;
+    let (session, mut events, warning) = match opened {
+        Ok(Ok(opened)) => opened,
+        Ok(Err(fault)) => {
             let _ = report_open.send(Err(fault));
             return StatusCode::BadNotConnected;
         }
+        Err(_) => return StatusCode::BadInternalError,
     };
     let _ = report_open.send(Ok((session.clone(), warning)));
     let status = tokio::select! {

@@ -12,6 +12,7 @@ use tokio::sync::mpsc;
 use crate::address::Address;
 use crate::config::{Mode, Settings};
 use crate::connection::Connection;
+use crate::incidents::Incidents;
 use crate::nodes::{FirstSeen, Nodes};
 use crate::stamp::{Report, Stamper};
 use crate::{poll, subscribe, write};
@@ -24,6 +25,8 @@ const WRITES_AT_ONCE: usize = 16;
 pub(crate) enum Event {
     Report(Report),
     Warning(&'static str, Option<String>),
+    /// A warning that lapses unless it is repeated.
+    Incident(&'static str, String),
 }
 
 /// What either way of acquiring works with.
@@ -97,17 +100,23 @@ impl OpcUa {
         let mut pause = tokio::time::interval(LONGEST_PAUSE);
         pause.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         let mut connected = false;
+        let mut incidents = Incidents::default();
         loop {
             tokio::select! {
                 biased;
                 Some(event) = inbox.recv() => match event {
                     Event::Warning(key, text) => link.warn(key, text),
+                    Event::Incident(key, text) => {
+                        incidents.note(key, timeline_s());
+                        link.warn(key, Some(text));
+                    }
                     Event::Report(report) => {
                         if !std::mem::replace(&mut connected, true) {
                             link.connected();
                         }
                         self.deliver(&report, &mut stamper, link).await;
                         link.warn("namespace", nodes.moved_warning());
+                        incidents.lapsed(timeline_s()).for_each(|key| link.warn(key, None));
                         pause.reset();
                     }
                 },
@@ -131,8 +140,6 @@ impl OpcUa {
             if change.overflow {
                 // At least one; the server does not say how many.
                 link.count_lost(1);
-                let fix = "Lower `publishing_ms`, or raise `sampling_ms`.";
-                link.warn("overflow", Some(format!("the server's queue has lost values. {fix}")));
             }
         }
         let fallback = stamper.falling_back().map(|address| {

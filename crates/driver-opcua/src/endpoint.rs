@@ -97,7 +97,8 @@ pub(crate) fn choose(
         ));
     };
     let with_login = suitable.iter().filter_map(|e| Some((*e, token_policy(e, &settings.login)?)));
-    let (endpoint, token) = with_login.max_by_key(|(e, _)| policy(e)).ok_or_else(|| {
+    let best = with_login.max_by_key(|(e, token)| (!exposes_password(e, token), policy(e)));
+    let (endpoint, token) = best.ok_or_else(|| {
         Fault::refused(
             format!("the OPC UA server at {} does not offer this way to log in", settings.url),
             format!(
@@ -106,6 +107,12 @@ pub(crate) fn choose(
             ),
         )
     })?;
+    if exposes_password(endpoint, &token) {
+        return Err(Fault::refused(
+            format!("the OPC UA server at {} wants the password in plain text", settings.url),
+            "Set `security: sign_and_encrypt`, or have the server ask for an encrypted password.",
+        ));
+    }
     // The advertised host is often one that only the control itself can resolve.
     let mut url = settings.url.clone();
     if let ("" | "/", Ok(advertised)) = (url.path(), Url::parse(endpoint.endpoint_url.as_ref())) {
@@ -142,6 +149,13 @@ fn token_policy(endpoint: &EndpointDescription, login: &Login) -> Option<UserTok
         usable.then(|| (policy != SecurityPolicy::None, supported(policy)))
     };
     tokens.into_iter().filter(|token| rank(token).is_some()).max_by_key(rank)
+}
+
+/// A channel that only signs hides nothing, and this token would not either.
+fn exposes_password(endpoint: &EndpointDescription, token: &UserTokenPolicy) -> bool {
+    security(endpoint) == Some(Security::Sign)
+        && token.token_type == UserTokenType::UserName
+        && SecurityPolicy::from_uri(token.security_policy_uri.as_ref()) == SecurityPolicy::None
 }
 
 fn supported(policy: SecurityPolicy) -> Option<Policy> {

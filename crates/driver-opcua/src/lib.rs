@@ -5,6 +5,7 @@
 //! without data, or with another node's values after namespaces are renumbered.
 
 mod address;
+mod blocking;
 mod browse;
 mod certificate;
 mod client;
@@ -13,6 +14,7 @@ mod connection;
 mod driver;
 mod endpoint;
 mod faults;
+mod incidents;
 mod nodes;
 mod pki;
 mod poll;

@@ -33,7 +33,7 @@ pub struct BuildContext<'a> {
     pub data_dir: &'a Path,
 }
 
-/// A mistake in a source's settings or addresses.
+/// A mistake in settings, or in a source's addresses.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ConfigProblem {

@@ -126,7 +126,7 @@ impl<'a> Items<'a> {
             let text = &self.acquisition.addresses[index].text;
             let warning =
                 format!("the server did not report a change of `{text}`. {RESUBSCRIBING}");
-            self.acquisition.tell(Event::Warning("unreported", Some(warning))).await;
+            self.acquisition.tell(Event::Incident("unreported", warning)).await;
         }
         self.delete(index).await?;
         let why = why.unwrap_or_else(|| "has stopped reporting, and is subscribed again".into());

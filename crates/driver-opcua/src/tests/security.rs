@@ -29,6 +29,11 @@ struct Cell {
 
 impl Cell {
     async fn new(trusts_clients: bool) -> Self {
+        let aes = |users: &_| ServerEndpoint::new_aes256_sha256_rsapss_sign_encrypt("/", users);
+        Self::offering(trusts_clients, aes).await
+    }
+
+    async fn offering(trusts_clients: bool, endpoint: fn(&[String]) -> ServerEndpoint) -> Self {
         let dir = TempDir::new().unwrap();
         for (name, (certificate, key)) in ["server", "client"].into_iter().zip(&*KEYS) {
             fs::write(dir.path().join(format!("{name}.der")), certificate.to_der().unwrap())
@@ -45,10 +50,7 @@ impl Cell {
                 .trust_client_certs(trusts_clients)
                 .max_secure_channel_token_lifetime_ms(8000)
                 .add_user_token("operator", ServerUserToken::user_pass("operator", PASSWORD))
-                .add_endpoint(
-                    "aes",
-                    ServerEndpoint::new_aes256_sha256_rsapss_sign_encrypt("/", &users),
-                )
+                .add_endpoint("aes", endpoint(&users))
         });
         let server = server.await;
         Self { plant, dir, server }
@@ -129,6 +131,17 @@ async fn a_wrong_password_is_named_and_not_shown() {
     let fault = cell.connect(json!({ "password": "hunter2" })).fault().await;
     assert_says(&fault, &["refuses the user `operator`", "Check `username` and `password`"]);
     assert!(fault.needs_attention && !format!("{fault:?}").contains("hunter2"));
+}
+
+#[tokio::test]
+async fn a_password_is_not_sent_in_plain_text_over_a_channel_that_only_signs() {
+    let plain = |users: &_| ServerEndpoint {
+        password_security_policy: Some("None".into()),
+        ..ServerEndpoint::new_aes256_sha256_rsapss_sign("/", users)
+    };
+    let fault =
+        Cell::offering(true, plain).await.connect(json!({ "security": "sign" })).fault().await;
+    assert_says(fault, &["password in plain text", "`security: sign_and_encrypt`"]);
 }
 
 #[tokio::test]
