@@ -7,8 +7,12 @@ use crate::support::grindgate;
 
 /// The cycle records and the events of three simulated parts on a wheel that does not dull.
 fn analyze(chatter: ChatterSpec, rate_hz: f64) -> (Vec<Value>, Vec<Value>) {
-    let vibration = VibrationSpec { chatter: Some(chatter), ..VibrationSpec::default() };
-    let spec = GrinderSpec { vibration, tau_s: vec![0.7], dress_every: 0, ..Default::default() };
+    let mut vibration = VibrationSpec::default();
+    vibration.chatter = Some(chatter);
+    let mut spec = GrinderSpec::default();
+    spec.vibration = vibration;
+    spec.tau_s = vec![0.7];
+    spec.dress_every = 0;
     let mut grinder = Grinder::new(spec).unwrap();
     let rows = grinder.samples(rate_hz, 3).map(|s| {
         let (stage, feed) = (s.stage.name(), s.feed_mm_s);
@@ -30,12 +34,10 @@ fn column<'a>(rows: &'a [Value], key: &str) -> Vec<&'a str> {
 
 #[test]
 fn chatter_that_grows_over_parts_raises_an_event_and_calls_for_dressing() {
-    let chatter = ChatterSpec {
-        amplitude: 0.02,
-        growth_per_s: 0.0,
-        growth_per_part: 2.8,
-        ..Default::default()
-    };
+    let mut chatter = ChatterSpec::default();
+    chatter.amplitude = 0.02;
+    chatter.growth_per_s = 0.0;
+    chatter.growth_per_part = 2.8;
     let (cycles, events) = analyze(chatter, 1000.0);
     assert_eq!(column(&cycles, "chatter"), ["none", "none", "over_parts"]);
     assert_eq!(column(&cycles, "dress"), ["ok", "ok", "now"]);

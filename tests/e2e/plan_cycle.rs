@@ -72,7 +72,9 @@ fn a_plan_from_a_recording_keeps_its_limits_and_its_saving_on_the_simulated_grin
     assert!((number(&plan["today"]["time_s"]) - 13.675).abs() < 0.06, "{plan}");
 
     let stages = serde_json::from_value(plan["planned"]["stages"].clone()).unwrap();
-    let mut grinder = Grinder::new(GrinderSpec { stages, ..GrinderSpec::default() }).unwrap();
+    let mut spec = GrinderSpec::default();
+    spec.stages = stages;
+    let mut grinder = Grinder::new(spec).unwrap();
     grinder.samples(10.0, 3).for_each(drop);
     let dullest = &grinder.truths()[2];
     assert!((1.47..=1.51).contains(&dullest.peak_kw), "{dullest:?}");

@@ -123,7 +123,9 @@ fn json_has_a_record_for_each_part_and_events_only_when_asked() {
 fn the_table_shows_parts_dressings_and_events_in_order_and_sums_them_up() {
     let desk = Desk::new();
     let mishaps = vec![Mishap { part: 5, kind: MishapKind::NoPart }];
-    desk.record("a.csv", GrinderSpec { mishaps, ..GrinderSpec::default() }, 5, named);
+    let mut spec = GrinderSpec::default();
+    spec.mishaps = mishaps;
+    desk.record("a.csv", spec, 5, named);
     desk.save("cell.yaml", RECIPE);
     let table = desk.run("analyze a.csv --config cell.yaml").stdout;
     let mut rest = table.as_str();
@@ -214,12 +216,10 @@ fn a_reader_that_goes_away_is_no_error() {
 fn compare_finds_a_halved_force_and_nothing_else() {
     let desk = Desk::new();
     let plain = GrinderSpec::default();
-    desk.record(
-        "b.csv",
-        GrinderSpec { seed: 9, ks_per_tau: plain.ks_per_tau / 2.0, ..plain.clone() },
-        15,
-        named,
-    );
+    let mut spec = plain.clone();
+    spec.seed = 9;
+    spec.ks_per_tau = plain.ks_per_tau / 2.0;
+    desk.record("b.csv", spec, 15, named);
     desk.record("a.csv", plain, 15, named);
     let result = &desk.json("compare a.csv b.csv")[0];
     let [low, high] =

@@ -29,6 +29,7 @@ pub struct CurvePoint {
 /// A change worth telling subscribers about. Cycles, events and dress advice are posted only
 /// after the store has dealt with them.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Update {
     Cycle(Arc<CycleRecord>),
     Event(Arc<Event>),

@@ -10,6 +10,7 @@ use serde::Serialize;
 /// Whether a signal's values can be used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Health {
     /// Nothing has arrived yet.
     #[default]
@@ -24,6 +25,7 @@ pub enum Health {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
 pub struct SignalStatus {
     pub source: String,
     pub health: Health,
@@ -32,8 +34,15 @@ pub struct SignalStatus {
     pub cause: Option<String>,
 }
 
+impl SignalStatus {
+    pub fn new(source: &str, health: Health) -> Self {
+        Self { source: source.into(), health, cause: None }
+    }
+}
+
 /// One machine, now. Live values are `None` while their signal is not good.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct MachineStatus {
     pub signals: BTreeMap<Signal, SignalStatus>,
     pub stage: Option<Stage>,
@@ -63,6 +72,7 @@ impl MachineStatus {
 
 /// One source, now. Counters run from when it was started, which a reload may do again.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
 pub struct SourceStatus {
     pub driver: String,
     pub up: bool,
@@ -80,6 +90,7 @@ pub struct SourceStatus {
 
 /// The link to the broker.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
 pub struct BrokerStatus {
     pub configured: bool,
     pub connected: bool,
@@ -88,8 +99,16 @@ pub struct BrokerStatus {
     pub cause: Option<String>,
 }
 
+impl BrokerStatus {
+    /// Before any attempt to connect.
+    pub fn new(configured: bool) -> Self {
+        Self { configured, ..Self::default() }
+    }
+}
+
 /// The database.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
 pub struct StoreStatus {
     /// A full disk, a file set aside, or the like, and what to do.
     #[serde(skip_serializing_if = "Option::is_none")]

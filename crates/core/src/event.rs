@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 /// Something that happened on a machine, worth a line in its log.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Event {
     pub schema: u32,
     /// Unique, and the same when the event is sent again.

@@ -7,6 +7,7 @@ use crate::{Dress, Measurement, Vibration};
 
 /// One cycle. It serialises as a flat object with unknown values left out.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct CycleRecord {
     pub schema: u32,
     /// Unique, and the same when the record is sent again.

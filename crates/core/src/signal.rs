@@ -81,6 +81,7 @@ impl<'de> Deserialize<'de> for Stage {
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
 )]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Signal {
     /// Total spindle power in kW.
     Power,

@@ -14,6 +14,7 @@ use crate::driver::Mock;
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[schemars(rename = "MockConfig")]
+#[non_exhaustive]
 pub struct Config {
     /// Samples in a simulated second.
     pub rate_hz: f64,
@@ -83,7 +84,7 @@ impl DriverConfig for Config {
         let mut problems = Vec::new();
         let reads = resolve(context.addresses, &READABLE, "read", &mut problems);
         let writes = resolve(context.write_addresses, &WRITABLE, "write", &mut problems);
-        let Self { rate_hz, speed: Speed(speed), batch_ms, seed, obey, parts, grinder } = self;
+        let Self { rate_hz, speed: Speed(speed), batch_ms, seed, obey, parts, mut grinder } = self;
         if !(1.0..=100_000.0).contains(&rate_hz) {
             let cause = format!("a rate of {rate_hz} Hz is out of range");
             problems.push(ConfigProblem::key("rate_hz", cause, "Give 1 to 100000."));
@@ -101,7 +102,8 @@ impl DriverConfig for Config {
             let fix = "Give 1 or more, or leave it out to grind for ever.";
             problems.push(ConfigProblem::key("parts", "there would be no part", fix));
         }
-        match Grinder::new(GrinderSpec { seed: seed.unwrap_or(grinder.seed), ..grinder }) {
+        grinder.seed = seed.unwrap_or(grinder.seed);
+        match Grinder::new(grinder) {
             Ok(grinder) if problems.is_empty() => {
                 let (batch_s, sampled) = (f64::from(batch_ms) / 1000.0, 0);
                 Ok(Box::new(Mock {

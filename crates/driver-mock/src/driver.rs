@@ -61,7 +61,7 @@ impl Mock {
         batch
     }
 
-    fn write(&mut self, WriteRequest { address, value, reply }: WriteRequest) {
+    fn write(&mut self, WriteRequest { address, value, reply, .. }: WriteRequest) {
         let Some(&target) = self.writes.get(address) else {
             let _ = reply.send(Err("the address is not configured for writing".into()));
             return;

@@ -19,13 +19,9 @@ fn build(
     let owned = |names: &[&str]| names.iter().map(|&name| name.into()).collect::<Vec<String>>();
     let mut registry = Registry::default();
     registry.register::<Config>();
-    let context = BuildContext {
-        source: "test",
-        addresses: &owned(reads),
-        write_addresses: &owned(writes),
-        base_dir: Path::new("."),
-        data_dir: Path::new("."),
-    };
+    let (reads, writes) = (owned(reads), owned(writes));
+    let mut context = BuildContext::new("test", &reads, Path::new("."));
+    context.write_addresses = &writes;
     registry.build("mock", settings, &context)
 }
 
@@ -44,7 +40,7 @@ async fn until(deliveries: &mut Receiver<Delivery>, time_s: f64) -> Vec<Batch> {
         match deliveries.recv().await.unwrap() {
             Delivery::Batch { batch, .. } => batches.push(batch),
             Delivery::End => break,
-            Delivery::Gap => panic!("the mock lost samples"),
+            _ => panic!("the mock lost samples"),
         }
     }
     batches

@@ -32,13 +32,7 @@ fn build(
     addresses: &[&str],
 ) -> Result<Box<dyn Driver>, Vec<ConfigProblem>> {
     let addresses: Vec<String> = addresses.iter().map(|&address| address.into()).collect();
-    let context = BuildContext {
-        source: "tape",
-        addresses: &addresses,
-        write_addresses: &[],
-        base_dir: folder,
-        data_dir: folder,
-    };
+    let context = BuildContext::new("tape", &addresses, folder);
     let mut registry = Registry::default();
     registry.register::<Config>();
     registry.build("replay", settings, &context)

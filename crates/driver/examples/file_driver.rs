@@ -107,13 +107,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let (folder, addresses) = arguments.split_first().ok_or("usage: file_driver FOLDER FILE...")?;
     let here = Path::new(".");
-    let context = BuildContext {
-        source: "example",
-        addresses,
-        write_addresses: &[],
-        base_dir: here,
-        data_dir: here,
-    };
+    let context = BuildContext::new("example", addresses, here);
     let driver = Config { folder: folder.into(), poll_ms: 500 }.build(&context);
     let driver = driver.map_err(|problems| format!("{problems:?}"))?;
     let (source, mut deliveries) = Source::start("example", driver);

@@ -16,6 +16,7 @@ const WRITE_QUEUE: usize = 16;
 
 /// A value to write to the machine.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct WriteRequest {
     /// An index into [`BuildContext::write_addresses`](crate::BuildContext::write_addresses).
     pub address: usize,

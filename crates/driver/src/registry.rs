@@ -20,6 +20,7 @@ pub trait DriverConfig: DeserializeOwned + JsonSchema {
 
 /// What a driver is built for.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct BuildContext<'a> {
     /// The source's id.
     pub source: &'a str,
@@ -31,6 +32,13 @@ pub struct BuildContext<'a> {
     pub base_dir: &'a Path,
     /// Where to keep what must outlast a restart, such as a certificate.
     pub data_dir: &'a Path,
+}
+
+impl<'a> BuildContext<'a> {
+    /// For a source that is only read, with `dir` as both directories.
+    pub fn new(source: &'a str, addresses: &'a [String], dir: &'a Path) -> Self {
+        Self { source, addresses, write_addresses: &[], base_dir: dir, data_dir: dir }
+    }
 }
 
 /// A mistake in settings, or in a source's addresses.

@@ -28,6 +28,7 @@ pub struct Sample {
 
 /// The samples that one read brought.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Batch {
     /// A series for each address, in the order that the driver was built with. Time never goes
     /// backwards within a series, or from one batch to the next.

@@ -25,6 +25,7 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// What the consumer of a source receives, in order.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Delivery {
     Batch {
         batch: Batch,

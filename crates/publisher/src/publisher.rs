@@ -96,9 +96,7 @@ impl Publisher {
         lanes.extend(self.sparkplug.as_ref().map(|_| Lane::Sparkplug));
         store.set_lanes(&lanes);
         metrics.set_lanes(&lanes);
-        board.edit_broker(|status| {
-            *status = BrokerStatus { configured: true, ..Default::default() }
-        });
+        board.edit_broker(|status| *status = BrokerStatus::new(true));
         let down = Mutex::new(lanes.iter().map(|lane| (*lane, None)).collect());
         let context =
             Context { board, store, metrics, stop, hurry: CancellationToken::new(), down };

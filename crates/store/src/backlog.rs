@@ -173,9 +173,12 @@ mod tests {
     use super::*;
 
     fn entry(cycle: u64, state_bytes: usize, trace_bytes: usize) -> Entry {
-        let record = CycleRecord { cycle, ..CycleRecord::default() };
+        let mut record = CycleRecord::default();
+        record.cycle = cycle;
         let cycle = Some((record, Trace::default()));
-        let commit = Commit { cycle, state: "x".repeat(state_bytes), ..Commit::default() };
+        let mut commit = Commit::default();
+        commit.cycle = cycle;
+        commit.state = "x".repeat(state_bytes);
         Entry { trace: Some(vec![0; trace_bytes]), ..Entry::new(commit) }
     }
 

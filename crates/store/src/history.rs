@@ -18,6 +18,7 @@ pub struct QueryError(pub(crate) String);
 
 /// Part of a query's result.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Page<T> {
     pub items: Vec<T>,
     /// The `cursor` of the next page; `None` on the last.
@@ -26,6 +27,7 @@ pub struct Page<T> {
 
 /// Which of a machine's cycles to list. `None` matches everything.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct CycleQuery {
     /// The `next` of the page before.
     pub cursor: Option<i64>,
@@ -44,6 +46,7 @@ pub struct CycleQuery {
 
 /// Which events to list. `None` matches everything.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct EventQuery {
     /// The `next` of the page before.
     pub cursor: Option<i64>,

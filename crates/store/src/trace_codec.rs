@@ -244,15 +244,16 @@ mod tests {
         let column = |f: &dyn Fn(f32) -> f32| time_s.iter().map(|t| f(*t)).collect::<Vec<_>>();
         let rise = |t: f32| 1.0 - (-t.max(0.0) / 0.8).exp();
         let model_kw = column(&|t| 0.4 + 1.1 * rise(t));
-        Trace {
-            power_kw: model_kw.iter().map(|kw| kw + random.random_range(-0.035..0.035)).collect(),
-            stage: time_s.iter().map(|t| STAGES[(t / 2.0) as usize]).collect(),
-            feed_mm_s: column(&|t| if t < 2.0 { 5.0 } else { 0.00512 }),
-            commanded_um: column(&|t| 40.0 * t.max(0.0)),
-            removed_um: column(&|t| 40.0 * (t.max(0.0) - 0.8 * rise(t))),
-            model_kw,
-            time_s,
-        }
+        let mut trace = Trace::default();
+        trace.power_kw =
+            model_kw.iter().map(|kw| kw + random.random_range(-0.035..0.035)).collect();
+        trace.stage = time_s.iter().map(|t| STAGES[(t / 2.0) as usize]).collect();
+        trace.feed_mm_s = column(&|t| if t < 2.0 { 5.0 } else { 0.00512 });
+        trace.commanded_um = column(&|t| 40.0 * t.max(0.0));
+        trace.removed_um = column(&|t| 40.0 * (t.max(0.0) - 0.8 * rise(t)));
+        trace.model_kw = model_kw;
+        trace.time_s = time_s;
+        trace
     }
 
     fn assert_close(read: &[f32], written: &[f32], tolerance: f32) {
@@ -280,7 +281,9 @@ mod tests {
 
     #[test]
     fn gaps_spikes_and_unknown_columns_survive() {
-        let mut trace = Trace { model_kw: Vec::new(), stage: Vec::new(), ..ground_part() };
+        let mut trace = ground_part();
+        trace.model_kw = Vec::new();
+        trace.stage = Vec::new();
         trace.power_kw[..3].fill(f32::NAN);
         trace.power_kw[700] = 900.0;
         trace.power_kw[1999] = f32::INFINITY;
@@ -292,7 +295,8 @@ mod tests {
 
     #[test]
     fn every_stage_has_a_stored_number() {
-        let trace = Trace { stage: Stage::ALL.to_vec(), ..Trace::default() };
+        let mut trace = Trace::default();
+        trace.stage = Stage::ALL.to_vec();
         assert_eq!(decode(&encode(&trace)), Some(trace));
     }
 
@@ -301,7 +305,9 @@ mod tests {
         let mut random = ChaCha8Rng::seed_from_u64(2);
         for _ in 0..300 {
             let power_kw: Vec<_> = (0..40).map(|_| f32::from_bits(random.random())).collect();
-            let mut bytes = encode(&Trace { power_kw, ..Trace::default() });
+            let mut trace = Trace::default();
+            trace.power_kw = power_kw;
+            let mut bytes = encode(&trace);
             assert_eq!(decode(&bytes).unwrap().power_kw.len(), 40);
             assert_eq!(decode(&bytes[..bytes.len() / 2]), None);
             let at = random.random_range(1..bytes.len());

@@ -9,6 +9,7 @@ use serde::Deserialize;
 /// The page, the JSON API, metrics and health checks.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct HttpConfig {
     /// The address and port to listen on. `0.0.0.0:9470` opens the page to other computers.
     pub listen: String,

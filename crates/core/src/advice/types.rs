@@ -19,6 +19,7 @@ pub enum Dress {
 
 /// When to dress, and why.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct DressAdvice {
     pub dress: Dress,
     pub reason: String,
@@ -30,6 +31,7 @@ pub struct DressAdvice {
 
 /// The feed override to run, as an absolute percentage of the programmed feed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct FeedAdvice {
     /// Left out when the advice is withdrawn.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -8,6 +8,7 @@ use crate::Stage;
 /// How a cycle ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Outcome {
     #[default]
     Complete,
@@ -28,6 +29,7 @@ pub enum FitQuality {
 
 /// The estimator of tau.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Method {
     /// Every transient from late roughing on, with drag removed.
     #[default]
@@ -40,6 +42,7 @@ pub enum Method {
 
 /// The measured and fitted fields of a cycle record.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Measurement {
     pub outcome: Outcome,
     pub fit: FitQuality,
@@ -158,6 +161,7 @@ pub struct Measurement {
 ///
 /// Each column is as long as `time_s`, or empty where it is unknown. NaN marks a gap.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Trace {
     /// Seconds from the cycle's start; negative before it.
     pub time_s: Vec<f32>,
@@ -179,6 +183,7 @@ impl Trace {
 
 /// The running estimate for the part in the machine.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct LiveEstimate {
     /// Seconds since the cycle's start.
     pub elapsed_s: f64,

@@ -36,6 +36,7 @@ pub enum VibrationSource {
 
 /// The vibration fields of a cycle record. Levels are in the signal's own unit.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Vibration {
     /// The level from first contact to the cycle's end.
     #[serde(skip_serializing_if = "Option::is_none")]

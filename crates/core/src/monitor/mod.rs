@@ -21,6 +21,7 @@ use crate::{
 
 /// Everything that a [`Monitor`] is told about its machine.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct MachineSetup {
     pub gateway: String,
     pub machine: String,
@@ -49,6 +50,7 @@ pub struct Snapshot {
 
 /// What a [`Monitor`] has to say.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Output {
     /// To be stored, then published.
     Commit(Box<Commit>),
@@ -60,6 +62,7 @@ pub enum Output {
 
 /// Everything that must reach the disk together: a cycle, a dressing, or a lone event.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Commit {
     pub machine: String,
     pub cycle: Option<(CycleRecord, Trace)>,

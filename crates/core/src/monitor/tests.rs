@@ -147,7 +147,10 @@ fn records_have_the_time_of_day_only_with_a_clock_and_seconds_only_in_a_recordin
 fn mishaps_raise_their_events_and_leave_the_advice_alone() {
     let mishaps = [(5, MishapKind::NoPart), (7, MishapKind::Abort), (9, MishapKind::HardPart)];
     let mishaps = mishaps.map(|(part, kind)| Mishap { part, kind }).to_vec();
-    let spec = GrinderSpec { mishaps, tau_s: vec![0.7], dress_every: 0, ..GrinderSpec::default() };
+    let mut spec = GrinderSpec::default();
+    spec.mishaps = mishaps;
+    spec.tau_s = vec![0.7];
+    spec.dress_every = 0;
     let mut recipe = limited();
     recipe.alarms.overload_kw = Some(1.5);
     let mut rig = Rig::new(spec, recipe, LINKED);
@@ -159,21 +162,23 @@ fn mishaps_raise_their_events_and_leave_the_advice_alone() {
 
 #[test]
 fn a_chuck_working_loose_is_told_from_a_dull_wheel() {
-    let spec = GrinderSpec { stiffness_loss_pct: 4.0, ..GrinderSpec::default() };
+    let mut spec = GrinderSpec::default();
+    spec.stiffness_loss_pct = 4.0;
     let mut rig = Rig::new(spec, recipe(), LINKED);
     assert_eq!(rig.grind(14).cycles_with("stiffness_loss").len(), 1, "{:?}", rig.events);
 }
 
 fn chattering() -> Rig {
-    let chatter = ChatterSpec {
-        amplitude: 0.02,
-        growth_per_s: 0.0,
-        growth_per_part: 3.0,
-        ..Default::default()
-    };
-    let vibration = VibrationSpec { chatter: Some(chatter), ..VibrationSpec::default() };
-    let spec =
-        GrinderSpec { vibration, tau_s: vec![0.7], dress_every: 4, ..GrinderSpec::default() };
+    let mut chatter = ChatterSpec::default();
+    chatter.amplitude = 0.02;
+    chatter.growth_per_s = 0.0;
+    chatter.growth_per_part = 3.0;
+    let mut vibration = VibrationSpec::default();
+    vibration.chatter = Some(chatter);
+    let mut spec = GrinderSpec::default();
+    spec.vibration = vibration;
+    spec.tau_s = vec![0.7];
+    spec.dress_every = 4;
     let recipe = recipe_with(json!({"wheel_rpm": 12096}));
     Rig::new(spec, recipe, &[LINKED, &[Signal::Vibration]].concat())
 }

@@ -15,6 +15,7 @@ use crate::{Calibration, Line, Stage};
 /// One part number's grinding cycle and limits. Every key is optional.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Recipe {
     /// The work's speed in r/min.
     pub work_rpm: Option<f64>,
@@ -52,6 +53,7 @@ pub struct Recipe {
 /// One programmed stage: a feed over some stock, or a dwell.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct RecipeStage {
     pub stage: Stage,
     /// The programmed feed, at an override of 100 %.
@@ -63,6 +65,14 @@ pub struct RecipeStage {
 }
 
 impl RecipeStage {
+    pub fn feed(stage: Stage, feed_mm_s: f64, stock_mm: f64) -> Self {
+        Self { stage, feed_mm_s: Some(feed_mm_s), stock_mm: Some(stock_mm), dwell_s: None }
+    }
+
+    pub fn dwell(stage: Stage, dwell_s: f64) -> Self {
+        Self { stage, feed_mm_s: None, stock_mm: None, dwell_s: Some(dwell_s) }
+    }
+
     /// How long the stage takes as programmed.
     pub fn duration_s(&self) -> Option<f64> {
         self.dwell_s.or_else(|| Some(self.stock_mm? / self.feed_mm_s?)).filter(|s| s.is_finite())
@@ -90,6 +100,7 @@ pub struct Prepared {
 
 /// A mistake in a recipe.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct RecipeProblem {
     /// The key path below the recipe, such as `stages[1].feed_mm_s`.
     pub key: String,

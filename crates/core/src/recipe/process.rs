@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize, de};
 /// Which side of the work is ground.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Plunge {
     External,
     Internal,
@@ -55,6 +56,7 @@ pub enum WorkMaterial {
 /// A material of the user's own: strength and elongation, or a measured stress.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct MaterialProperties {
     pub tensile_mpa: Option<f64>,
     /// Elongation at break, as a fraction: 0.15 for 15 %.

@@ -122,13 +122,7 @@ impl Reader {
         settings["port"] = json!(port);
         let addresses: Vec<String> = addresses.iter().map(|&address| address.into()).collect();
         let here = Path::new(".");
-        let context = BuildContext {
-            source: "daq",
-            addresses: &addresses,
-            write_addresses: &[],
-            base_dir: here,
-            data_dir: here,
-        };
+        let context = BuildContext::new("daq", &addresses, here);
         let driver = serde_json::from_value::<Config>(settings).unwrap().build(&context).unwrap();
         let (source, deliveries) = Source::start("daq", driver);
         Self { source, deliveries, deadline: Instant::now() + 2 * PATIENCE }

@@ -187,13 +187,10 @@ pub(super) fn build(
     writes: &[&str],
 ) -> Result<Box<dyn Driver>, Vec<ConfigProblem>> {
     let owned = |texts: &[&str]| texts.iter().map(|&text| text.to_owned()).collect::<Vec<_>>();
-    serde_json::from_value::<Config>(settings).unwrap().build(&BuildContext {
-        source: "meter",
-        addresses: &owned(reads),
-        write_addresses: &owned(writes),
-        base_dir: Path::new("."),
-        data_dir: Path::new("."),
-    })
+    let (reads, writes) = (owned(reads), owned(writes));
+    let mut context = BuildContext::new("meter", &reads, Path::new("."));
+    context.write_addresses = &writes;
+    serde_json::from_value::<Config>(settings).unwrap().build(&context)
 }
 
 pub(super) struct Reader {

@@ -138,13 +138,9 @@ pub(super) fn build(
     let owned = |texts: &[&str]| texts.iter().map(|text| text.to_string()).collect::<Vec<_>>();
     let mut registry = Registry::default();
     registry.register::<Config>();
-    let context = BuildContext {
-        source: "cnc",
-        addresses: &owned(addresses),
-        write_addresses: &owned(writes),
-        base_dir: Path::new("/"),
-        data_dir: Path::new("/dev/null"),
-    };
+    let (addresses, writes) = (owned(addresses), owned(writes));
+    let mut context = BuildContext::new("cnc", &addresses, Path::new("/"));
+    (context.write_addresses, context.data_dir) = (&writes, Path::new("/dev/null"));
     registry.build("opcua", settings, &context)
 }
 

@@ -49,7 +49,7 @@ async fn drain(deliveries: &mut mpsc::Receiver<Delivery>) -> Vec<Option<u32>> {
     while let Ok(Some(next)) = tokio::time::timeout(seconds(100), deliveries.recv()).await {
         numbers.push(match next {
             Delivery::Batch { batch, .. } => Some(batch.complete_until_s as u32),
-            Delivery::Gap | Delivery::End => None,
+            _ => None,
         });
     }
     numbers

@@ -144,13 +144,11 @@ fn plan_machine(
     signals::wire(document, &machine, &file, sources);
     let write_back = (file.write_back.as_ref())
         .and_then(|write_back| write_back::plan(document, &path, write_back, sources));
-    let setup = MachineSetup {
-        gateway: gateway.into(),
-        machine,
-        signals: file.signals.keys().copied().collect(),
-        recipes: file.recipes,
-        ..MachineSetup::default()
-    };
+    let mut setup = MachineSetup::default();
+    setup.gateway = gateway.into();
+    setup.machine = machine;
+    setup.signals = file.signals.keys().copied().collect();
+    setup.recipes = file.recipes;
     let sources = file.signals.into_iter().map(|(signal, file)| (signal, file.source)).collect();
     MachinePlan { setup, sources, write_back }
 }
@@ -220,7 +218,11 @@ pub(crate) fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result
     let gateway = document.take("gateway.id").unwrap_or_default();
     let setup = file.map(|MachineRecipes { mut recipes, .. }| {
         prepare_recipes(&mut document, &child(&key, "recipes"), &mut recipes);
-        MachineSetup { gateway, machine, recipes, ..MachineSetup::default() }
+        let mut setup = MachineSetup::default();
+        setup.gateway = gateway;
+        setup.machine = machine;
+        setup.recipes = recipes;
+        setup
     });
     let unread = ["signals", "write_back"].map(|part| child(&key, part));
     document.only_within(&["version", &key], &unread);

@@ -144,13 +144,8 @@ impl Draft {
         }
         self.plan.driver = document.take(&child(&path, "driver"))?;
         let base_dir = document.base_dir().to_owned();
-        let context = BuildContext {
-            source: id,
-            addresses: &self.plan.addresses,
-            write_addresses: &self.plan.write_addresses,
-            base_dir: &base_dir,
-            data_dir,
-        };
+        let mut context = BuildContext::new(id, &self.plan.addresses, &base_dir);
+        (context.write_addresses, context.data_dir) = (&self.plan.write_addresses, data_dir);
         document.build(&path, |settings| {
             let mut settings = settings.as_object().cloned().unwrap_or_default();
             settings.shift_remove("driver");

@@ -59,7 +59,7 @@ impl Machine {
         self.board.edit_machine(&self.id, |status| {
             status.signals.retain(|signal, known| plan.sources.get(signal) == Some(&known.source));
             for (signal, source) in &plan.sources {
-                let waiting = || SignalStatus { source: source.clone(), ..SignalStatus::default() };
+                let waiting = || SignalStatus::new(source, Health::Waiting);
                 status.signals.entry(*signal).or_insert_with(waiting);
             }
         });
@@ -188,6 +188,7 @@ impl Machine {
                 self.changed.notify_one();
             }
             Output::Estimate(estimate) => self.board.post(Update::Estimate { machine, estimate }),
+            _ => {}
         }
     }
 

@@ -73,9 +73,7 @@ impl Gateway {
     }
 
     fn publish(&mut self, mqtt: Option<(MqttConfig, Publisher)>) {
-        let configured = mqtt.is_some();
-        self.board
-            .edit_broker(|broker| *broker = BrokerStatus { configured, ..Default::default() });
+        self.board.edit_broker(|broker| *broker = BrokerStatus::new(mqtt.is_some()));
         let (board, store, metrics) =
             (self.board.clone(), self.store.clone(), self.metrics.clone());
         self.mqtt = mqtt.map(|(config, publisher)| {

@@ -96,6 +96,7 @@ impl Pump {
                     machine.lose(inputs).await;
                 }
                 Delivery::End => machine.finish().await,
+                _ => {}
             }
         }
         if matches!(delivery, Delivery::End) { Flow::Ended } else { Flow::Flowing }

@@ -232,17 +232,13 @@ mod tests {
     }
 
     fn status(health: Health, override_pct: f64, dwell_s: f64) -> MachineStatus {
-        MachineStatus {
-            signals: [(Signal::Power, SignalStatus { health, ..SignalStatus::default() })].into(),
-            feed: Some(FeedAdvice {
-                feed_override_pct: Some(override_pct),
-                spark_out_needed_s: Some(dwell_s),
-                valid_until_ms: 1000,
-                ..FeedAdvice::default()
-            }),
-            dress: Some(DressAdvice { dress: Dress::Now, ..DressAdvice::default() }),
-            ..MachineStatus::default()
-        }
+        let mut status = MachineStatus::default();
+        status.signals = [(Signal::Power, SignalStatus::new("daq", health))].into();
+        let feed = status.feed.insert(FeedAdvice::default());
+        (feed.feed_override_pct, feed.spark_out_needed_s) = (Some(override_pct), Some(dwell_s));
+        feed.valid_until_ms = 1000;
+        status.dress.insert(DressAdvice::default()).dress = Dress::Now;
+        status
     }
 
     #[test]
@@ -282,8 +278,11 @@ mod tests {
     fn a_controller_that_connects_after_the_power_source_is_waited_for_unless_it_has_failed() {
         let (live, connecting) = (status(Health::Good, 80.0, 2.0), SourceStatus::default());
         assert!(is_connecting(&live, Some(&connecting)));
-        let failed = SourceStatus { cause: Some("refused".into()), ..connecting.clone() };
+        let mut failed = connecting.clone();
+        failed.cause = Some("refused".into());
         assert!(!is_connecting(&live, Some(&failed)));
-        assert!(!is_connecting(&live, Some(&SourceStatus { up: true, ..connecting })));
+        let mut up = connecting;
+        up.up = true;
+        assert!(!is_connecting(&live, Some(&up)));
     }
 }

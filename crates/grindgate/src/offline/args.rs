@@ -185,7 +185,11 @@ impl FileArgs {
     pub(crate) fn setup(&self) -> anyhow::Result<MachineSetup> {
         let mut setup = match &self.config {
             Some(path) => config::load_machine(path, self.machine.as_deref())?,
-            None => MachineSetup { machine: "recording".into(), ..MachineSetup::default() },
+            None => {
+                let mut setup = MachineSetup::default();
+                setup.machine = "recording".into();
+                setup
+            }
         };
         if setup.gateway.is_empty() {
             setup.gateway = "offline".into();

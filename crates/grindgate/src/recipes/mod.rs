@@ -44,7 +44,7 @@ pub(crate) fn prepare(recipe: &mut Recipe, base_dir: &Path) -> Vec<RecipeProblem
 
 /// A recipe's own material, as the force model takes it.
 pub(crate) fn own_material(own: MaterialProperties) -> Material {
-    let MaterialProperties { tensile_mpa, elongation, force_ratio, stress_mpa } = own;
+    let MaterialProperties { tensile_mpa, elongation, force_ratio, stress_mpa, .. } = own;
     Material { tensile_mpa, elongation, force_ratio, stress_mpa }
 }
 
@@ -67,6 +67,7 @@ fn expected_kw(recipe: &Recipe) -> Option<Result<[f64; 2], Vec<RecipeProblem>>> 
         operation: match geometry.kind {
             Plunge::External => Operation::External { work_mm, work_rpm },
             Plunge::Internal => Operation::Internal { work_mm, work_rpm },
+            _ => return None,
         },
         depth_um: 1000.0 * recipe.roughing_feed_mm_s()? * recipe.revolution_s()?,
         width_mm: geometry.width_mm,

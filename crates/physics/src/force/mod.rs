@@ -27,6 +27,7 @@ const FASTEST_WHEEL_M_S: f64 = 500.0;
 
 /// How the wheel meets the work.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Operation {
     Surface {
         table_m_min: f64,
@@ -41,6 +42,16 @@ pub enum Operation {
         work_mm: f64,
         work_rpm: f64,
     },
+}
+
+impl Operation {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Surface { .. } => "surface",
+            Self::External { .. } => "external",
+            Self::Internal { .. } => "internal",
+        }
+    }
 }
 
 impl Operation {

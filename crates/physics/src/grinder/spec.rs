@@ -44,6 +44,7 @@ impl Stage {
 /// One programmed stage: a feed over some slide travel, or a dwell.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct StageSpec {
     pub stage: Stage,
     /// Infeed on the radius.
@@ -74,6 +75,7 @@ pub struct Mishap {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum MishapKind {
     /// The chuck is empty: the cycle runs, with drag, and cuts nothing.
     NoPart,
@@ -86,6 +88,7 @@ pub enum MishapKind {
 /// The vibration pick-up. Amplitudes are peak values, in whatever unit the reader likes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct VibrationSpec {
     /// Standard deviation of white noise. It doubles while the wheel cuts.
     pub noise: f64,
@@ -105,6 +108,7 @@ impl Default for VibrationSpec {
 /// A tone that sounds while the wheel cuts. It is scripted, and does not act on the cut.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct ChatterSpec {
     pub frequency_hz: f64,
     /// At first contact on a fresh wheel.
@@ -136,6 +140,7 @@ impl Default for ChatterSpec {
 /// no Ks, air gap or noise: those are made up.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct GrinderSpec {
     /// The same seed gives the same parts, at any sample rate.
     pub seed: u64,

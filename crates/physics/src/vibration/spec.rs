@@ -11,6 +11,7 @@ use crate::check::{Check, Invalid};
 /// A surface grinder. X runs along the feed, and z from the work to the wheel.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Machine {
     pub table: Table,
     pub holder: Holder,
@@ -25,6 +26,7 @@ pub struct Machine {
 /// The table on its drive.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Table {
     pub mass_kg: f64,
     pub stiffness_n_um: f64,
@@ -42,6 +44,7 @@ impl Default for Table {
 /// The work and its holder: bolted to the table, or free in x while the shaker runs.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Holder {
     pub mass_kg: f64,
     pub pitch_inertia_kg_m2: f64,
@@ -86,6 +89,7 @@ impl Holder {
 /// A rigid spindle, with wheel and pulley, on two equal bearings. Each value is for one bearing.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Spindle {
     pub mass_kg: f64,
     pub tilt_inertia_kg_m2: f64,
@@ -128,6 +132,7 @@ pub struct Mode {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Wheel {
     pub diameter_mm: f64,
     pub speed_m_s: f64,
@@ -164,6 +169,7 @@ impl Wheel {
 /// The cut, and the passes to simulate.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
 pub struct Passes {
     pub width_mm: f64,
     pub depth_um: f64,

@@ -179,8 +179,8 @@ impl Session<'_> {
                     self.retained.want(self.lane.topic(&machine, STATUS), Some(status));
                 }
             }
-            // These come through the outbox.
-            Update::Cycle(_) | Update::Event(_) => {}
+            // Cycles and events come through the outbox.
+            _ => {}
         }
         Ok(())
     }

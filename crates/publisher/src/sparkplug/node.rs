@@ -214,9 +214,10 @@ mod tests {
     }
 
     fn machine(health: Health, stage: Stage) -> MachineStatus {
-        let power = SignalStatus { health, ..SignalStatus::default() };
-        let signals = [(Signal::Power, power)].into();
-        MachineStatus { signals, stage: Some(stage), ..MachineStatus::default() }
+        let mut status = MachineStatus::default();
+        status.signals = [(Signal::Power, SignalStatus::new("daq", health))].into();
+        status.stage = Some(stage);
+        status
     }
 
     fn topics(node: &Node) -> Vec<&str> {

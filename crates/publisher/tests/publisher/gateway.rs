@@ -41,7 +41,7 @@ impl Gateway {
 
     pub(crate) fn set_power(&self, health: Health) {
         self.board.edit_machine(MACHINE, |status| {
-            status.signals.insert(Signal::Power, SignalStatus { health, ..Default::default() });
+            status.signals.insert(Signal::Power, SignalStatus::new("daq", health));
         });
         self.board.post(Update::Status { machine: MACHINE.into() });
     }
@@ -55,11 +55,9 @@ impl Gateway {
 
     /// Feed advice that lapses in the far future.
     pub(crate) fn advise(&self, pct: f64, sampled: Instant) {
-        let advice = FeedAdvice {
-            feed_override_pct: Some(pct),
-            valid_until_ms: i64::MAX,
-            ..FeedAdvice::default()
-        };
+        let mut advice = FeedAdvice::default();
+        advice.feed_override_pct = Some(pct);
+        advice.valid_until_ms = i64::MAX;
         self.board.post(Update::Feed { machine: MACHINE.into(), advice, sampled });
     }
 
@@ -76,12 +74,22 @@ impl Gateway {
 
 pub(crate) fn commit(cycle: u64) -> Commit {
     let (id, machine) = (format!("id-{cycle}"), MACHINE.to_owned());
-    let mut record = CycleRecord { id, machine: machine.clone(), cycle, ..CycleRecord::default() };
+    let mut record = CycleRecord::default();
+    record.id = id;
+    record.machine = machine.clone();
+    record.cycle = cycle;
     record.measured.fit = FitQuality::Good;
     record.measured.tau_s = Some(0.75);
     let reason = format!("after cycle {cycle}");
-    let dress = Some(DressAdvice { dress: Dress::Now, reason, ..DressAdvice::default() });
-    Commit { machine, cycle: Some((record, Trace::default())), dress, ..Commit::default() }
+    let mut advice = DressAdvice::default();
+    advice.dress = Dress::Now;
+    advice.reason = reason;
+    let dress = Some(advice);
+    let mut commit = Commit::default();
+    commit.machine = machine;
+    commit.cycle = Some((record, Trace::default()));
+    commit.dress = dress;
+    commit
 }
 
 /// A sample's time that cannot become stale however slowly the test runs.

@@ -92,8 +92,9 @@ async fn only_fresh_advice_is_sent_and_it_is_never_retained() {
     peer.next("bore-1/status").await;
     gateway.advise(70.0, Instant::now() - Duration::from_secs(3));
     gateway.advise(80.0, fresh());
-    let estimate =
-        LiveEstimate { tau_s: Some(0.7), removed_um: Some(f64::NAN), ..Default::default() };
+    let mut estimate = LiveEstimate::default();
+    estimate.tau_s = Some(0.7);
+    estimate.removed_um = Some(f64::NAN);
     gateway.board.post(Update::Estimate { machine: MACHINE.into(), estimate });
 
     let advice = peer.next(FEED).await;

@@ -13,8 +13,9 @@ async fn cycles_and_events_are_counted_and_gauges_are_in_base_units() {
     (measured.outcome, measured.fit, measured.tau_s) =
         (Outcome::Aborted, FitQuality::Poor, Some(9.0));
     measured.energy_kj = Some(f64::NAN);
-    aborted.events =
-        vec![Event { machine: MACHINE.into(), kind: "overload".into(), ..Default::default() }];
+    let mut event = Event::default();
+    (event.machine, event.kind) = (MACHINE.into(), "overload".into());
+    aborted.events = vec![event];
     gateway.store.submit(good);
     gateway.store.submit(aborted);
     gateway.store.flush().await;

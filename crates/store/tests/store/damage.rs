@@ -88,7 +88,9 @@ async fn damage_that_a_query_meets_is_mended_while_running() {
     let pages = [leaf_page(dir.path(), "cycles", false), leaf_page(dir.path(), "machines", true)];
     let gateway = Gateway::start(dir.path());
     pages.into_iter().for_each(|page| overwrite(dir.path(), page));
-    gateway.store.cycles(MACHINE, &CycleQuery { limit: 100, ..Default::default() }).unwrap_err();
+    let mut query = CycleQuery::default();
+    query.limit = 100;
+    gateway.store.cycles(MACHINE, &query).unwrap_err();
     until("the alarm is raised", || gateway.alarm().contains("damaged")).await;
     assert!(gateway.history().len() >= 56);
     gateway.store.close();

@@ -61,7 +61,9 @@ async fn pages_cover_every_cycle_once_even_where_the_numbers_start_again() {
     let dir = tempdir().unwrap();
     let gateway = Gateway::start(dir.path());
     gateway.grind((1..=4).chain(1..=2)).await;
-    let (mut query, mut pages) = (CycleQuery { limit: 3, ..CycleQuery::default() }, Vec::new());
+    let mut query = CycleQuery::default();
+    query.limit = 3;
+    let mut pages = Vec::new();
     while pages.is_empty() || query.cursor.is_some() {
         let page = gateway.store.cycles(MACHINE, &query).unwrap();
         pages.push(numbers(page.items.iter().map(|record| record.cycle)));
@@ -89,7 +91,8 @@ async fn each_filter_picks_its_cycles() {
     }
     gateway.store.flush().await;
     let pick = |edit: fn(&mut CycleQuery)| {
-        let mut query = CycleQuery { limit: 10, ..CycleQuery::default() };
+        let mut query = CycleQuery::default();
+        query.limit = 10;
         edit(&mut query);
         numbers(gateway.store.cycles(MACHINE, &query).unwrap().items.iter().map(|r| r.cycle))
     };
@@ -111,13 +114,14 @@ async fn events_are_listed_by_machine_kind_and_severity() {
         gateway.store.submit(commit);
     }
     gateway.store.flush().await;
-    let kinds = |query: EventQuery| -> Vec<String> {
-        let page = gateway.store.events(&EventQuery { limit: 10, ..query }).unwrap();
-        page.items.into_iter().map(|event| event.kind).collect()
+    let kinds = |edit: fn(&mut EventQuery)| -> Vec<String> {
+        let mut query = EventQuery::default();
+        query.limit = 10;
+        edit(&mut query);
+        gateway.store.events(&query).unwrap().items.into_iter().map(|event| event.kind).collect()
     };
-    let all = EventQuery::default;
-    assert_eq!(kinds(all()), ["no_part", "overload", "dressing"]);
-    assert_eq!(kinds(EventQuery { machine: Some("bore-2".into()), ..all() }), ["overload"]);
-    assert_eq!(kinds(EventQuery { kind: Some("dressing".into()), ..all() }), ["dressing"]);
-    assert_eq!(kinds(EventQuery { severity: Some(Severity::Alarm), ..all() }), ["overload"]);
+    assert_eq!(kinds(|_| {}), ["no_part", "overload", "dressing"]);
+    assert_eq!(kinds(|query| query.machine = Some("bore-2".into())), ["overload"]);
+    assert_eq!(kinds(|query| query.kind = Some("dressing".into())), ["dressing"]);
+    assert_eq!(kinds(|query| query.severity = Some(Severity::Alarm)), ["overload"]);
 }

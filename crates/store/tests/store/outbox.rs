@@ -1,4 +1,3 @@
-use grindgate_core::Commit;
 use grindgate_store::{Lane, MessageKind};
 use tempfile::tempdir;
 
@@ -57,7 +56,9 @@ async fn a_commits_events_follow_its_cycle_each_with_a_time_of_its_own() {
     let dir = tempdir().unwrap();
     let gateway = Gateway::start(dir.path());
     let events = ["overload", "dress_due"].into_iter().flat_map(|kind| event(MACHINE, kind).events);
-    gateway.store.submit(Commit { events: events.collect(), ..commit(1) });
+    let mut commit = commit(1);
+    commit.events = events.collect();
+    gateway.store.submit(commit);
     gateway.store.flush().await;
     let waiting = gateway.waiting(Lane::Json).await;
     let seen: Vec<_> =

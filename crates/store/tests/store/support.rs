@@ -35,7 +35,8 @@ impl Gateway {
 
     /// The numbers of the stored cycles, oldest first.
     pub(crate) fn history(&self) -> Vec<u64> {
-        let query = CycleQuery { limit: 5000, ..CycleQuery::default() };
+        let mut query = CycleQuery::default();
+        query.limit = 5000;
         self.store.cycles(MACHINE, &query).unwrap().items.iter().rev().map(|r| r.cycle).collect()
     }
 
@@ -66,17 +67,15 @@ impl Gateway {
 }
 
 pub(crate) fn record(cycle: u64) -> CycleRecord {
-    let mut record = CycleRecord {
-        schema: 1,
-        id: format!("cell-7/{MACHINE}/{cycle}"),
-        machine: MACHINE.into(),
-        recipe: "default".into(),
-        cycle,
-        time_ms: Some(cycle as i64 * 1000),
-        // Brings it to the size of a real record.
-        dress_reason: Some("r".repeat(1000)),
-        ..CycleRecord::default()
-    };
+    let mut record = CycleRecord::default();
+    record.schema = 1;
+    record.id = format!("cell-7/{MACHINE}/{cycle}");
+    record.machine = MACHINE.into();
+    record.recipe = "default".into();
+    record.cycle = cycle;
+    record.time_ms = Some(cycle as i64 * 1000);
+    // Brings it to the size of a real record.
+    record.dress_reason = Some("r".repeat(1000));
     record.measured.fit = FitQuality::Good;
     record.measured.tau_s = Some(0.75);
     record
@@ -85,25 +84,27 @@ pub(crate) fn record(cycle: u64) -> CycleRecord {
 /// A cycle with a trace of about a kilobyte.
 pub(crate) fn commit(cycle: u64) -> Commit {
     let mut random = ChaCha8Rng::seed_from_u64(cycle);
-    let trace = Trace {
-        time_s: (0..500).map(|i| i as f32 * 0.25).collect(),
-        power_kw: (0..500).map(|_| random.random_range(1.0..9.0)).collect(),
-        stage: vec![Stage::Roughing; 500],
-        ..Trace::default()
-    };
-    let reason = format!("after cycle {cycle}");
-    Commit {
-        machine: MACHINE.into(),
-        cycle: Some((record(cycle), trace)),
-        dress: Some(DressAdvice { dress: Dress::Soon, reason, ..DressAdvice::default() }),
-        state: state(cycle),
-        ..Commit::default()
-    }
+    let mut trace = Trace::default();
+    trace.time_s = (0..500).map(|i| i as f32 * 0.25).collect();
+    trace.power_kw = (0..500).map(|_| random.random_range(1.0..9.0)).collect();
+    trace.stage = vec![Stage::Roughing; 500];
+    let mut commit = Commit::default();
+    commit.machine = MACHINE.into();
+    commit.cycle = Some((record(cycle), trace));
+    let advice = commit.dress.insert(DressAdvice::default());
+    (advice.dress, advice.reason) = (Dress::Soon, format!("after cycle {cycle}"));
+    commit.state = state(cycle);
+    commit
 }
 
 pub(crate) fn event(machine: &str, kind: &str) -> Commit {
-    let event = Event { machine: machine.into(), kind: kind.into(), ..Event::default() };
-    Commit { machine: machine.into(), events: vec![event], ..Commit::default() }
+    let mut event = Event::default();
+    event.machine = machine.into();
+    event.kind = kind.into();
+    let mut commit = Commit::default();
+    commit.machine = machine.into();
+    commit.events = vec![event];
+    commit
 }
 
 pub(crate) fn state(cycle: u64) -> String {

@@ -67,7 +67,7 @@ pub(super) struct Listing<T> {
 }
 
 impl<T> From<Page<T>> for Listing<T> {
-    fn from(Page { items, next }: Page<T>) -> Self {
+    fn from(Page { items, next, .. }: Page<T>) -> Self {
         Self { items, next }
     }
 }
@@ -78,7 +78,8 @@ pub(super) async fn require_machine(app: &App, id: &str) -> Result<(), ApiError>
         return Ok(());
     }
     let machine = id.to_owned();
-    let any = CycleQuery { limit: 1, ..CycleQuery::default() };
+    let mut any = CycleQuery::default();
+    any.limit = 1;
     let stored = app.query(move |store| store.cycles(&machine, &any)).await?;
     if stored.items.is_empty() { Err(unknown_machine(id)) } else { Ok(()) }
 }
@@ -88,17 +89,16 @@ pub(super) async fn read_cycles(
     machine: String,
     params: CycleParams,
 ) -> Result<Page<CycleRecord>, ApiError> {
-    let query = CycleQuery {
-        cursor: params.cursor,
-        limit: page_size(params.limit)?,
-        outcome: params.outcome,
-        fit: params.fit,
-        dress: params.dress,
-        recipe: params.recipe,
-        part_id: params.part_id,
-        from_ms: params.from_ms,
-        to_ms: params.to_ms,
-    };
+    let mut query = CycleQuery::default();
+    query.cursor = params.cursor;
+    query.limit = page_size(params.limit)?;
+    query.outcome = params.outcome;
+    query.fit = params.fit;
+    query.dress = params.dress;
+    query.recipe = params.recipe;
+    query.part_id = params.part_id;
+    query.from_ms = params.from_ms;
+    query.to_ms = params.to_ms;
     app.query(move |store| store.cycles(&machine, &query)).await
 }
 
@@ -139,6 +139,11 @@ pub(super) async fn events(
     if let Some(machine) = &machine {
         require_machine(&app, machine).await?;
     }
-    let query = EventQuery { cursor, limit: page_size(limit)?, machine, kind, severity };
+    let mut query = EventQuery::default();
+    query.cursor = cursor;
+    query.limit = page_size(limit)?;
+    query.machine = machine;
+    query.kind = kind;
+    query.severity = severity;
     Ok(Json(app.query(move |store| store.events(&query)).await?.into()))
 }

@@ -116,6 +116,7 @@ impl Tally {
             Outcome::Aborted => Some("aborted"),
             Outcome::NoContact => Some("with no contact"),
             Outcome::DataGap => Some("with a gap in the data"),
+            _ => Some("not complete"),
         };
         if let Some(fault) = fault {
             *self.faults.entry(fault).or_default() += 1;
@@ -363,7 +364,9 @@ mod tests {
     fn a_fixed_dwell_can_be_cut_only_by_what_the_neediest_part_spared() {
         let mut tally = Tally::default();
         for spare_s in [1.0, 0.2, 0.6] {
-            tally.add_cycle(&CycleRecord { spark_out_spare_s: Some(spare_s), ..part(1) });
+            let mut record = part(1);
+            record.spark_out_spare_s = Some(spare_s);
+            tally.add_cycle(&record);
         }
         let said = tally.conclude(None)[1].to_string();
         assert!(said.contains("0.6 s are spark-out") && said.contains("cut by 0.2 s"), "{said}");

@@ -96,7 +96,13 @@ async fn a_machine_taken_out_of_the_configuration_keeps_its_history() {
 async fn the_table_holds_every_cycle_and_no_formula() {
     let server = Server::start().await;
     let part_id = Some("=SUM(1,2)".to_owned());
-    server.save((1..=600).map(|n| CycleRecord { part_id: part_id.clone(), ..part(n) })).await;
+    server
+        .save((1..=600).map(|n| {
+            let mut record = part(n);
+            record.part_id = part_id.clone();
+            record
+        }))
+        .await;
     let reply = server.get("/api/v1/machines/bore-1/cycles.csv").await;
     let mut table = csv::Reader::from_reader(reply.body.as_bytes());
     let header = table.headers().unwrap().clone();
@@ -121,7 +127,8 @@ async fn a_trace_downloads_as_a_recording_with_its_gaps_marked() {
 async fn lapsed_feed_advice_is_not_shown() {
     let server = Server::start().await;
     for (valid_until_ms, shown) in [(i64::MAX, true), (1, false)] {
-        let advice = FeedAdvice { valid_until_ms, ..FeedAdvice::default() };
+        let mut advice = FeedAdvice::default();
+        advice.valid_until_ms = valid_until_ms;
         server.board.edit_machine("bore-1", |status| status.feed = Some(advice));
         assert_eq!(server.get("/api/v1/machines/bore-1").await.json().get("feed").is_some(), shown);
     }
@@ -134,7 +141,9 @@ async fn the_stream_carries_one_machines_curve_once_and_its_cycles() {
     server.board.extend_curve("bore-1", point(1));
     let mut socket = server.open("/api/v1/stream?machine=bore-1", "").await;
     let mut heard = read_until(&mut socket, "\"time_ms\":[1]").await;
-    server.board.post(Update::Cycle(CycleRecord { machine: "bore-2".into(), ..part(1) }.into()));
+    let mut record = part(1);
+    record.machine = "bore-2".into();
+    server.board.post(Update::Cycle(record.into()));
     server.board.post(Update::Cycle(part(2).into()));
     heard += &read_until(&mut socket, "id-2").await;
     server.board.extend_curve("bore-1", point(2));

@@ -113,7 +113,9 @@ async fn a_browser_that_stops_reading_is_cut_off_while_the_gateway_carries_on() 
     let server = Server::with(HttpConfig::default(), limits).await;
     let mut frozen = server.open("/api/v1/stream", "").await;
     read_until(&mut frozen, "event: status").await;
-    let bulky = Arc::new(CycleRecord { recipe: "x".repeat(1 << 19), ..part(1) });
+    let mut record = part(1);
+    record.recipe = "x".repeat(1 << 19);
+    let bulky = Arc::new(record);
     wait_for_refusal(&server, "stalled", || server.board.post(Update::Cycle(bulky.clone()))).await;
     assert_eq!(server.get("/healthz").await.status, 200);
 }

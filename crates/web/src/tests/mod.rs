@@ -24,7 +24,9 @@ const DEADLINE: Duration = Duration::from_secs(60);
 
 /// A good part of 16 s: 2 s of air, and 2 s of spark-out of which 0.75 s were not needed.
 pub(crate) fn part(cycle: u64) -> CycleRecord {
-    let mut record = CycleRecord { cycle, machine: "bore-1".into(), ..CycleRecord::default() };
+    let mut record = CycleRecord::default();
+    record.cycle = cycle;
+    record.machine = "bore-1".into();
     (record.id, record.recipe) = (format!("id-{cycle}"), "default".into());
     record.time_ms = Some(1000 * cycle as i64);
     record.spark_out_spare_s = Some(0.75);
@@ -36,13 +38,14 @@ pub(crate) fn part(cycle: u64) -> CycleRecord {
 }
 
 pub(crate) fn commit(record: CycleRecord) -> Commit {
-    let trace = Trace {
-        time_s: vec![0.0, 0.5, 1.0],
-        power_kw: vec![3.5, f32::NAN, 4.5],
-        stage: vec![Stage::Idle, Stage::Roughing, Stage::Roughing],
-        ..Trace::default()
-    };
-    Commit { machine: record.machine.clone(), cycle: Some((record, trace)), ..Commit::default() }
+    let mut trace = Trace::default();
+    trace.time_s = vec![0.0, 0.5, 1.0];
+    trace.power_kw = vec![3.5, f32::NAN, 4.5];
+    trace.stage = vec![Stage::Idle, Stage::Roughing, Stage::Roughing];
+    let mut commit = Commit::default();
+    commit.machine = record.machine.clone();
+    commit.cycle = Some((record, trace));
+    commit
 }
 
 struct Server {

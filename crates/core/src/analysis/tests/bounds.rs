@@ -11,7 +11,9 @@ fn an_abort_and_an_empty_chuck_are_told_from_parts_with_any_signals() {
         Mishap { part: 2, kind: MishapKind::Abort },
         Mishap { part: 4, kind: MishapKind::NoPart },
     ];
-    let shift = Shift::of(GrinderSpec { mishaps, ..GrinderSpec::default() }, 100.0, 5);
+    let mut spec = GrinderSpec::default();
+    spec.mishaps = mishaps;
+    let shift = Shift::of(spec, 100.0, 5);
     for signals in [CNC, &[Signal::Stage], &[Signal::Feed], &[]] {
         let cycles = shift.cycles(signals);
         assert_eq!(
@@ -29,8 +31,8 @@ fn an_abort_and_an_empty_chuck_are_told_from_parts_with_any_signals() {
 #[test]
 fn a_very_first_cycle_is_judged_without_a_part_to_compare_it_with() {
     for (kind, outcome) in [(MishapKind::Abort, Aborted), (MishapKind::NoPart, NoContact)] {
-        let spec =
-            GrinderSpec { mishaps: vec![Mishap { part: 1, kind }], ..GrinderSpec::default() };
+        let mut spec = GrinderSpec::default();
+        spec.mishaps = vec![Mishap { part: 1, kind }];
         assert_eq!(
             outcomes(&Shift::of(spec, 100.0, 2).without_recipe().cycles(CNC)),
             [outcome, Complete]
@@ -59,7 +61,9 @@ fn approach_and_retract_belong_to_the_cycle() {
 
 #[test]
 fn a_control_that_rests_in_retract_does_not_hold_the_record_back() {
-    let mut shift = Shift::of(GrinderSpec { idle_s: 8.0, ..GrinderSpec::default() }, 100.0, 1);
+    let mut spec = GrinderSpec::default();
+    spec.idle_s = 8.0;
+    let mut shift = Shift::of(spec, 100.0, 1);
     shift.during(0, 13.675, 99.0).for_each(|row| row.stage = Stage::Retract);
     let mut analyzer = shift.analyzer(CNC, Method::Improved, false);
     shift.rows.iter().for_each(|row| row.push(&mut analyzer, CNC));
@@ -83,7 +87,9 @@ fn a_dressing_is_reported_in_order_and_is_no_part_even_with_an_approach() {
 
 #[test]
 fn cycles_with_no_idle_between_them_are_kept_apart() {
-    let spec = GrinderSpec { idle_s: 0.01, dress_every: 0, ..GrinderSpec::default() };
+    let mut spec = GrinderSpec::default();
+    spec.idle_s = 0.01;
+    spec.dress_every = 0;
     let mut shift = Shift::of(spec, 100.0, 4).without_recipe();
     let first_s = shift.truths[0].start_s;
     shift.rows.retain(|row| row.stage != Stage::Idle || row.time_s < first_s);
@@ -103,7 +109,9 @@ fn a_recipe_may_rough_twice_in_one_cycle() {
         feed(Sim::Finishing, 0.004, 2.0),
         StageSpec::dwell(Sim::SparkOut, 1.5),
     ];
-    let shift = Shift::of(GrinderSpec { stages, ..GrinderSpec::default() }, 100.0, 2);
+    let mut spec = GrinderSpec::default();
+    spec.stages = stages;
+    let shift = Shift::of(spec, 100.0, 2);
     for signals in [CNC, &[Signal::Stage]] {
         let cycles = shift.cycles(signals);
         shift.assert_taus(&cycles, 0.04);
@@ -157,7 +165,9 @@ fn a_cycle_of_many_minutes_is_thinned_and_still_fitted() {
 
 #[test]
 fn thinning_a_slowly_sampled_cycle_of_most_of_an_hour_makes_no_gap() {
-    let mut spec = GrinderSpec { tau_s: vec![4.0], work_rpm: 60.0, ..GrinderSpec::default() };
+    let mut spec = GrinderSpec::default();
+    spec.tau_s = vec![4.0];
+    spec.work_rpm = 60.0;
     spec.stages = vec![feed(Sim::Roughing, 0.01, 3400.0), StageSpec::dwell(Sim::SparkOut, 20.0)];
     let shift = Shift::of(spec, 10.0, 1);
     shift.assert_taus(&shift.cycles(CNC), 0.05);
@@ -166,7 +176,9 @@ fn thinning_a_slowly_sampled_cycle_of_most_of_an_hour_makes_no_gap() {
 #[test]
 fn a_recipe_of_roughing_alone_completes_but_has_no_decay_to_fit() {
     let stages = vec![feed(Sim::Roughing, 0.04, 8.0)];
-    let shift = Shift::of(GrinderSpec { stages, ..GrinderSpec::default() }, 100.0, 2);
+    let mut spec = GrinderSpec::default();
+    spec.stages = stages;
+    let shift = Shift::of(spec, 100.0, 2);
     for signals in [CNC, &[]] {
         let cycles = shift.cycles(signals);
         assert_eq!(outcomes(&cycles), [Complete; 2]);

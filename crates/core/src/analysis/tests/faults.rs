@@ -6,7 +6,8 @@ use Outcome::*;
 #[test]
 fn any_rate_from_10_hz_to_10_khz_will_do() {
     for (rate_hz, noise_kw, share) in [(10.0, 0.005, 0.08), (10_000.0, 0.1, 0.03)] {
-        let spec = GrinderSpec { noise_kw, ..GrinderSpec::default() };
+        let mut spec = GrinderSpec::default();
+        spec.noise_kw = noise_kw;
         let shift = Shift::of(spec, rate_hz, 2);
         shift.assert_taus(&shift.cycles(CNC), share);
         shift.assert_taus(&shift.cycles(&[]), share);
@@ -15,15 +16,13 @@ fn any_rate_from_10_hz_to_10_khz_will_do() {
 
 #[test]
 fn spikes_a_coarse_converter_ripple_lag_and_drift_leave_tau_and_peak_alone() {
-    let spec = GrinderSpec {
-        spikes_per_s: 1.0,
-        spike_kw: 3.0,
-        resolution_kw: 0.03,
-        ripple_kw: 0.02,
-        sensor_lag_s: 0.08,
-        idle_drift_kw: 0.05,
-        ..GrinderSpec::default()
-    };
+    let mut spec = GrinderSpec::default();
+    spec.spikes_per_s = 1.0;
+    spec.spike_kw = 3.0;
+    spec.resolution_kw = 0.03;
+    spec.ripple_kw = 0.02;
+    spec.sensor_lag_s = 0.08;
+    spec.idle_drift_kw = 0.05;
     let shift = Shift::of(spec, 230.0, 3);
     let cycles = shift.cycles(CNC);
     shift.assert_taus(&cycles, 0.05);
@@ -32,7 +31,9 @@ fn spikes_a_coarse_converter_ripple_lag_and_drift_leave_tau_and_peak_alone() {
 
 #[test]
 fn a_ringing_coolant_step_is_neither_contact_nor_the_peak() {
-    let spec = GrinderSpec { drag_kw: 2.0, drag_ring_hz: 3.0, ..GrinderSpec::default() };
+    let mut spec = GrinderSpec::default();
+    spec.drag_kw = 2.0;
+    spec.drag_ring_hz = 3.0;
     let shift = Shift::of(spec, 100.0, 2);
     for signals in [CNC, &[]] {
         let cycles = shift.cycles(signals);
@@ -59,7 +60,9 @@ fn cnc_signals_that_are_slow_and_stamped_late_or_early_are_absorbed() {
 
 #[test]
 fn power_that_is_reported_only_on_change_is_held() {
-    let spec = GrinderSpec { noise_kw: 0.002, resolution_kw: 0.01, ..GrinderSpec::default() };
+    let mut spec = GrinderSpec::default();
+    spec.noise_kw = 0.002;
+    spec.resolution_kw = 0.01;
     let shift = Shift::of(spec, 50.0, 3);
     let mut analyzer = shift.analyzer(CNC, Method::Improved, false);
     let mut sent_kw = 0.0;
@@ -137,13 +140,13 @@ fn power_takes_over_while_the_cnc_is_down_whenever_it_goes_and_returns() {
 
 #[test]
 fn where_the_data_cannot_tell_the_fit_says_so() {
-    let noisy = GrinderSpec { noise_kw: 0.12, noise_correlation_s: 0.3, ..GrinderSpec::default() };
-    let sluggish = GrinderSpec {
-        tau_s: vec![25.0],
-        ks_per_tau: 2.0,
-        noise_kw: 0.03,
-        ..GrinderSpec::default()
-    };
+    let mut noisy = GrinderSpec::default();
+    noisy.noise_kw = 0.12;
+    noisy.noise_correlation_s = 0.3;
+    let mut sluggish = GrinderSpec::default();
+    sluggish.tau_s = vec![25.0];
+    sluggish.ks_per_tau = 2.0;
+    sluggish.noise_kw = 0.03;
     let mut reversed = Shift::paper(3);
     reversed.rows.iter_mut().for_each(|row| row.power_kw = 9.0 - row.power_kw);
     let slow = Shift::of(GrinderSpec::default(), 1.0, 3);
@@ -159,7 +162,9 @@ fn where_the_data_cannot_tell_the_fit_says_so() {
 #[test]
 fn intervals_cover_the_truth_under_white_and_under_correlated_noise() {
     for noise_correlation_s in [0.0, 0.15] {
-        let spec = GrinderSpec { noise_correlation_s, work_rpm: 600.0, ..GrinderSpec::default() };
+        let mut spec = GrinderSpec::default();
+        spec.noise_correlation_s = noise_correlation_s;
+        spec.work_rpm = 600.0;
         let shift = Shift::of(spec, 50.0, 200);
         let covers = |(cycle, truth): &(&MeasuredCycle, &PartTruth)| {
             (cycle.measurement.tau_low_s..=cycle.measurement.tau_high_s)

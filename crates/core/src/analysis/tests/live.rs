@@ -60,13 +60,11 @@ fn contact_is_seen_soon_after_it_happens_and_never_in_air_or_coolant() {
     for (drag_kw, drag_ring_hz, drag_rise_s) in
         [(0.192, 0.0, 0.15), (1.2, 3.0, 0.12), (0.5, 0.0, 0.3)]
     {
-        let spec = GrinderSpec {
-            drag_kw,
-            drag_ring_hz,
-            drag_rise_s,
-            spikes_per_s: 0.5,
-            ..GrinderSpec::default()
-        };
+        let mut spec = GrinderSpec::default();
+        spec.drag_kw = drag_kw;
+        spec.drag_ring_hz = drag_ring_hz;
+        spec.drag_rise_s = drag_rise_s;
+        spec.spikes_per_s = 0.5;
         let shift = Shift::of(spec, 100.0, 4);
         let (states, _) = watch(&shift, CNC);
         for (part, truth) in shift.truths.iter().enumerate() {

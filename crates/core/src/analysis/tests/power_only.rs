@@ -4,8 +4,9 @@ use super::*;
 
 #[test]
 fn with_a_recipe_the_record_is_full_even_when_a_gauge_ends_the_stages() {
-    let shift =
-        Shift::of(GrinderSpec { stock_scatter_pct: 25.0, ..GrinderSpec::default() }, 100.0, 6);
+    let mut spec = GrinderSpec::default();
+    spec.stock_scatter_pct = 25.0;
+    let shift = Shift::of(spec, 100.0, 6);
     let cycles = shift.cycles(&[]);
     shift.assert_taus(&cycles, 0.05);
     for (cycle, truth) in cycles.iter().zip(&shift.truths) {
@@ -34,7 +35,10 @@ fn without_a_recipe_there_are_cycles_energy_peak_and_tau() {
 #[test]
 fn a_machine_without_drag_or_with_power_zeroed_at_idle_gives_its_cycles() {
     for (idle_kw, drag_kw) in [(3.58, 0.0), (0.0, 0.0), (0.0, 0.192)] {
-        let shift = Shift::of(GrinderSpec { idle_kw, drag_kw, ..GrinderSpec::default() }, 100.0, 4);
+        let mut spec = GrinderSpec::default();
+        spec.idle_kw = idle_kw;
+        spec.drag_kw = drag_kw;
+        let shift = Shift::of(spec, 100.0, 4);
         shift.assert_taus(&shift.cycles(&[]), 0.05);
     }
 }
@@ -42,8 +46,10 @@ fn a_machine_without_drag_or_with_power_zeroed_at_idle_gives_its_cycles() {
 #[test]
 fn starting_and_stopping_the_spindle_are_not_parts() {
     for (inrush_kw, braking_kw) in [(0.0, 0.0), (2.5, 0.0), (12.0, -3.0)] {
-        let spec =
-            GrinderSpec { lead_in_s: 12.0, idle_s: 25.0, dress_every: 0, ..GrinderSpec::default() };
+        let mut spec = GrinderSpec::default();
+        spec.lead_in_s = 12.0;
+        spec.idle_s = 25.0;
+        spec.dress_every = 0;
         let mut shift = Shift::of(spec, 100.0, 3);
         // Off before the first part, between the first and the second, and after the last.
         shift.during(0, 16.0, 18.0).for_each(|row| row.power_kw += braking_kw);
@@ -62,14 +68,12 @@ fn starting_and_stopping_the_spindle_are_not_parts() {
 
 #[test]
 fn hours_of_idling_with_noise_drift_and_spikes_give_no_cycle() {
-    let spec = GrinderSpec {
-        lead_in_s: 7200.0,
-        noise_kw: 0.03,
-        noise_correlation_s: 0.5,
-        idle_drift_kw: 0.2,
-        spikes_per_s: 0.1,
-        ..GrinderSpec::default()
-    };
+    let mut spec = GrinderSpec::default();
+    spec.lead_in_s = 7200.0;
+    spec.noise_kw = 0.03;
+    spec.noise_correlation_s = 0.5;
+    spec.idle_drift_kw = 0.2;
+    spec.spikes_per_s = 0.1;
     let shift = Shift::of(spec, 20.0, 1).without_recipe();
     let starts_s: Vec<f64> = shift.cycles(&[]).iter().map(|cycle| cycle.start_s.round()).collect();
     assert!(matches!(starts_s[..], [start_s] if start_s > 7195.0), "{starts_s:?}");
@@ -77,8 +81,9 @@ fn hours_of_idling_with_noise_drift_and_spikes_give_no_cycle() {
 
 #[test]
 fn a_cut_that_rises_and_falls_in_straight_lines_gets_no_good_tau() {
-    let mut shift = Shift::of(GrinderSpec { lead_in_s: 15.0, ..GrinderSpec::default() }, 200.0, 0)
-        .without_recipe();
+    let mut spec = GrinderSpec::default();
+    spec.lead_in_s = 15.0;
+    let mut shift = Shift::of(spec, 200.0, 0).without_recipe();
     for row in &mut shift.rows {
         row.power_kw += ((row.time_s - 0.4).min(9.0 - row.time_s) / 1.5).clamp(0.0, 1.0);
     }
@@ -90,7 +95,9 @@ fn a_cut_that_rises_and_falls_in_straight_lines_gets_no_good_tau() {
 
 #[test]
 fn neither_a_heavy_dressing_nor_a_crash_throws_the_count_of_parts() {
-    let mut shift = Shift::of(GrinderSpec { dressing_kw: 0.7, ..GrinderSpec::default() }, 100.0, 5);
+    let mut spec = GrinderSpec::default();
+    spec.dressing_kw = 0.7;
+    let mut shift = Shift::of(spec, 100.0, 5);
     shift.during(1, 0.0, 13.6).for_each(|row| row.power_kw += 12.0 * (row.power_kw - 3.58));
     assert_eq!(outcomes(&shift.cycles(&[])), [Outcome::Complete; 5]);
 }

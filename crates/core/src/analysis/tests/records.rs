@@ -46,7 +46,8 @@ fn the_trace_holds_power_model_and_removal_on_one_time_axis() {
 #[test]
 fn swing_and_irregular_time_grow_with_the_blanks_runout() {
     let [round, fair, bad] = [0.0, 5.0, 15.0].map(|runout_um| {
-        let spec = GrinderSpec { runout_um, ..GrinderSpec::default() };
+        let mut spec = GrinderSpec::default();
+        spec.runout_um = runout_um;
         Shift::of(spec, 100.0, 1).cycles(CNC).remove(0).measurement
     });
     assert_eq!(round.swing_kw, Some(0.0));

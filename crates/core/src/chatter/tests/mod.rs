@@ -10,8 +10,11 @@ use super::*;
 
 /// The reports on the simulated grinder's parts, each asked for `lag_s` after the signal's end.
 fn grind(chatter: Option<ChatterSpec>, rate_hz: f64, parts: u64, lag_s: f64) -> Vec<ChatterReport> {
-    let vibration = VibrationSpec { chatter, ..VibrationSpec::default() };
-    let spec = GrinderSpec { vibration, dress_every: 5, ..GrinderSpec::default() };
+    let mut vibration = VibrationSpec::default();
+    vibration.chatter = chatter;
+    let mut spec = GrinderSpec::default();
+    spec.vibration = vibration;
+    spec.dress_every = 5;
     let mut grinder = Grinder::new(spec).unwrap();
     let mut samples = grinder.samples(rate_hz, parts).collect::<Vec<_>>().into_iter();
     let mut watch = ChatterWatch::default();
@@ -109,13 +112,11 @@ fn growth_within_a_part_calls_for_a_lower_work_speed_however_late_the_signal_com
 
 #[test]
 fn growth_over_parts_calls_for_dressing_even_on_a_multiple_of_the_wheel_speed() {
-    let chatter = ChatterSpec {
-        frequency_hz: 2.0 * 201.6,
-        amplitude: 0.05,
-        growth_per_s: 0.0,
-        growth_per_part: 2.0,
-        ..ChatterSpec::default()
-    };
+    let mut chatter = ChatterSpec::default();
+    chatter.frequency_hz = 2.0 * 201.6;
+    chatter.amplitude = 0.05;
+    chatter.growth_per_s = 0.0;
+    chatter.growth_per_part = 2.0;
     let reports = grind(Some(chatter), 2000.0, 6, 1.0);
     let (none, dress) = (Chatter::None, Chatter::OverParts);
     assert_eq!(kinds(&reports), [none, none, dress, dress, dress, none]);

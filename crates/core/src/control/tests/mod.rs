@@ -19,7 +19,9 @@ fn banded(mut keys: Value) -> Recipe {
 
 /// A wheel that never wears, and needs 137.5 % for the middle of that band.
 fn sharp_wheel() -> GrinderSpec {
-    GrinderSpec { tau_s: vec![0.625], ..GrinderSpec::default() }
+    let mut spec = GrinderSpec::default();
+    spec.tau_s = vec![0.625];
+    spec
 }
 
 /// One part's roughing.

@@ -14,14 +14,12 @@ fn tool_grinder(controller: Option<&str>, feed_mm_min: f64) -> (Rig, Line) {
     let force = |mm_min: f64| (KS * mm_min / 60.0, 48.6 + 4.93 * mm_min);
     let line = Line::fit(&[2.4, 12.0, 24.0].map(force)).unwrap();
     let feed_mm_s = feed_mm_min / 60.0;
-    let spec = GrinderSpec {
-        stages: vec![StageSpec::feed(Stage::Roughing, feed_mm_s, 0.55)],
-        work_rpm: 600.0,
-        tau_s: vec![0.4],
-        ks_kw_s_per_mm: vec![KS],
-        drag_kw: 0.0,
-        ..GrinderSpec::default()
-    };
+    let mut spec = GrinderSpec::default();
+    spec.stages = vec![StageSpec::feed(Stage::Roughing, feed_mm_s, 0.55)];
+    spec.work_rpm = 600.0;
+    spec.tau_s = vec![0.4];
+    spec.ks_kw_s_per_mm = vec![KS];
+    spec.drag_kw = 0.0;
     let mut recipe = recipe_with(json!({
         "work_rpm": 600,
         "stages": [{"stage": "roughing", "feed_mm_s": feed_mm_s, "stock_mm": 0.55}],
@@ -59,7 +57,9 @@ fn on_the_papers_plant_both_settle_within_80_to_100_newtons_in_under_half_the_sl
 
 /// Mean cycle time, highest power and worst residual, over twelve parts from a cold start.
 fn bearing_line(seed: u64, recipe: Recipe) -> [f64; 3] {
-    let spec = GrinderSpec { seed, break_in_pct: 10.0, ..GrinderSpec::default() };
+    let mut spec = GrinderSpec::default();
+    spec.seed = seed;
+    spec.break_in_pct = 10.0;
     assert!(spec.command_delay_s == 0.1 && spec.noise_kw > 0.0);
     let mut rig = Rig::new(spec, recipe, LINKED).obeying();
     let parts = rig.grind(12).grinder.truths();
@@ -113,18 +113,16 @@ fn no_oscillation_grows_and_no_limit_is_broken_over_a_sweep_of_machines() {
         let wrong_by = pick(2, -1.0, 1.0).exp2();
         // The second part takes `wrong_by` times the power that the first has taught.
         let ks = 27.5 / wrong_by.sqrt();
-        let spec = GrinderSpec {
-            seed,
-            stages: vec![
-                StageSpec::feed(Stage::Roughing, 0.04, 1.2),
-                StageSpec::dwell(Stage::SparkOut, 3.0 * tau_s),
-            ],
-            work_rpm: 600.0,
-            tau_s: vec![tau_s],
-            ks_kw_s_per_mm: vec![ks, ks * wrong_by],
-            command_delay_s: delay_s,
-            ..GrinderSpec::default()
-        };
+        let mut spec = GrinderSpec::default();
+        spec.seed = seed;
+        spec.stages = vec![
+            StageSpec::feed(Stage::Roughing, 0.04, 1.2),
+            StageSpec::dwell(Stage::SparkOut, 3.0 * tau_s),
+        ];
+        spec.work_rpm = 600.0;
+        spec.tau_s = vec![tau_s];
+        spec.ks_kw_s_per_mm = vec![ks, ks * wrong_by];
+        spec.command_delay_s = delay_s;
         for controller in CONTROLLERS {
             let mut recipe =
                 banded(json!({"controller": controller, "min_pct": 40, "max_pct": 180}));
@@ -162,7 +160,9 @@ fn no_oscillation_grows_and_no_limit_is_broken_over_a_sweep_of_machines() {
 fn an_out_of_round_blank_does_not_shake_the_advice() {
     for controller in CONTROLLERS {
         let travel_pct = |runout_um: f64| {
-            let spec = GrinderSpec { runout_um, air_gap_um: 70.0, ..GrinderSpec::default() };
+            let mut spec = GrinderSpec::default();
+            spec.runout_um = runout_um;
+            spec.air_gap_um = 70.0;
             let mut rig =
                 Rig::new(spec, banded(json!({"controller": controller})), LINKED).obeying();
             rig.grind(6);
@@ -187,7 +187,8 @@ fn the_advice_stays_sane_whether_the_machine_obeys_obeys_late_or_ignores_it() {
     use Signal::{Override, Power, Stage};
     for signals in [LINKED, &[Power, Stage, Override], &[Power, Stage]] {
         for (obeys, command_delay_s) in [(true, 0.1), (true, 1.0), (false, 0.0)] {
-            let spec = GrinderSpec { command_delay_s, ..sharp_wheel() };
+            let mut spec = sharp_wheel();
+            spec.command_delay_s = command_delay_s;
             let mut rig = Rig::new(spec, banded(json!({"max_pct": 200})), signals);
             rig.obeys = obeys;
             rig.grind(4);
@@ -214,8 +215,10 @@ fn the_pd_controller_does_not_wind_up_when_it_is_ignored() {
 #[test]
 fn nothing_winds_up_in_a_long_air_gap_even_under_heavy_drag() {
     for controller in CONTROLLERS {
-        let spec =
-            GrinderSpec { air_gap_um: 200.0, drag_kw: 0.6, tau_s: vec![0.86], ..sharp_wheel() };
+        let mut spec = sharp_wheel();
+        spec.air_gap_um = 200.0;
+        spec.drag_kw = 0.6;
+        spec.tau_s = vec![0.86];
         let mut rig = Rig::new(spec, banded(json!({"controller": controller})), LINKED).obeying();
         rig.grind(2);
         for truth in rig.grinder.truths() {
@@ -229,7 +232,9 @@ fn nothing_winds_up_in_a_long_air_gap_even_under_heavy_drag() {
 
 #[test]
 fn late_cnc_signals_and_spikes_do_not_stop_it_holding_the_band() {
-    let spec = GrinderSpec { spikes_per_s: 1.0, spike_kw: 3.0, ..GrinderSpec::default() };
+    let mut spec = GrinderSpec::default();
+    spec.spikes_per_s = 1.0;
+    spec.spike_kw = 3.0;
     let mut rig = Rig::new(spec, banded(json!({})), LINKED).obeying();
     rig.cnc_late_s = 0.8;
     rig.grind(6);

@@ -31,6 +31,7 @@ pub(super) fn outcome_name(outcome: Outcome) -> &'static str {
         Outcome::Aborted => "aborted",
         Outcome::NoContact => "no contact",
         Outcome::DataGap => "data gap",
+        _ => "not complete",
     }
 }
 

@@ -75,12 +75,11 @@ fn stage(text: &str) -> Result<RecipeStage, String> {
     let mut parts = text.split(':');
     let stage = cutting_stage(parts.next().unwrap_or_default())?;
     let values: Vec<f64> = parts.map(positive).collect::<Result<_, _>>()?;
-    let (feed_mm_s, stock_mm, dwell_s) = match (stage == Stage::SparkOut, values.as_slice()) {
-        (true, &[dwell_s]) => (None, None, Some(dwell_s)),
-        (false, &[feed_mm_s, stock_mm]) => (Some(feed_mm_s), Some(stock_mm), None),
-        _ => return Err("expected STAGE:FEED_MM_S:STOCK_MM, or spark_out:DWELL_S".into()),
-    };
-    Ok(RecipeStage { stage, feed_mm_s, stock_mm, dwell_s })
+    match (stage == Stage::SparkOut, values.as_slice()) {
+        (true, &[dwell_s]) => Ok(RecipeStage::dwell(stage, dwell_s)),
+        (false, &[feed_mm_s, stock_mm]) => Ok(RecipeStage::feed(stage, feed_mm_s, stock_mm)),
+        _ => Err("expected STAGE:FEED_MM_S:STOCK_MM, or spark_out:DWELL_S".into()),
+    }
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {

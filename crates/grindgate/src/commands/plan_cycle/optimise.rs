@@ -69,13 +69,7 @@ impl Problem {
     fn with_dwell(&self, feeding: &[RecipeStage], limits: &Limits, round: fn(f64) -> f64) -> Cycle {
         let Cycle { mut stages, residual_um, .. } = self.predict(feeding.to_vec());
         let needed_s = decay_time_s(self.wheel.tau_s, residual_um, limits.residual_um);
-        let dwell_s = Some(round(needed_s.max(limits.min_dwell_s)));
-        stages.push(RecipeStage {
-            stage: Stage::SparkOut,
-            feed_mm_s: None,
-            stock_mm: None,
-            dwell_s,
-        });
+        stages.push(RecipeStage::dwell(Stage::SparkOut, round(needed_s.max(limits.min_dwell_s))));
         self.predict(stages)
     }
 
@@ -171,17 +165,12 @@ fn improve(
 mod tests {
     use super::*;
 
-    fn feed(stage: Stage, feed_mm_s: f64, stock_mm: f64) -> RecipeStage {
-        RecipeStage { stage, feed_mm_s: Some(feed_mm_s), stock_mm: Some(stock_mm), dwell_s: None }
-    }
-
     fn line(tau_s: f64) -> Problem {
-        let dwell_s = Some(1.8);
         let today = vec![
-            feed(Stage::Roughing, 0.040, 0.3148),
-            feed(Stage::SemiFinishing, 0.020, 0.040),
-            feed(Stage::Finishing, 0.005, 0.010),
-            RecipeStage { stage: Stage::SparkOut, feed_mm_s: None, stock_mm: None, dwell_s },
+            RecipeStage::feed(Stage::Roughing, 0.040, 0.3148),
+            RecipeStage::feed(Stage::SemiFinishing, 0.020, 0.040),
+            RecipeStage::feed(Stage::Finishing, 0.005, 0.010),
+            RecipeStage::dwell(Stage::SparkOut, 1.8),
         ];
         Problem { today, to_radius: 1.0, wheel: Wheel { tau_s, ks_kw_s_per_mm: 32.0 * tau_s } }
     }

@@ -90,11 +90,10 @@ fn stages(trace: &Trace) -> Vec<RecipeStage> {
         feeds.sort_by(f32::total_cmp);
         let feed_mm_s = (f64::from(*feeds.get(feeds.len() / 2)?) * 1e5).round() / 1e5;
         Some(if stage == Stage::SparkOut || feed_mm_s <= 0.0 {
-            let dwell_s = Some((time_s * 100.0).round() / 100.0);
-            RecipeStage { stage: Stage::SparkOut, feed_mm_s: None, stock_mm: None, dwell_s }
+            RecipeStage::dwell(Stage::SparkOut, (time_s * 100.0).round() / 100.0)
         } else {
-            let stock_mm = Some(((feed_mm_s * time_s * 1e4).round() / 1e4).max(1e-4));
-            RecipeStage { stage, feed_mm_s: Some(feed_mm_s), stock_mm, dwell_s: None }
+            let stock_mm = ((feed_mm_s * time_s * 1e4).round() / 1e4).max(1e-4);
+            RecipeStage::feed(stage, feed_mm_s, stock_mm)
         })
     };
     let runs = points.chunk_by(|a, b| a.0.0 == b.0.0).filter(|run| run[0].0.0.is_cutting());

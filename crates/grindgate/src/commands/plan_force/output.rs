@@ -2,7 +2,7 @@
 
 use std::io::{Result, Write};
 
-use grindgate_physics::force::{Cut, Load, MATERIALS, Operation, Prediction};
+use grindgate_physics::force::{Cut, Load, MATERIALS, Prediction};
 use serde_json::{Map, Value};
 
 use super::Plan;
@@ -39,20 +39,12 @@ fn geometry(cut: &Cut, prediction: &Prediction) -> [Quantity; 5] {
     ]
 }
 
-fn kind(operation: Operation) -> &'static str {
-    match operation {
-        Operation::Surface { .. } => "surface",
-        Operation::External { .. } => "external",
-        Operation::Internal { .. } => "internal",
-    }
-}
-
 /// One flat object for each depth. A plain key is for the dull wheel.
 fn records(plan: &Plan) -> impl Iterator<Item = Map<String, Value>> {
     plan.cuts.iter().map(|(cut, prediction)| {
         let mut record = Map::new();
         record.extend(plan.work.built_in.map(|known| ("material".into(), known.name.into())));
-        record.insert("kind".into(), kind(cut.operation).into());
+        record.insert("kind".into(), cut.operation.name().into());
         record.insert("stress_source".into(), plan.work.stress_source.into());
         let calibration = plan.calibration.as_ref();
         record.extend(calibration.map(|found| ("calibration_parts".into(), found.parts.into())));
@@ -102,7 +94,7 @@ pub(super) fn text(out: &mut impl Write, plan: &Plan) -> Result<()> {
         out,
         "{}, {} grinding, {} mm wide, {} mm wheel at {:.1} m/s",
         name.as_deref().unwrap_or("Your material"),
-        kind(cut.operation),
+        cut.operation.name(),
         cut.width_mm,
         cut.wheel_mm,
         cut.wheel_m_s()

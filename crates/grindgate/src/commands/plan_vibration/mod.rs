@@ -181,7 +181,9 @@ impl Args {
         };
         let shakers: Vec<_> = amplitudes.iter().flat_map(row).collect();
         for &shaker in &shakers {
-            let checked = Machine { shaker, ..Machine::default() }.validate();
+            let mut machine = Machine::default();
+            machine.shaker = shaker;
+            let checked = machine.validate();
             checked.map_err(|invalid| bad_input(format!("in the sweep, {invalid}")))?;
         }
         Ok(shakers)

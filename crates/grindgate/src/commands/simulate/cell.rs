@@ -198,7 +198,8 @@ mod tests {
     use super::*;
 
     fn cell() -> Cell {
-        let spec = GrinderSpec { dress_every: 0, ..GrinderSpec::default() };
+        let mut spec = GrinderSpec::default();
+        spec.dress_every = 0;
         Cell::new(Grinder::new(spec).unwrap(), 0.0)
     }
 

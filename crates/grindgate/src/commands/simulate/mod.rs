@@ -63,25 +63,25 @@ fn spec(args: &Args) -> anyhow::Result<GrinderSpec> {
             (spec.dress_every, spec.tau_growth_s) = (10, 0.02);
         }
     }
-    Ok(GrinderSpec { seed: args.seed.unwrap_or(spec.seed), ..spec })
+    spec.seed = args.seed.unwrap_or(spec.seed);
+    Ok(spec)
 }
 
 fn short_spec() -> GrinderSpec {
-    GrinderSpec {
-        stages: vec![
-            StageSpec::feed(Stage::Roughing, 0.040, 0.140),
-            StageSpec::feed(Stage::Finishing, 0.010, 0.012),
-            StageSpec::dwell(Stage::SparkOut, 1.3),
-        ],
-        work_rpm: 750.0,
-        tau_s: vec![0.25, 0.33, 0.40],
-        ks_per_tau: 80.0,
-        air_gap_um: 30.0,
-        runout_um: 2.0,
-        idle_s: 2.0,
-        dressing_s: 1.0,
-        ..GrinderSpec::default()
-    }
+    let mut spec = GrinderSpec::default();
+    spec.stages = vec![
+        StageSpec::feed(Stage::Roughing, 0.040, 0.140),
+        StageSpec::feed(Stage::Finishing, 0.010, 0.012),
+        StageSpec::dwell(Stage::SparkOut, 1.3),
+    ];
+    spec.work_rpm = 750.0;
+    spec.tau_s = vec![0.25, 0.33, 0.40];
+    spec.ks_per_tau = 80.0;
+    spec.air_gap_um = 30.0;
+    spec.runout_um = 2.0;
+    spec.idle_s = 2.0;
+    spec.dressing_s = 1.0;
+    spec
 }
 
 async fn simulate(grinder: Grinder, args: &Args) -> anyhow::Result<()> {

@@ -10,7 +10,10 @@ fn setup(signals: &[Signal], residual_limit_um: f64) -> MachineSetup {
     let recipe = serde_json::json!({ "residual_limit_um": residual_limit_um });
     let recipe: Recipe = serde_json::from_value(recipe).unwrap();
     let recipes = [("default".into(), recipe)].into();
-    MachineSetup { signals: signals.into(), recipes, ..MachineSetup::default() }
+    let mut setup = MachineSetup::default();
+    setup.signals = signals.into();
+    setup.recipes = recipes;
+    setup
 }
 
 fn clock(time_s: f64) -> WallClock {
