@@ -124,21 +124,22 @@ pub(crate) fn plain(cell: &[u8], decimal: Option<Decimal>) -> Option<f64> {
 
 /// Up to 15 digits and their power of ten are both exact, so one division rounds correctly.
 fn short_decimal(cell: &[u8], mark: u8) -> Option<f64> {
+    const POWERS_OF_TEN: [f64; 15] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
     let (sign, digits) = cell.strip_prefix(b"-").map_or((1.0, cell), |digits| (-1.0, digits));
-    if digits.len() > 15 || !digits.last()?.is_ascii_digit() {
+    if digits.len() > POWERS_OF_TEN.len() || !digits.last()?.is_ascii_digit() {
         return None;
     }
-    let (mut mantissa, mut divisor) = (0u64, 0u64);
-    for &byte in digits {
+    let (mut mantissa, mut places) = (0_i64, None);
+    for (at, &byte) in digits.iter().enumerate() {
         match byte {
-            b'0'..=b'9' => {
-                (mantissa, divisor) = (mantissa * 10 + u64::from(byte - b'0'), divisor * 10)
-            }
-            _ if byte == mark && divisor == 0 => divisor = 1,
+            // Too short to wrap, and checking for it is slow.
+            b'0'..=b'9' => mantissa = mantissa.wrapping_mul(10).wrapping_add((byte - b'0').into()),
+            _ if byte == mark && places.is_none() => places = Some(digits.len() - 1 - at),
             _ => return None,
         }
     }
-    Some(sign * mantissa as f64 / divisor.max(1) as f64)
+    Some(sign * mantissa as f64 / POWERS_OF_TEN[places.unwrap_or(0)])
 }
 
 /// Reads any spelling of a number. With no decimal mark known, a point is one.

@@ -187,9 +187,8 @@ impl Tape {
     /// A Hampel filter. A median leaves steps and ramps alone, so transients keep their shape.
     fn despike(&mut self) {
         let count = self.ticks.len();
-        self.raw_kw.copy_within(1.., 0);
-        self.raw_kw[4] = self.ticks[count - 1].power_kw;
-        let [a, b, c, d, e] = self.raw_kw;
+        let ([_, a, b, c, d], e) = (self.raw_kw, self.ticks[count - 1].power_kw);
+        self.raw_kw = [a, b, c, d, e];
         if count < 3 || (a + b + c + d + e).is_nan() {
             return;
         }

@@ -6,7 +6,7 @@
 //! `h(s) = 1 - (tau exp(-s / tau) - T exp(-s / T)) / (tau - T)`. The sums of exponentials are
 //! carried from bin to bin, so the cost does not grow with the number of steps behind.
 
-use super::solver::{MAX_PARAMS, Param, Row};
+use super::solver::{BLANK, MAX_PARAMS, Param, Row};
 use crate::analysis::series::Bin;
 
 pub(super) const LN_TAU: usize = 0;
@@ -168,7 +168,7 @@ impl Curve {
             by[DELAY] = -ks * slope(&all);
             by[LN_LAG] = by_lag * (lag_s - lag_by_ln_tau);
 
-            let mut row: Row = [0.0; MAX_PARAMS + 1];
+            let mut row = BLANK;
             for (cell, at) in row.iter_mut().zip(&free[..size]) {
                 *cell = by[*at];
             }

@@ -6,7 +6,7 @@
 //! marginal likelihood. The interval then includes the doubt about the noise itself.
 
 use super::curve::{Curve, DELAY, LN_LAG, LN_TAU, STEPS};
-use super::solver::{MAX_PARAMS, Normal, Param, Row, Vector, minimize, shift};
+use super::solver::{BLANK, MAX_PARAMS, Normal, Param, Row, Vector, minimize, shift};
 use crate::analysis::series::{Bin, median, range, scatter_kw};
 
 /// The slow part of the noise.
@@ -253,7 +253,7 @@ impl Fitter {
     fn whiten(&self, size: usize, colour: Colour) -> (Normal, f64) {
         let memory_s = colour.memory * self.spacing_s();
         let mut normal = Normal::new(size);
-        let mut slow: Row = [0.0; MAX_PARAMS + 1];
+        let mut slow = BLANK;
         let (mut doubt, mut volume, mut ln_volume) = (colour.ratio, 1.0, 0.0);
         let (mut then_s, mut step_s, mut keep) =
             (self.bins.first().map_or(0.0, |b| b.time_s), 0.0, 1.0);
@@ -265,7 +265,7 @@ impl Fitter {
             doubt = colour.ratio + keep * keep * (doubt - colour.ratio);
             let total = doubt + 1.0 / bin.weight;
             let gain = doubt / total;
-            let mut news: Row = [0.0; MAX_PARAMS + 1];
+            let mut news = BLANK;
             for ((news, slow), value) in news[..=size].iter_mut().zip(&mut slow).zip(row) {
                 *news = value - keep * *slow;
                 *slow = keep * *slow + gain * *news;

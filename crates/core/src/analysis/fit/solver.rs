@@ -4,8 +4,12 @@
 //! anyway, and at this size they fit on the stack.
 
 pub(super) const MAX_PARAMS: usize = 18;
-/// The derivatives by each free parameter, followed by the residual.
-pub(super) type Row = [f64; MAX_PARAMS + 1];
+/// Sums are made this many at a time, since a loop over a few costs more than the sums.
+const LANES: usize = 4;
+const WIDTH: usize = (MAX_PARAMS + 1).next_multiple_of(LANES);
+/// The derivatives by each free parameter, followed by the residual, and padding to whole lanes.
+pub(super) type Row = [f64; WIDTH];
+pub(super) const BLANK: Row = [0.0; WIDTH];
 pub(super) type Vector = [f64; MAX_PARAMS];
 
 #[derive(Clone, Copy, Debug)]
@@ -51,7 +55,7 @@ pub(super) fn shift(params: &mut [Param], step: &Vector) {
     }
 }
 
-/// The sum of each row's outer product with itself. Only the lower triangle is kept.
+/// The sum of each row's outer product with itself. Only the lower triangle is read.
 #[derive(Clone, Debug)]
 pub(super) struct Normal {
     size: usize,
@@ -60,14 +64,15 @@ pub(super) struct Normal {
 
 impl Normal {
     pub(super) fn new(size: usize) -> Self {
-        Self { size, sums: [[0.0; MAX_PARAMS + 1]; MAX_PARAMS + 1] }
+        Self { size, sums: [BLANK; MAX_PARAMS + 1] }
     }
 
     pub(super) fn add(&mut self, row: &Row, weight: f64) {
         for (i, sums) in self.sums[..=self.size].iter_mut().enumerate() {
             let scaled = weight * row[i];
-            for (sum, value) in sums[..=i].iter_mut().zip(row) {
-                *sum += scaled * value;
+            let lanes = sums.as_chunks_mut::<LANES>().0.iter_mut().zip(row.as_chunks::<LANES>().0);
+            for (sums, values) in lanes.take(i / LANES + 1) {
+                *sums = std::array::from_fn(|lane| sums[lane] + scaled * values[lane]);
             }
         }
     }
