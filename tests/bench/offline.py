@@ -12,7 +12,7 @@ import pandas as pd
 from harness import BINARY
 from simulated import recording
 
-RUNS = 5
+RUNS = 9
 
 
 def run_analyze(file: Path, parts: int) -> tuple[float, float]:
@@ -43,13 +43,20 @@ def run_scipy(script: Path, file: Path, parts: int) -> float:
 
 def analyze(folder: Path) -> Iterator[str]:
     reference = os.environ.get("GRINDGATE_REFERENCE")
-    for parts in (300, 3000):
-        file = recording(folder, parts)
-        seconds, memory_mib = zip(*(run_analyze(file, parts) for _ in range(RUNS)), strict=True)
+    files = {parts: recording(folder, parts) for parts in (300, 3000)}
+    runs: dict[int, list[tuple[float, float]]] = {parts: [] for parts in files}
+    peer_s = []
+    # In turns, since a virtual machine's speed drifts.
+    for _ in range(RUNS):
+        for parts, file in files.items():
+            runs[parts].append(run_analyze(file, parts))
+        if reference:
+            peer_s.append(run_scipy(Path(reference) / "traces/baseline.py", files[300], 300))
+    for parts, results in runs.items():
+        seconds, memory_mib = zip(*results, strict=True)
         yield f"{parts} parts: {median(seconds):.3f} s, {max(memory_mib):.1f} MiB"
-        if parts == 300 and reference:
-            script = Path(reference) / "traces/baseline.py"
-            peer_s = median(run_scipy(script, file, parts) for _ in range(RUNS))
-            yield f"pandas and SciPy: {peer_s:.2f} s, {peer_s / median(seconds):.1f} times as long"
-    if not reference:
+    if peer_s:
+        ratio = median(peer_s) / median(seconds for seconds, _ in runs[300])
+        yield f"pandas and SciPy on 300: {median(peer_s):.2f} s, {ratio:.1f} times as long"
+    else:
         yield "pandas and SciPy: not run, since GRINDGATE_REFERENCE is not set"

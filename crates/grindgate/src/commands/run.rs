@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::Config;
 use crate::gateway::Gateway;
-use crate::runtime::{block_on, shutdown_signal};
+use crate::runtime::{block_on_for, shutdown_signal};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -19,10 +19,10 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    block_on(async {
+    let config = Config::load(&args.config)?;
+    block_on_for(config.machines.len(), async {
         let mut shutdown = std::pin::pin!(shutdown_signal());
         let mut hangup = signal(SignalKind::hangup()).context("cannot listen for SIGHUP")?;
-        let config = Config::load(&args.config)?;
         let listener = TcpListener::bind(&config.http.listen).await.map_err(|error| {
             anyhow::anyhow!(
                 "cannot listen on {}: {error}. Stop what is using that address, such as another \
