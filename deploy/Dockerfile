@@ -19,7 +19,7 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry,sharing=locked \
          --config 'profile.release.package.async-opcua-core-namespace.opt-level="z"' \
          --config 'profile.release.package.async-opcua-server.opt-level="z"' \
          --config 'profile.release.package.rumqttd.opt-level="z"' \
-         -- -C codegen-units=1 -C link-arg=-Wl,-z,pack-relative-relocs \
+         -- -C link-arg=-Wl,-z,pack-relative-relocs \
     && mkdir -p /out/data /out/root/usr/bin /out/root/var/lib /out/root/etc/grindgate /out/root/etc/ssl/certs \
     && cp "target/$target/release/grindgate" /out/root/usr/bin/ \
     && cp /etc/ssl/certs/ca-certificates.crt /out/root/etc/ssl/certs/ \

@@ -62,13 +62,20 @@ def delays(folder: Path, batch_ms: int) -> Iterator[str]:
         ):
             time.sleep(3 * MEASURE_S)
             records = [(m.arrived_s, json.loads(m.payload)) for m in list(cycles.messages)]
-            feeds = [(m.arrived_s, json.loads(m.payload)) for m in list(advice.messages)]
+            feeds = [(m.arrived_s, m.topic, json.loads(m.payload)) for m in list(advice.messages)]
             metrics = gateway.get("/metrics")[1]
     yield "a cycle's last sample to its record: " + spread(
         [at_s - r["time_ms"] / 1000 - r["duration_s"] for at_s, r in records]
     )
-    yield "a power sample to its feed advice: " + spread(
-        [at_s - f["valid_until_ms"] / 1000 + VALID_S for at_s, f in feeds]
-    )
+    every_s, changed_s = [], []
+    standing: dict[str, object] = {}
+    for at_s, topic, feed in feeds:
+        every_s.append(at_s - feed["valid_until_ms"] / 1000 + VALID_S)
+        values = feed.get("feed_override_pct"), feed.get("spark_out_needed_s")
+        if standing.get(topic) != values:
+            changed_s.append(every_s[-1])
+        standing[topic] = values
+    yield "a power sample to its feed advice: " + spread(every_s)
+    yield "the same, leaving out repeats of unchanged advice: " + spread(changed_s)
     yield "within the gateway, from that sample's arrival:"
     yield from (x for x in metrics.splitlines() if x.startswith("grindgate_feed_advice_seconds_b"))
