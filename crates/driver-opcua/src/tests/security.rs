@@ -6,14 +6,16 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use grindgate_driver::timeline_s;
-use opcua::crypto::{CertificateStore, X509};
+use opcua::crypto::{CertificateStore, SecurityPolicy, X509};
 use opcua::server::{ServerEndpoint, ServerUserToken};
+use opcua::types::{EndpointDescription, MessageSecurityMode, UserTokenPolicy, UserTokenType};
 use serde_json::json;
 use tempfile::TempDir;
 
 use super::rig::{FEED, Gateway, Plant, assert_says, build};
 use crate::certificate::{generate, thumbprint};
 use crate::server::Server;
+use crate::{Config, endpoint};
 
 const PASSWORD: &str = "gr1nd: #secret";
 
@@ -29,11 +31,6 @@ struct Cell {
 
 impl Cell {
     async fn new(trusts_clients: bool) -> Self {
-        let aes = |users: &_| ServerEndpoint::new_aes256_sha256_rsapss_sign_encrypt("/", users);
-        Self::offering(trusts_clients, aes).await
-    }
-
-    async fn offering(trusts_clients: bool, endpoint: fn(&[String]) -> ServerEndpoint) -> Self {
         let dir = TempDir::new().unwrap();
         for (name, (certificate, key)) in ["server", "client"].into_iter().zip(&*KEYS) {
             fs::write(dir.path().join(format!("{name}.der")), certificate.to_der().unwrap())
@@ -50,7 +47,10 @@ impl Cell {
                 .trust_client_certs(trusts_clients)
                 .max_secure_channel_token_lifetime_ms(8000)
                 .add_user_token("operator", ServerUserToken::user_pass("operator", PASSWORD))
-                .add_endpoint("aes", endpoint(&users))
+                .add_endpoint(
+                    "aes",
+                    ServerEndpoint::new_aes256_sha256_rsapss_sign_encrypt("/", &users),
+                )
         });
         let server = server.await;
         Self { plant, dir, server }
@@ -133,15 +133,33 @@ async fn a_wrong_password_is_named_and_not_shown() {
     assert!(fault.needs_attention && !format!("{fault:?}").contains("hunter2"));
 }
 
-#[tokio::test]
-async fn a_password_is_not_sent_in_plain_text_over_a_channel_that_only_signs() {
-    let plain = |users: &_| ServerEndpoint {
-        password_security_policy: Some("None".into()),
-        ..ServerEndpoint::new_aes256_sha256_rsapss_sign("/", users)
+/// The library's server cannot make such an offer, so it is written out here.
+#[test]
+fn a_password_is_not_sent_in_plain_text_over_a_channel_that_only_signs() {
+    use SecurityPolicy::{Aes256Sha256RsaPss, Basic256Sha256};
+    let offer = |channel: SecurityPolicy, password: SecurityPolicy| EndpointDescription {
+        security_mode: MessageSecurityMode::Sign,
+        security_policy_uri: channel.to_uri().into(),
+        server_certificate: vec![1].into(),
+        user_identity_tokens: Some(vec![UserTokenPolicy {
+            token_type: UserTokenType::UserName,
+            security_policy_uri: password.to_uri().into(),
+            ..Default::default()
+        }]),
+        ..Default::default()
     };
-    let fault =
-        Cell::offering(true, plain).await.connect(json!({ "security": "sign" })).fault().await;
+    let config = json!({
+        "endpoint": "opc.tcp://127.0.0.1:1", "security": "sign", "username": "a", "password": "b",
+    });
+    let config: Config = serde_json::from_value(config).unwrap();
+    let settings = config.check(Path::new("/"), Path::new("/"), &mut Vec::new()).unwrap();
+
+    let mut offers = vec![offer(Aes256Sha256RsaPss, SecurityPolicy::None)];
+    let fault = endpoint::choose(&offers, &settings).unwrap_err();
     assert_says(fault, &["password in plain text", "`security: sign_and_encrypt`"]);
+    offers.push(offer(Basic256Sha256, Basic256Sha256));
+    let (chosen, _) = endpoint::choose(&offers, &settings).unwrap();
+    assert_eq!(endpoint::policy_name(&chosen), "basic256sha256");
 }
 
 #[tokio::test]
