@@ -1,16 +1,14 @@
 //! The chatter watch, from a recording to records, events and dress advice.
 
-use grindgate_physics::grinder::{ChatterSpec, Grinder, GrinderSpec, VibrationSpec};
+use grindgate_physics::grinder::{ChatterSpec, Grinder, GrinderSpec};
 use serde_json::Value;
 
 use crate::support::grindgate;
 
 /// The cycle records and the events of three simulated parts on a wheel that does not dull.
 fn analyze(chatter: ChatterSpec, rate_hz: f64) -> (Vec<Value>, Vec<Value>) {
-    let mut vibration = VibrationSpec::default();
-    vibration.chatter = Some(chatter);
     let mut spec = GrinderSpec::default();
-    spec.vibration = vibration;
+    spec.vibration.chatter = Some(chatter);
     spec.tau_s = vec![0.7];
     spec.dress_every = 0;
     let mut grinder = Grinder::new(spec).unwrap();

@@ -114,7 +114,7 @@ impl OpcUa {
                         if !std::mem::replace(&mut connected, true) {
                             link.connected();
                         }
-                        self.deliver(&report, &mut stamper, link).await;
+                        self.deliver(&report, &mut stamper, &mut incidents, link).await;
                         link.warn("namespace", nodes.moved_warning());
                         incidents.lapsed(timeline_s()).for_each(|key| link.warn(key, None));
                         pause.reset();
@@ -131,7 +131,13 @@ impl OpcUa {
         }
     }
 
-    async fn deliver(&self, report: &Report, stamper: &mut Stamper, link: &mut Link) {
+    async fn deliver(
+        &self,
+        report: &Report,
+        stamper: &mut Stamper,
+        incidents: &mut Incidents,
+        link: &mut Link,
+    ) {
         let batch = stamper.stamp(report);
         for change in &report.changes {
             let text = &self.reads[change.address].text;
@@ -140,6 +146,9 @@ impl OpcUa {
             if change.overflow {
                 // At least one; the server does not say how many.
                 link.count_lost(1);
+                let fix = "Lower `publishing_ms`, or raise `sampling_ms`.";
+                link.warn("overflow", Some(format!("the server's queue has lost values. {fix}")));
+                incidents.note("overflow", timeline_s());
             }
         }
         let fallback = stamper.falling_back().map(|address| {

@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use grindgate_physics::grinder::{ChatterSpec, GrinderSpec, Mishap, MishapKind, VibrationSpec};
+use grindgate_physics::grinder::{ChatterSpec, GrinderSpec, Mishap, MishapKind};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::json;
@@ -173,10 +173,8 @@ fn chattering() -> Rig {
     chatter.amplitude = 0.02;
     chatter.growth_per_s = 0.0;
     chatter.growth_per_part = 3.0;
-    let mut vibration = VibrationSpec::default();
-    vibration.chatter = Some(chatter);
     let mut spec = GrinderSpec::default();
-    spec.vibration = vibration;
+    spec.vibration.chatter = Some(chatter);
     spec.tau_s = vec![0.7];
     spec.dress_every = 4;
     let recipe = recipe_with(json!({"wheel_rpm": 12096}));

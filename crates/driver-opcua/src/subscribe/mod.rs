@@ -27,8 +27,6 @@ const REQUESTS_IN_FLIGHT: usize = 3;
 /// How long the server keeps a subscription that is not being served.
 const LIFETIME: Duration = Duration::from_secs(30);
 const RESUBSCRIBING: &str = "The gateway subscribes again; if this repeats, set `mode: poll`.";
-const OVERFLOWED: &str =
-    "the server's queue has lost values. Lower `publishing_ms`, or raise `sampling_ms`.";
 
 /// What the server granted.
 struct Subscription {
@@ -108,11 +106,7 @@ async fn publish(
         }
         let ack = SubscriptionAcknowledgement { subscription_id: subscription.id, sequence_number };
         in_flight.push_back(request(has_data.then_some(ack).into_iter().collect()));
-        let report = report(client, items, &response, arrived_s)?;
-        if report.changes.iter().any(|change| change.overflow) {
-            acquisition.tell(Event::Incident("overflow", OVERFLOWED.into())).await;
-        }
-        acquisition.tell(Event::Report(report)).await;
+        acquisition.tell(Event::Report(report(client, items, &response, arrived_s)?)).await;
     }
 }
 

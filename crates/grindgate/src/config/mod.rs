@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use grindgate_core::{MachineSetup, Recipe, Signal, Stage};
+use grindgate_driver::ConfigProblem;
 use grindgate_driver::Driver;
 use grindgate_publisher::{MqttConfig, Publisher};
 use grindgate_store::StoreConfig;
@@ -96,18 +97,12 @@ impl Config {
         };
         check_id(document, "gateway.id", &id);
         let data_dir = base_dir.join(data_dir.unwrap_or_else(|| "data".into()));
-        for problem in file.http.problems() {
-            document.problem(&child("http", &problem.key), problem.cause, problem.fix);
-        }
-        for problem in file.storage.problems() {
-            document.problem(&child("storage", &problem.key), problem.cause, problem.fix);
-        }
+        report(document, "http", file.http.problems());
+        report(document, "storage", file.storage.problems());
         let mqtt = file.mqtt.and_then(|mqtt| match Publisher::new(&mqtt, &base_dir, &id) {
             Ok(publisher) => Some((mqtt, publisher)),
             Err(problems) => {
-                for problem in problems {
-                    document.problem(&child("mqtt", &problem.key), problem.cause, problem.fix);
-                }
+                report(document, "mqtt", problems);
                 None
             }
         });
@@ -128,6 +123,12 @@ impl Config {
         let fixed = ["gateway", "http"].map(|key| (key, document.get(key).cloned())).into();
         let (http, storage) = (file.http, file.storage);
         Self { id, data_dir, http, storage, mqtt, fixed, sources, warnings, machines }
+    }
+}
+
+fn report(document: &mut Document, section: &str, problems: Vec<ConfigProblem>) {
+    for problem in problems {
+        document.problem(&child(section, &problem.key), problem.cause, problem.fix);
     }
 }
 

@@ -52,9 +52,7 @@ impl Operation {
             Self::Internal { .. } => "internal",
         }
     }
-}
 
-impl Operation {
     /// A plunge's revolutions in a second: depth of cut is radial feed over this.
     pub fn work_rev_s(self) -> Option<f64> {
         match self {

@@ -2,7 +2,7 @@ mod machine_model;
 
 use std::f64::consts::TAU;
 
-use grindgate_physics::grinder::{ChatterSpec, Grinder, GrinderSpec, VibrationSpec};
+use grindgate_physics::grinder::{ChatterSpec, Grinder, GrinderSpec};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -10,10 +10,8 @@ use super::*;
 
 /// The reports on the simulated grinder's parts, each asked for `lag_s` after the signal's end.
 fn grind(chatter: Option<ChatterSpec>, rate_hz: f64, parts: u64, lag_s: f64) -> Vec<ChatterReport> {
-    let mut vibration = VibrationSpec::default();
-    vibration.chatter = chatter;
     let mut spec = GrinderSpec::default();
-    spec.vibration = vibration;
+    spec.vibration.chatter = chatter;
     spec.dress_every = 5;
     let mut grinder = Grinder::new(spec).unwrap();
     let mut samples = grinder.samples(rate_hz, parts).collect::<Vec<_>>().into_iter();

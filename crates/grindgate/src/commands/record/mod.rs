@@ -86,16 +86,16 @@ async fn copy(
     let mut flush = tokio::time::interval(Duration::from_secs(1));
     while seconds.is_none_or(|seconds| recorder.seconds() < seconds) {
         tokio::select! {
-                    next = tap.next() => match next {
-                        Some((index, Delivery::Batch { batch, .. })) => {
-                            recorder.take(&mut tap.sources[index].inputs, &batch)?;
-                        }
-                        Some((index, Delivery::Gap)) => recorder.lose(&mut tap.sources[index].inputs),
-                        Some((_, Delivery::End)) | None => break,
-        Some(_) => {}
-                    },
-                    _ = flush.tick() => recorder.flush()?,
+            next = tap.next() => match next {
+                Some((index, Delivery::Batch { batch, .. })) => {
+                    recorder.take(&mut tap.sources[index].inputs, &batch)?;
                 }
+                Some((index, Delivery::Gap)) => recorder.lose(&mut tap.sources[index].inputs),
+                Some((_, Delivery::End)) | None => break,
+                Some(_) => {}
+            },
+            _ = flush.tick() => recorder.flush()?,
+        }
     }
     Ok(())
 }
