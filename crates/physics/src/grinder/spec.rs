@@ -3,7 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::check::{Check, Invalid};
+use super::process::Process;
+use super::wear::WearSpec;
 
 /// A part of the simulated cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
@@ -64,6 +65,49 @@ impl StageSpec {
     }
 }
 
+/// One of a part's plunges.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct PlungeSpec {
+    /// A factor on tau, Ks and threshold power.
+    pub width: f64,
+    /// The stiffness of the work here. Tau is divided by it.
+    pub stiffness: f64,
+    /// Empty for the grinder's `stages`.
+    pub stages: Vec<StageSpec>,
+}
+
+impl PlungeSpec {
+    pub fn new(width: f64, stages: Vec<StageSpec>) -> Self {
+        Self { width, stiffness: 1.0, stages }
+    }
+}
+
+impl Default for PlungeSpec {
+    fn default() -> Self {
+        Self::new(1.0, Vec::new())
+    }
+}
+
+/// A batch of another part number, ground with the same wheel.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Changeover {
+    /// The batch's first part, counted from 1.
+    pub from_part: u64,
+    /// How many there are.
+    pub parts: u64,
+    pub plunges: Vec<PlungeSpec>,
+}
+
+impl Changeover {
+    pub fn new(from_part: u64, parts: u64, plunges: Vec<PlungeSpec>) -> Self {
+        Self { from_part, parts, plunges }
+    }
+}
+
 /// Something that goes wrong with one part.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -83,6 +127,12 @@ pub enum MishapKind {
     Abort,
     /// The blank takes twice the power to cut.
     HardPart,
+    /// The coolant is off: there is no drag, and the cut takes a fifth more power.
+    NoCoolant,
+    /// A fifth of the stock, half way through, takes 1.6 times the power to cut.
+    HardSpot,
+    /// The wheel knocks the work for 0.3 s as the cycle starts.
+    Bump,
 }
 
 /// The vibration pick-up. Amplitudes are peak values, in whatever unit the reader likes.
@@ -136,8 +186,8 @@ impl Default for ChatterSpec {
     }
 }
 
-/// A plunge grinder. The default is the bearing-ring line of Chi et al., on which the paper gives
-/// no Ks, air gap or noise: those are made up.
+/// A grinder. The default is the bearing-ring line of Chi et al., on which the paper gives no
+/// Ks, air gap or noise: those are made up.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
@@ -147,6 +197,14 @@ pub struct GrinderSpec {
     pub stages: Vec<StageSpec>,
     pub work_rpm: f64,
     pub wheel_rpm: f64,
+    pub process: Process,
+    /// A part's plunges, in turn. Empty for one, of width 1.
+    pub plunges: Vec<PlungeSpec>,
+    pub changeovers: Vec<Changeover>,
+    /// Force goes as depth of cut to this power. Tau and Ks hold at the first cutting feed.
+    pub force_exponent: f64,
+    /// Grinding power below which the wheel rubs, and cuts nothing.
+    pub threshold_kw: f64,
 
     /// The time constant of the first, second... part after dressing.
     pub tau_s: Vec<f64>,
@@ -165,6 +223,12 @@ pub struct GrinderSpec {
     pub stiffness_loss_pct: f64,
     /// Dress after this many parts; 0 to dress only on request.
     pub dress_every: u32,
+    /// Acts on top of `tau_s` and Ks.
+    pub wear: WearSpec,
+    /// Dress before the first part too.
+    pub dress_first: bool,
+    /// The stage stays `idle` through a dressing.
+    pub hide_dressing: bool,
 
     /// Slide travel from the first cutting stage's start to the blank's mean surface.
     pub air_gap_um: f64,
@@ -179,12 +243,29 @@ pub struct GrinderSpec {
     pub idle_kw: f64,
     /// Amplitude of a drift in idle power, with a period of ten minutes.
     pub idle_drift_kw: f64,
+    /// How much higher idle power is at the start, when the spindle is cold.
+    pub warm_up_pct: f64,
+    /// The time constant of the warm-up.
+    pub warm_up_s: f64,
+    /// How often the idling spindle's power dips.
+    pub dips_per_min: f64,
+    /// How much of idle power a dip takes away.
+    pub dip_pct: f64,
+    pub dip_s: f64,
     /// Coolant drag, from the first cutting stage's start to the last one's end.
     pub drag_kw: f64,
     /// The time constant with which drag comes and goes.
     pub drag_rise_s: f64,
     /// Above 0, drag rings at this frequency as it comes and goes.
     pub drag_ring_hz: f64,
+    /// Standard deviation of the drag, while it is on.
+    pub drag_turbulence_pct: f64,
+    /// The drag stays on between a part's plunges.
+    pub drag_between_plunges: bool,
+    /// Above 0, the drive rings at this frequency on every change of load.
+    pub drive_ring_hz: f64,
+    /// That ringing falls by 1/e in this time.
+    pub drive_ring_s: f64,
     /// Power above idle while dressing.
     pub dressing_kw: f64,
 
@@ -202,12 +283,22 @@ pub struct GrinderSpec {
     pub resolution_kw: f64,
     /// The power cell's time constant.
     pub sensor_lag_s: f64,
+    /// Above 0, the reading is renewed only this often, as a control's load meter is.
+    pub meter_poll_s: f64,
+    /// How often the reading is `no_value_code` for a spell.
+    pub no_values_per_min: f64,
+    pub no_value_s: f64,
+    pub no_value_code: f64,
     pub vibration: VibrationSpec,
 
     /// Idle time before the first part.
     pub lead_in_s: f64,
     /// Idle time between parts. Half as much again follows a dressing.
     pub idle_s: f64,
+    /// Idle time varies evenly by this much either way.
+    pub idle_scatter_pct: f64,
+    /// Time between a part's plunges.
+    pub index_s: f64,
     pub dressing_s: f64,
     /// How long a new override or dwell takes to act.
     pub command_delay_s: f64,
@@ -226,6 +317,11 @@ impl Default for GrinderSpec {
             work_rpm: 250.0,
             // A 60 mm wheel at 38 m/s.
             wheel_rpm: 12_096.0,
+            process: Process::Plunge,
+            plunges: Vec::new(),
+            changeovers: Vec::new(),
+            force_exponent: 1.0,
+            threshold_kw: 0.0,
             tau_s: vec![0.627, 0.876, 0.963],
             tau_growth_s: 0.0,
             ks_kw_s_per_mm: Vec::new(),
@@ -234,6 +330,9 @@ impl Default for GrinderSpec {
             break_in_pct: 0.0,
             stiffness_loss_pct: 0.0,
             dress_every: 3,
+            wear: WearSpec::default(),
+            dress_first: false,
+            hide_dressing: false,
             air_gap_um: 50.0,
             air_gap_scatter_um: 5.0,
             runout_um: 5.0,
@@ -241,9 +340,18 @@ impl Default for GrinderSpec {
             mishaps: Vec::new(),
             idle_kw: 3.58,
             idle_drift_kw: 0.0,
+            warm_up_pct: 0.0,
+            warm_up_s: 1200.0,
+            dips_per_min: 0.0,
+            dip_pct: 65.0,
+            dip_s: 0.1,
             drag_kw: 0.192,
             drag_rise_s: 0.15,
             drag_ring_hz: 0.0,
+            drag_turbulence_pct: 0.0,
+            drag_between_plunges: false,
+            drive_ring_hz: 0.0,
+            drive_ring_s: 0.25,
             dressing_kw: 0.1,
             noise_kw: 0.015,
             noise_correlation_s: 0.0,
@@ -253,9 +361,15 @@ impl Default for GrinderSpec {
             spike_kw: 1.0,
             resolution_kw: 0.0,
             sensor_lag_s: 0.0,
+            meter_poll_s: 0.0,
+            no_values_per_min: 0.0,
+            no_value_s: 0.3,
+            no_value_code: 32_767.0,
             vibration: VibrationSpec::default(),
             lead_in_s: 2.0,
             idle_s: 3.0,
+            idle_scatter_pct: 0.0,
+            index_s: 1.2,
             dressing_s: 2.0,
             command_delay_s: 0.1,
         }
@@ -263,92 +377,3 @@ impl Default for GrinderSpec {
 }
 
 pub(super) const LONGEST_S: f64 = 86_400.0;
-
-impl GrinderSpec {
-    /// Reports every mistake.
-    pub fn validate(&self) -> Result<(), Invalid> {
-        let mut check = Check::default();
-        self.check_stages(&mut check);
-        if self.tau_s.is_empty() {
-            check.fail("tau_s", "the list is empty", "Give one time constant or more.");
-        }
-        for (index, tau_s) in self.tau_s.iter().enumerate() {
-            check.range(&format!("tau_s[{index}]"), *tau_s, 0.01..=100.0);
-        }
-        for (index, ks) in self.ks_kw_s_per_mm.iter().enumerate() {
-            check.range(&format!("ks_kw_s_per_mm[{index}]"), *ks, 0.0..=1e6);
-        }
-        for (key, value, range) in [
-            ("work_rpm", self.work_rpm, 1.0..=10_000.0),
-            ("wheel_rpm", self.wheel_rpm, 1.0..=300_000.0),
-            ("tau_growth_s", self.tau_growth_s, 0.0..=10.0),
-            ("ks_per_tau", self.ks_per_tau, 0.0..=1e6),
-            ("tau_scatter_pct", self.tau_scatter_pct, 0.0..=50.0),
-            ("break_in_pct", self.break_in_pct, 0.0..=90.0),
-            ("stiffness_loss_pct", self.stiffness_loss_pct, 0.0..=100.0),
-            ("air_gap_um", self.air_gap_um, 0.0..=1e5),
-            ("air_gap_scatter_um", self.air_gap_scatter_um, 0.0..=1e5),
-            ("runout_um", self.runout_um, 0.0..=1e4),
-            ("stock_scatter_pct", self.stock_scatter_pct, 0.0..=90.0),
-            ("idle_kw", self.idle_kw, 0.0..=1e4),
-            ("idle_drift_kw", self.idle_drift_kw, 0.0..=1e4),
-            ("drag_kw", self.drag_kw, 0.0..=1e4),
-            ("drag_rise_s", self.drag_rise_s, 0.001..=100.0),
-            ("drag_ring_hz", self.drag_ring_hz, 0.0..=100.0),
-            ("dressing_kw", self.dressing_kw, 0.0..=1e4),
-            ("noise_kw", self.noise_kw, 0.0..=1e4),
-            ("noise_correlation_s", self.noise_correlation_s, 0.0..=100.0),
-            ("ripple_kw", self.ripple_kw, 0.0..=1e4),
-            ("mains_hz", self.mains_hz, 1.0..=1000.0),
-            ("spikes_per_s", self.spikes_per_s, 0.0..=1000.0),
-            ("spike_kw", self.spike_kw, -1e4..=1e4),
-            ("resolution_kw", self.resolution_kw, 0.0..=100.0),
-            ("sensor_lag_s", self.sensor_lag_s, 0.0..=100.0),
-            ("vibration.noise", self.vibration.noise, 0.0..=1e6),
-            ("vibration.unbalance", self.vibration.unbalance, 0.0..=1e6),
-            ("vibration.hum", self.vibration.hum, 0.0..=1e6),
-            ("lead_in_s", self.lead_in_s, 0.0..=LONGEST_S),
-            ("idle_s", self.idle_s, 0.01..=LONGEST_S),
-            ("dressing_s", self.dressing_s, 0.0..=LONGEST_S),
-            ("command_delay_s", self.command_delay_s, 0.0..=60.0),
-        ] {
-            check.range(key, value, range);
-        }
-        if let Some(chatter) = &self.vibration.chatter {
-            for (key, value, range) in [
-                ("frequency_hz", chatter.frequency_hz, 1.0..=50_000.0),
-                ("amplitude", chatter.amplitude, 1e-9..=1e6),
-                ("growth_per_s", chatter.growth_per_s, 0.0..=1000.0),
-                ("growth_per_part", chatter.growth_per_part, 1.0..=1000.0),
-                ("limit", chatter.limit, 0.0..=1e6),
-            ] {
-                check.range(&format!("vibration.chatter.{key}"), value, range);
-            }
-        }
-        check.finish()
-    }
-
-    fn check_stages(&self, check: &mut Check) {
-        if !self.stages.iter().any(|stage| stage.stage.is_cutting() && stage.feed_mm_s.is_some()) {
-            let fix = "Add a roughing stage with `feed_mm_s` and `stock_mm`.";
-            check.fail("stages", "no stage feeds into the part", fix);
-        }
-        for (index, stage) in self.stages.iter().enumerate() {
-            let key = format!("stages[{index}]");
-            if matches!(stage.stage, Stage::Idle | Stage::Dressing) {
-                let cause = format!("`{}` is no part of a cycle", stage.stage.name());
-                check.fail(&key, cause, "Remove it, and set `idle_s` or `dressing_s`.");
-            }
-            if !matches!(
-                (stage.feed_mm_s, stage.stock_mm, stage.dwell_s),
-                (Some(_), Some(_), None) | (None, None, Some(_))
-            ) {
-                let fix = "Give `feed_mm_s` with `stock_mm`, or `dwell_s` alone.";
-                check.fail(&key, "the stage is neither a feed nor a dwell", fix);
-            }
-            check.optional(&format!("{key}.feed_mm_s"), stage.feed_mm_s, 1e-6..=1000.0);
-            check.optional(&format!("{key}.stock_mm"), stage.stock_mm, 1e-6..=1000.0);
-            check.optional(&format!("{key}.dwell_s"), stage.dwell_s, 0.0..=LONGEST_S);
-        }
-    }
-}

@@ -1,15 +1,10 @@
-//! The workpiece, cut angle by angle.
-//!
-//! The slide stands at x, and the surface now under the wheel lies at s. What is between them is
-//! shared by the depth of cut a and the deflection, and the deflection is K a, where K is the
-//! cutting stiffness over the machine's. So a = (x - s) / (1 + K), and the surface comes round
-//! again at s + a. No differential equation is solved: the first-order lag emerges.
+//! The workpiece's surface, which is cut point by point: round a ring, or to and fro along a bar.
 
 use std::f64::consts::TAU;
 
 use rand::Rng;
 
-/// Points round the circumference.
+/// Points round the circumference, or along a stroke.
 pub(super) const NODES: usize = 64;
 
 #[derive(Clone, Debug)]
@@ -20,12 +15,6 @@ pub(super) struct Work {
     node: usize,
     /// Its surface before that cut.
     behind_mm: f64,
-}
-
-/// The K with which what is left in deflection decays by 1/e in `tau_s`. Each revolution leaves
-/// K / (1 + K) of it. For tau of many revolutions, K tends to tau times the work's speed.
-pub(super) fn stiffness_ratio(tau_s: f64, revolution_s: f64) -> f64 {
-    1.0 / (revolution_s / tau_s).exp_m1()
 }
 
 impl Work {
@@ -42,20 +31,23 @@ impl Work {
         Self { surface_mm, node: 0, behind_mm: surface_mm[0] }
     }
 
-    /// The depth of cut at `fraction` of the way to the next node.
-    pub(super) fn depth_mm(&self, slide_mm: f64, ratio: f64, fraction: f64) -> f64 {
+    /// Where the slide would just touch, at `fraction` of the way to the next node.
+    pub(super) fn surface_mm(&self, fraction: f64) -> f64 {
         let ahead_mm = self.surface_mm[(self.node + 1) % NODES];
-        let surface_mm = self.behind_mm + (ahead_mm - self.behind_mm) * fraction;
-        (slide_mm - surface_mm).max(0.0) / (1.0 + ratio)
+        self.behind_mm + (ahead_mm - self.behind_mm) * fraction
     }
 
-    /// Turns to the next node, cuts it, and returns the depth.
-    pub(super) fn cut_next(&mut self, slide_mm: f64, ratio: f64) -> f64 {
-        let depth_mm = self.depth_mm(slide_mm, ratio, 1.0);
+    /// Moves to the next node, and cuts it this deep.
+    pub(super) fn cut_next(&mut self, depth_mm: f64) {
         self.node = (self.node + 1) % NODES;
         self.behind_mm = self.surface_mm[self.node];
         self.surface_mm[self.node] += depth_mm;
-        depth_mm
+    }
+
+    /// Starts a stroke from the end at which the last one finished.
+    pub(super) fn reverse(&mut self) {
+        self.surface_mm.reverse();
+        (self.node, self.behind_mm) = (NODES - 1, self.surface_mm[0]);
     }
 
     pub(super) fn mean_mm(&self) -> f64 {

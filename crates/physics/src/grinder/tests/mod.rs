@@ -1,3 +1,5 @@
+mod shop;
+
 use super::*;
 
 /// No air, no runout and no noise.
