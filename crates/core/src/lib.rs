@@ -8,10 +8,12 @@ mod analysis;
 mod chatter;
 mod control;
 mod event;
+mod gpsm;
 mod monitor;
 mod recipe;
 mod record;
 mod signal;
+mod statistics;
 #[cfg(test)]
 mod testing;
 
@@ -19,7 +21,9 @@ pub use advice::*;
 pub use analysis::*;
 pub use chatter::*;
 pub use event::*;
+pub use gpsm::Decay;
 pub use monitor::*;
 pub use recipe::*;
 pub use record::*;
 pub use signal::*;
+pub use statistics::{median, quantile};

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Dress, Measurement, Vibration};
+use crate::{Dress, DressBasis, Measurement, Vibration, WheelState};
 
 /// One cycle. It serialises as a flat object with unknown values left out.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -17,6 +17,18 @@ pub struct CycleRecord {
     pub recipe: String,
     /// Counts from 1 for each machine, across restarts.
     pub cycle: u64,
+    /// The machine's count of parts, from 1. A part may take several cycles.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub part: Option<u64>,
+    /// Which plunge of the part this is, from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub feature: Option<u32>,
+    /// How many plunges a part has, as configured or learned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub features: Option<u32>,
+    /// The number of the learned signature that this cycle matches. Like cycles share one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signature: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub part_id: Option<String>,
     /// The cycle's start as RFC 3339 UTC.
@@ -41,6 +53,30 @@ pub struct CycleRecord {
     /// How many more parts until one reaches a limit; 0 once one has.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub parts_until_dress: Option<u32>,
+    /// The fewest parts that may be left, as far as the forecast can tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parts_until_dress_low: Option<u32>,
+    /// The most parts that may be left. It is left out if the wheel may not be wearing at all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parts_until_dress_high: Option<u32>,
+    /// What the advice rests on. What earlier releases stored has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dress_basis: Option<DressBasis>,
+    /// 0 for the wheel at its sharpest, 100 at its nearest limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wear_pct: Option<f64>,
+    /// Left out while nothing has been measured of the wheel.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wheel_state: Option<WheelState>,
+    /// The limit on `cut_kw` in force for this cycle.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cut_limit_kw: Option<f64>,
+    /// Where the power was furthest outside its usual band, in seconds from the cycle's start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub off_signature_s: Option<f64>,
+    /// How far it was from the usual there; negative if below.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub off_signature_kw: Option<f64>,
     /// The limit on tau in force for this part, whether set or learned.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tau_limit_s: Option<f64>,
@@ -53,6 +89,9 @@ pub struct CycleRecord {
     /// The dwell that should bring the next part's residual to its limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spark_out_needed_s: Option<f64>,
+    /// The same as a number of strokes, for a reciprocating cycle.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spark_out_strokes_needed: Option<u32>,
     /// How much longer this part dwelt than it needed; negative if it needed more.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spark_out_spare_s: Option<f64>,

@@ -101,6 +101,8 @@ pub enum Signal {
     Program,
     /// The part's serial number.
     PartId,
+    /// Which plunge of the part is being ground, as a number from 1.
+    Feature,
 }
 
 impl Signal {
@@ -116,6 +118,7 @@ impl Signal {
             Self::Vibration => "vibration",
             Self::Program => "program",
             Self::PartId => "part_id",
+            Self::Feature => "feature",
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+pub use grindgate_problem::Problem as ConfigProblem;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 
@@ -38,30 +39,6 @@ impl<'a> BuildContext<'a> {
     /// For a source that is only read, with `dir` as both directories.
     pub fn new(source: &'a str, addresses: &'a [String], dir: &'a Path) -> Self {
         Self { source, addresses, write_addresses: &[], base_dir: dir, data_dir: dir }
-    }
-}
-
-/// A mistake in settings, or in a source's addresses.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ConfigProblem {
-    /// The key path below the source or section; empty for the whole of it, or for an address.
-    pub key: String,
-    /// The address at fault.
-    pub address: Option<String>,
-    /// What is wrong, without a full stop.
-    pub cause: String,
-    /// What to do about it, as a sentence.
-    pub fix: String,
-}
-
-impl ConfigProblem {
-    pub fn key(key: &str, cause: impl Into<String>, fix: impl Into<String>) -> Self {
-        Self { key: key.into(), address: None, cause: cause.into(), fix: fix.into() }
-    }
-
-    pub fn address(address: &str, cause: impl Into<String>, fix: impl Into<String>) -> Self {
-        Self { address: Some(address.into()), ..Self::key("", cause, fix) }
     }
 }
 

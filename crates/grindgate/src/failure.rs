@@ -3,15 +3,8 @@
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
-/// Bad arguments, configuration or input: exit code 2. Its text names the cause and the fix.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct BadInput(String);
-
-/// An error that exits with code 2.
-pub(crate) fn bad_input(message: impl ToString) -> anyhow::Error {
-    BadInput(message.to_string()).into()
-}
+use grindgate_gateway::BadInput;
+pub(crate) use grindgate_gateway::bad_input;
 
 /// Reports a command's result on standard error.
 pub(crate) fn exit_code(result: anyhow::Result<()>) -> ExitCode {

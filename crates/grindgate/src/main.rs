@@ -1,14 +1,10 @@
 //! The grindgate command.
 
 mod commands;
-mod config;
 mod drivers;
 mod failure;
-mod gateway;
 mod offline;
-mod recipes;
 mod runtime;
-mod yaml;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;

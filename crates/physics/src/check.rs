@@ -1,25 +1,8 @@
 //! Checks a model's inputs, and collects every mistake.
 
-use std::fmt;
 use std::ops::RangeInclusive;
 
-/// A mistake in one input.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Problem {
-    /// The key path, such as `stages[1].feed_mm_s`.
-    pub key: String,
-    /// What is wrong, without a full stop.
-    pub cause: String,
-    /// What to do about it, as a sentence.
-    pub fix: String,
-}
-
-impl fmt::Display for Problem {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}. {}", self.key, self.cause, self.fix)
-    }
-}
+pub use grindgate_problem::Problem;
 
 /// Every mistake in a model's inputs. It prints one a line.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -33,7 +16,7 @@ pub(crate) struct Check {
 
 impl Check {
     pub(crate) fn fail(&mut self, key: &str, cause: impl Into<String>, fix: impl Into<String>) {
-        self.problems.push(Problem { key: key.into(), cause: cause.into(), fix: fix.into() });
+        self.problems.push(Problem::new(key, cause, fix));
     }
 
     /// NaN lies in no range.

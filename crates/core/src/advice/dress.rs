@@ -183,6 +183,7 @@ impl Wheel {
             reason: verdict.reason,
             parts_until_dress: verdict.parts_until,
             parts_since_dress: Some(parts),
+            ..DressAdvice::default()
         }
     }
 }

@@ -30,6 +30,7 @@ pub struct Frame {
     pub spindle_rpm: Option<f64>,
     pub program: Option<Arc<str>>,
     pub part_id: Option<Arc<str>>,
+    pub feature: Option<u32>,
     /// When stage, feed or override last changed, which slow power samples would blur.
     pub(super) changed_s: f64,
     /// When the position last changed.
@@ -57,6 +58,9 @@ impl Frame {
             Signal::SpindleRpm => self.spindle_rpm = number(reading),
             Signal::Program => self.program = text(),
             Signal::PartId => self.part_id = text(),
+            Signal::Feature => {
+                self.feature = text().and_then(|text| text.trim().parse().ok()).filter(|n| *n > 0);
+            }
             Signal::Power | Signal::Vibration => {}
         }
         if matches!(signal, Signal::Stage | Signal::Feed | Signal::Override) {

@@ -68,6 +68,32 @@ pub struct Measurement {
     /// Power above idle that does not cut, mostly coolant drag.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub drag_kw: Option<f64>,
+    /// Grinding power that cuts nothing: the level at zero feed, above the level before contact.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub threshold_kw: Option<f64>,
+    /// Force goes as the removal rate to this power. With any other than 1, `tau_s` and
+    /// `ks_kw_s_per_mm` are those at the roughing feed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub force_exponent: Option<f64>,
+    /// Whether the parts so far show that spark-out decays as the model says. Until they do, no
+    /// dwell shorter than the programmed one is advised.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decay_confirmed: Option<bool>,
+    /// The lag of the power signal, as configured or learned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub response_s: Option<f64>,
+    /// The period of the power's swing, where it has one: a turn, a stroke or an oscillation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub period_s: Option<f64>,
+    /// The strokes of a reciprocating table or a traverse, each way counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub strokes: Option<u32>,
+    /// How many of them came after the last infeed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spark_out_strokes: Option<u32>,
+    /// Grinding power at the programmed roughing feed, threshold included. It needs no tau.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cut_kw: Option<f64>,
     /// The highest grinding power (above idle and drag) over a quarter second, without spikes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub peak_kw: Option<f64>,
@@ -175,10 +201,25 @@ pub struct Trace {
     pub commanded_um: Vec<f32>,
     /// Stock really removed.
     pub removed_um: Vec<f32>,
+    /// What parts of this kind usually draw, in time order and with times of its own: at most
+    /// [`Trace::MAX_USUAL_POINTS`]. It is empty until the kind has been learned.
+    pub usual: Vec<UsualPoint>,
+}
+
+/// The usual total power at one moment of a cycle, and the band that sound parts stay in. All are
+/// means over the time to the neighbouring points, so single samples may lie outside.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct UsualPoint {
+    /// Seconds from the cycle's start.
+    pub time_s: f32,
+    pub power_kw: f32,
+    pub low_kw: f32,
+    pub high_kw: f32,
 }
 
 impl Trace {
     pub const MAX_POINTS: usize = 2000;
+    pub const MAX_USUAL_POINTS: usize = 128;
 }
 
 /// The running estimate for the part in the machine.

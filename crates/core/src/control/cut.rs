@@ -30,6 +30,8 @@ pub(super) struct Moment<'a> {
     pub band_kw: [f64; 2],
     /// Idle and drag.
     pub baseline_kw: f64,
+    /// The stage may have ended longer ago than the machine takes to act on advice.
+    pub stage_is_late: bool,
     /// False while a rise in power could be coolant drag that has not been measured yet.
     pub rise_is_cutting: bool,
     /// This stage's programmed feed.
@@ -103,6 +105,8 @@ pub(super) enum Activity {
     Steering,
     Holding,
     PerPart,
+    /// More feed is wanted, and the stage signal is too late to allow it.
+    StageLate,
 }
 
 pub(super) struct Cut {
@@ -193,6 +197,9 @@ impl Cut {
         }
         self.activity = activity;
         self.pct = shaped(settings, self.pct, wanted_pct, dt_s.min(2.0 * PERIOD_S));
+        if at.stage_is_late && self.pct > 100.0 {
+            (self.pct, self.activity) = (100.0, Activity::StageLate);
+        }
         self.advised.push(now_s, self.pct);
         true
     }

@@ -82,6 +82,8 @@ impl Part {
 }
 
 pub(crate) struct Advisor {
+    /// How old the stage signal may be when it arrives.
+    pub stage_lag_s: f64,
     signals: Signals,
     ticked_s: f64,
     cut: Option<(Stage, Cut)>,
@@ -98,6 +100,7 @@ pub(crate) struct Advisor {
 impl Advisor {
     pub(crate) fn new(signals: &[Signal]) -> Self {
         Self {
+            stage_lag_s: 0.0,
             signals: Signals::new(signals),
             ticked_s: f64::MIN,
             cut: None,
@@ -193,6 +196,7 @@ impl Advisor {
             recipe,
             band_kw: self.band_kw,
             baseline_kw,
+            stage_is_late: self.stage_lag_s > recipe.feed_override.delay_s,
             rise_is_cutting: part.next.drag_kw.is_some() || live.contact,
             programmed_mm_s: live.programmed_feed_mm_s.filter(|mm_s| *mm_s > 0.0),
         };
@@ -257,6 +261,10 @@ impl Advisor {
             Reason::Controlled(Activity::InAir) => "the wheel has not met the part yet",
             Reason::Controlled(Activity::Holding) => "holding, until the wheel cuts steadily",
             Reason::Controlled(Activity::PerPart) => "set for this part from the parts before it",
+            Reason::Controlled(Activity::StageLate) => {
+                "the stage signal may be older than `delay_s`, so a raised feed could reach the \
+                 next stage; read the stage more often, or raise `delay_s`"
+            }
             Reason::Controlled(Activity::Steering) => {
                 let kw = self.cut.as_ref().map_or(0.0, |(_, cut)| cut.grinding_kw);
                 return format!(

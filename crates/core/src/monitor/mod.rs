@@ -32,6 +32,8 @@ pub struct MachineSetup {
     pub method: Method,
     /// The samples come from a file: records get `start_s`, and there are no live outputs.
     pub recording: bool,
+    /// The time constant with which the power signal is smoothed. Left out, it is learned.
+    pub response_s: Option<f64>,
 }
 
 /// The machine at this moment, for display.
@@ -108,6 +110,14 @@ impl Monitor {
     /// Until this is called, records and events have no time of day.
     pub fn set_clock(&mut self, clock: WallClock) {
         self.ledger.clock = Some(clock);
+    }
+
+    /// Says how old the stage signal may be when it arrives. While that is more than the recipe's
+    /// `delay_s`, the advice stays at or under 100 %.
+    pub fn set_stage_lag_s(&mut self, lag_s: f64) {
+        if let Some(advisor) = &mut self.advisor {
+            advisor.stage_lag_s = lag_s;
+        }
     }
 
     /// Takes one reading.

@@ -7,6 +7,7 @@ mod process;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use grindgate_problem::Problem as RecipeProblem;
 pub use limits::*;
 pub use process::*;
 
@@ -96,22 +97,6 @@ pub struct Prepared {
     pub normal_force: Option<Line>,
     /// Grinding power at the programmed roughing feed, from freshly dressed to dull.
     pub expected_kw: Option<[f64; 2]>,
-}
-
-/// A mistake in a recipe.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct RecipeProblem {
-    /// The key path below the recipe, such as `stages[1].feed_mm_s`.
-    pub key: String,
-    pub cause: String,
-    pub fix: String,
-}
-
-impl RecipeProblem {
-    pub fn new(key: impl Into<String>, cause: impl Into<String>, fix: impl Into<String>) -> Self {
-        Self { key: key.into(), cause: cause.into(), fix: fix.into() }
-    }
 }
 
 impl Recipe {

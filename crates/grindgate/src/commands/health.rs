@@ -26,7 +26,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let configured = args.config.as_deref().map(crate::config::load_listen).transpose()?.flatten();
+    let configured =
+        args.config.as_deref().map(grindgate_gateway::load_listen).transpose()?.flatten();
     let listen = args.listen.or(configured).unwrap_or_else(|| HttpConfig::default().listen);
     let resolved = listen.to_socket_addrs().ok().and_then(|mut found| found.next());
     let mut address = resolved.ok_or_else(|| {

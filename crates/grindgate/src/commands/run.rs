@@ -7,9 +7,9 @@ use grindgate_board::Board;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::config::Config;
-use crate::gateway::Gateway;
 use crate::runtime::{block_on_for, shutdown_signal};
+use grindgate_gateway::Config;
+use grindgate_gateway::Gateway;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -19,7 +19,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let config = Config::load(&args.config)?;
+    let config = Config::load(&args.config, &crate::drivers::registry())?;
     block_on_for(config.machines.len(), async {
         let mut shutdown = std::pin::pin!(shutdown_signal());
         let mut hangup = signal(SignalKind::hangup()).context("cannot listen for SIGHUP")?;
@@ -49,5 +49,5 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 async fn reload(gateway: &mut Gateway, file: &Path) -> anyhow::Result<()> {
-    gateway.reload(Config::load(file)?).await
+    gateway.reload(Config::load(file, &crate::drivers::registry())?).await
 }

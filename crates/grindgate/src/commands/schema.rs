@@ -3,5 +3,5 @@
 use std::io::Write;
 
 pub(crate) fn run() -> anyhow::Result<()> {
-    Ok(writeln!(std::io::stdout(), "{:#}", crate::config::schema())?)
+    Ok(writeln!(std::io::stdout(), "{:#}", grindgate_gateway::schema(&crate::drivers::registry()))?)
 }

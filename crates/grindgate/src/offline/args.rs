@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use grindgate_core::{MachineSetup, Method, Recipe, Stage};
 use grindgate_recording::{Channel, Decimal, Options, quoted};
 
-use crate::config;
 use crate::failure::bad_input;
 
 const COLUMNS: &str = "Columns (a name, a number from 1, or `none`; found by name unless given)";
@@ -184,7 +183,7 @@ impl FileArgs {
     /// The machine from the configuration, or one with no recipe. Its signals are still to be set.
     pub(crate) fn setup(&self) -> anyhow::Result<MachineSetup> {
         let mut setup = match &self.config {
-            Some(path) => config::load_machine(path, self.machine.as_deref())?,
+            Some(path) => grindgate_gateway::load_machine(path, self.machine.as_deref())?,
             None => {
                 let mut setup = MachineSetup::default();
                 setup.machine = "recording".into();
@@ -242,7 +241,7 @@ impl FileArgs {
     /// The machine's stage map, with `--stage-map` over it.
     pub(super) fn stage_map(&self) -> anyhow::Result<BTreeMap<String, Stage>> {
         let mut map = match &self.config {
-            Some(path) => config::load_stage_map(path, self.machine.as_deref())?,
+            Some(path) => grindgate_gateway::load_stage_map(path, self.machine.as_deref())?,
             None => BTreeMap::new(),
         };
         map.extend(self.stage_map.iter().cloned());

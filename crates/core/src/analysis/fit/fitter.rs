@@ -7,7 +7,7 @@
 
 use super::curve::{Curve, DELAY, LN_LAG, LN_TAU, STEPS};
 use super::solver::{BLANK, MAX_PARAMS, Normal, Param, Row, Vector, minimize, shift};
-use crate::analysis::series::{Bin, median, range, scatter_kw};
+use crate::analysis::series::{Bin, range, scatter_kw};
 
 /// The slow part of the noise.
 #[derive(Clone, Copy, Debug, Default)]
@@ -119,8 +119,8 @@ impl Fitter {
     /// The residuals and their robust standard deviation.
     fn misses(&mut self, curve: &Curve) -> (Vec<f64>, f64) {
         let residuals = self.residuals_kw(curve);
-        let mut sizes: Vec<f64> = residuals.iter().map(|r| r.abs()).collect();
-        (residuals, (median(&mut sizes).unwrap_or(0.0) / 0.6745).max(self.min_variance.sqrt()))
+        let sigma = crate::statistics::robust_sd(residuals.iter().copied()).unwrap_or(0.0);
+        (residuals, sigma.max(self.min_variance.sqrt()))
     }
 
     /// Drops the last bins, from `left_s` on or from where power shows that the wheel has left.

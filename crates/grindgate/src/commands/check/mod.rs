@@ -12,9 +12,9 @@ use grindgate_recording::printable;
 use tokio::time::{Instant, timeout_at};
 
 use self::survey::{Survey, Verdict};
-use crate::config::Config;
-use crate::gateway::{Tap, signal_health};
 use crate::runtime::{block_on, shutdown_signal};
+use grindgate_gateway::Config;
+use grindgate_gateway::{Tap, signal_health};
 
 /// Long enough to make a first certificate on a small box, and to time out on a silent host.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
@@ -33,7 +33,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let config = Config::load(&args.config)?;
+    let config = Config::load(&args.config, &crate::drivers::registry())?;
     let mut out = std::io::stdout();
     let count = |n: usize, what: &str| format!("{n} {what}{}", if n == 1 { "" } else { "s" });
     let (machines, sources) =

@@ -14,10 +14,10 @@ use tokio::net::TcpListener;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 
-use crate::config::Config;
-use crate::gateway::Gateway;
 use crate::runtime::{block_on, shutdown_signal};
-use crate::yaml::Document;
+use grindgate_gateway::Config;
+use grindgate_gateway::Document;
+use grindgate_gateway::Gateway;
 
 const GRINDERS: &str = include_str!("grinders.yaml");
 
@@ -67,7 +67,10 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             json!({ "listen": address }),
             json!({ "url": format!("mqtt://127.0.0.1:{mqtt_port}") }),
         );
-        let config = Config::from_document(Document::from_text("demo".as_ref(), &text)?)?;
+        let config = Config::from_document(
+            Document::from_text("demo".as_ref(), &text)?,
+            &crate::drivers::registry(),
+        )?;
         let board = Board::new(&config.id);
         let updates = board.subscribe();
         let gateway = Gateway::start(config, board, listener).await?;

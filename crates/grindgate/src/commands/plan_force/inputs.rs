@@ -7,7 +7,7 @@ use grindgate_core::{Plunge, Recipe, WorkMaterial};
 use grindgate_physics::force::{BuiltIn, Cut, Material, Operation};
 
 use crate::failure::bad_input;
-use crate::recipes::own_material;
+use grindgate_gateway::own_material;
 
 /// The force paper's machine: a 510 mm wheel at 1000 r/min, and its table.
 const USUAL_WHEEL_M_S: f64 = PI * 0.510 * 1000.0 / 60.0;
@@ -86,7 +86,9 @@ impl MaterialArgs {
 fn named(name: &str) -> anyhow::Result<(Option<&'static BuiltIn>, Material)> {
     match BuiltIn::named(name) {
         Some(built_in) => Ok((Some(built_in), built_in.material)),
-        None if Path::new(name).exists() => Ok((None, crate::yaml::read_file(Path::new(name))?)),
+        None if Path::new(name).exists() => {
+            Ok((None, grindgate_gateway::read_file(Path::new(name))?))
+        }
         None => Err(bad_input(format!(
             "{name:?} is neither a built-in material nor a file. Use one of {}, or give \
              `--tensile-mpa`, `--elongation` and `--force-ratio`.",

@@ -17,7 +17,7 @@ use indicatif::ProgressBar;
 use serde::Serialize;
 
 use crate::failure::bad_input;
-use crate::yaml::Document;
+use grindgate_gateway::Document;
 use tables::Table;
 
 const MOST_TRIALS: usize = 1000;

@@ -11,10 +11,10 @@ use anyhow::Context;
 use grindgate_driver::Delivery;
 
 use self::recorder::Recorder;
-use crate::config::{Config, choose_machine};
 use crate::failure::bad_input;
-use crate::gateway::Tap;
 use crate::runtime::{block_on, shutdown_signal};
+use grindgate_gateway::Tap;
+use grindgate_gateway::{Config, choose_machine};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -35,7 +35,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let config = Config::load(&args.config)?;
+    let config = Config::load(&args.config, &crate::drivers::registry())?;
     let machine = choose_machine(&args.config, config.machines.keys(), args.machine.as_deref())?;
     let signals = &config.machines[&machine].setup.signals;
     let out = args.out.display();

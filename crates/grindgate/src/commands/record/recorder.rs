@@ -7,7 +7,7 @@ use grindgate_core::{Aligner, Frame, Reading, Signal};
 use grindgate_driver::Batch;
 use grindgate_recording::{Channel, Value, Writer};
 
-use crate::gateway::Input;
+use grindgate_gateway::Input;
 
 /// How many rows of one kind may wait for the other: some seconds at the highest rates.
 const MAX_WAITING: usize = 100_000;
@@ -166,7 +166,7 @@ fn cell(frame: &Frame, signal: Signal) -> Value {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::gateway::{Conversion, InputPlan};
+    use grindgate_gateway::{Conversion, InputPlan};
 
     /// Ten seconds of power, bad until `good_from_s`; no other signal ever comes.
     fn recorded(signals: &[Signal], good_from_s: f64) -> Recorder<Vec<u8>> {

@@ -19,7 +19,7 @@ use tokio::time::MissedTickBehavior;
 
 use self::cell::{Cell, Commands, READINGS};
 use crate::failure::bad_input;
-use crate::{runtime, yaml};
+use crate::runtime;
 
 const NAMESPACE: &str = "urn:grindgate:simulator";
 const STANDARD_PORT: u16 = 4840;
@@ -51,7 +51,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 
 fn spec(args: &Args) -> anyhow::Result<GrinderSpec> {
     let mut spec = match &args.grinder {
-        Some(path) => yaml::read_file(path)?,
+        Some(path) => grindgate_gateway::read_file(path)?,
         None if args.short => short_spec(),
         None => GrinderSpec::default(),
     };

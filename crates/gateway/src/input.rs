@@ -3,23 +3,23 @@
 use grindgate_core::{Reading, Signal, Stage};
 use grindgate_driver::{Batch, Value};
 
-use super::bits::StageBits;
+use crate::bits::StageBits;
 
 /// Text from a machine is cut to this length, so that records stay small.
 const MAX_TEXT_CHARS: usize = 200;
 
 /// One signal of one machine, as its source supplies it.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct InputPlan {
-    pub(crate) machine: String,
-    pub(crate) signal: Signal,
-    pub(crate) conversion: Conversion,
-    pub(crate) delay_s: f64,
+pub struct InputPlan {
+    pub machine: String,
+    pub signal: Signal,
+    pub conversion: Conversion,
+    pub delay_s: f64,
 }
 
 /// Addresses are indices into the source's batches.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Conversion {
+pub enum Conversion {
     Scaled {
         address: usize,
         scale: f64,
@@ -38,7 +38,7 @@ pub(crate) enum Conversion {
 }
 
 impl Conversion {
-    pub(crate) fn addresses(&self) -> Vec<usize> {
+    pub fn addresses(&self) -> Vec<usize> {
         match self {
             Self::Scaled { address, .. }
             | Self::Stage { address, .. }
@@ -82,7 +82,7 @@ impl Conversion {
     }
 }
 
-pub(super) fn number(value: &Value) -> Option<f64> {
+pub(crate) fn number(value: &Value) -> Option<f64> {
     match value {
         Value::Number(number) => Some(*number),
         Value::Text(text) => parse_number(text),
@@ -101,7 +101,7 @@ fn parse_number(text: &str) -> Option<f64> {
 
 /// A signal's `map`. Numbers match by value, and text in any letter case.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct ValueMap {
+pub struct ValueMap {
     entries: Vec<(String, Option<f64>, Reading)>,
     other: Option<Reading>,
 }
@@ -128,8 +128,8 @@ impl ValueMap {
 }
 
 /// Converts one signal's samples, batch after batch.
-pub(crate) struct Input {
-    pub(crate) plan: InputPlan,
+pub struct Input {
+    pub plan: InputPlan,
     bits: StageBits,
     /// `None` before the first reading, and after a gap.
     newest: Option<Reading>,
@@ -140,12 +140,12 @@ pub(crate) struct Input {
 }
 
 impl Input {
-    pub(crate) fn new(plan: InputPlan) -> Self {
+    pub fn new(plan: InputPlan) -> Self {
         Self { plan, bits: StageBits::default(), newest: None, suspended: false, complaint: None }
     }
 
     /// Emits the batch's readings in time order, and returns the time up to which they are complete.
-    pub(crate) fn convert(&mut self, batch: &Batch, mut emit: impl FnMut(f64, Reading)) -> f64 {
+    pub fn convert(&mut self, batch: &Batch, mut emit: impl FnMut(f64, Reading)) -> f64 {
         let InputPlan { conversion, delay_s, signal, .. } = &self.plan;
         let again = self.newest.take_if(|_| std::mem::take(&mut self.suspended));
         let mut emit = |time_s: f64, reading: Reading| {
@@ -181,21 +181,21 @@ impl Input {
     }
 
     /// Forgets what came before a gap.
-    pub(crate) fn reset(&mut self) {
+    pub fn reset(&mut self) {
         *self = Self::new(self.plan.clone());
     }
 
     /// The source is silent but connected. If it speaks again it will have missed no change, and
     /// will not repeat a value that still holds, so the next batch starts with the newest reading.
-    pub(crate) fn suspend(&mut self) {
+    pub fn suspend(&mut self) {
         self.suspended = self.newest.is_some();
     }
 
-    pub(crate) fn newest(&self) -> Option<&Reading> {
+    pub fn newest(&self) -> Option<&Reading> {
         self.newest.as_ref()
     }
 
-    pub(crate) fn complaint(&self) -> Option<&str> {
+    pub fn complaint(&self) -> Option<&str> {
         self.complaint.as_deref()
     }
 }

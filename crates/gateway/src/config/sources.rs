@@ -8,17 +8,17 @@ use grindgate_driver::{BuildContext, ConfigProblem, Driver, Registry, Timebase};
 use serde_json::{Map, Value};
 
 use super::{MachinePlan, check_id};
-use crate::gateway::{Conversion, InputPlan};
+use crate::input::{Conversion, InputPlan};
 use crate::yaml::{Document, Problem, child, did_you_mean};
 
 /// Everything about a source. A reload leaves it running while this stays the same.
 #[derive(Clone, Default, PartialEq)]
-pub(crate) struct SourcePlan {
-    pub(crate) driver: String,
+pub struct SourcePlan {
+    pub driver: String,
     settings: Map<String, Value>,
     addresses: Vec<String>,
     write_addresses: Vec<String>,
-    pub(crate) inputs: Vec<InputPlan>,
+    pub inputs: Vec<InputPlan>,
 }
 
 impl SourcePlan {
@@ -81,16 +81,16 @@ impl Sources {
     pub(super) fn build(
         self,
         document: &mut Document,
+        registry: &Registry,
         data_dir: &Path,
         machines: &BTreeMap<String, MachinePlan>,
     ) -> (Built, Vec<String>) {
-        let registry = crate::drivers::registry();
         let (mut built, mut unused) = (Built::new(), Vec::new());
         for (id, mut draft) in self.drafts {
             if draft.uses.is_empty() {
                 unused.push(id.clone());
             }
-            let driver = draft.build(document, &registry, &id, data_dir);
+            let driver = draft.build(document, registry, &id, data_dir);
             if let Some(driver) = driver.filter(|_| !draft.uses.is_empty()) {
                 built.insert(id, (draft.plan, driver));
             }
@@ -209,7 +209,9 @@ mod tests {
              sources: {{ s: {{ driver: mock, rate_hz: {rate_hz} }} }}\nmachines: {{ {machines} }}"
         );
         let document = Document::from_text("cell.yaml".as_ref(), &text).unwrap();
-        Config::from_document(document).unwrap().sources.remove("s").unwrap().0
+        let mut registry = Registry::default();
+        registry.register::<grindgate_driver_mock::Config>();
+        Config::from_document(document, &registry).unwrap().sources.remove("s").unwrap().0
     }
 
     #[test]

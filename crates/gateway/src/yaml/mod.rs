@@ -12,11 +12,12 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 
 pub(crate) use advice::did_you_mean;
-pub(crate) use document::{Document, Problem};
+pub use document::Document;
+pub(crate) use document::Problem;
 pub(crate) use key::child;
 
 /// Reads a whole file into one type.
-pub(crate) fn read_file<T: DeserializeOwned>(path: &Path) -> anyhow::Result<T> {
+pub fn read_file<T: DeserializeOwned>(path: &Path) -> anyhow::Result<T> {
     let mut document = Document::read(path)?;
     let value = document.take("");
     document.finish(value)

@@ -39,7 +39,7 @@ struct Spot {
     other_reading: Option<Value>,
 }
 
-pub(crate) struct Document {
+pub struct Document {
     file: PathBuf,
     value: Value,
     spots: HashMap<String, Spot>,
@@ -50,7 +50,7 @@ pub(crate) struct Document {
 }
 
 impl Document {
-    pub(crate) fn read(file: &Path) -> anyhow::Result<Self> {
+    pub fn read(file: &Path) -> anyhow::Result<Self> {
         let mut bytes = Vec::new();
         let read = std::fs::File::open(file)
             .and_then(|opened| opened.take(MAX_BYTES + 1).read_to_end(&mut bytes));
@@ -67,7 +67,7 @@ impl Document {
     }
 
     /// Parses text as if it had been read from `file`.
-    pub(crate) fn from_text(file: &Path, text: &str) -> anyhow::Result<Self> {
+    pub fn from_text(file: &Path, text: &str) -> anyhow::Result<Self> {
         let root = parse(text).map_err(|e| {
             bad_input(format!("{}:{}: {}. {}", file.display(), e.line, e.cause, e.fix))
         })?;
@@ -144,7 +144,7 @@ impl Document {
     }
 
     /// The value at a path, as it stands.
-    pub(crate) fn get(&self, path: &str) -> Option<&Value> {
+    pub fn get(&self, path: &str) -> Option<&Value> {
         self.value.pointer(&self.spots.get(path)?.pointer)
     }
 
@@ -154,7 +154,7 @@ impl Document {
     }
 
     /// Notes a mistake.
-    pub(crate) fn problem(&mut self, key: &str, cause: impl Into<String>, fix: impl Into<String>) {
+    pub fn problem(&mut self, key: &str, cause: impl Into<String>, fix: impl Into<String>) {
         let problem = Problem { key: key.into(), cause: cause.into(), fix: fix.into() };
         if self.problems.len() < MAX_PROBLEMS
             && !self.is_faulty(key)
@@ -173,7 +173,7 @@ impl Document {
     }
 
     /// Reads the value at `path`, leaving out whatever is at fault in it.
-    pub(crate) fn take<T: DeserializeOwned>(&mut self, path: &str) -> Option<T> {
+    pub fn take<T: DeserializeOwned>(&mut self, path: &str) -> Option<T> {
         self.build(path, |value| {
             serde_path_to_error::deserialize(value).map_err(|error| {
                 let key = child(path, error.path().to_string().trim_matches('.'));
@@ -270,7 +270,7 @@ impl Document {
     }
 
     /// The result if the file is sound, or else every mistake in it.
-    pub(crate) fn finish<T>(mut self, result: Option<T>) -> anyhow::Result<T> {
+    pub fn finish<T>(mut self, result: Option<T>) -> anyhow::Result<T> {
         let mut problems = std::mem::take(&mut self.problems);
         if let Some(result) = result.filter(|_| problems.is_empty()) {
             return Ok(result);

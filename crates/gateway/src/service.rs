@@ -8,13 +8,13 @@ use tokio_util::sync::CancellationToken;
 /// Longer than any service takes to give up on a peer that does not answer.
 const GRACE: Duration = Duration::from_secs(4);
 
-pub(super) struct Service {
+pub(crate) struct Service {
     stop: CancellationToken,
     task: JoinHandle<()>,
 }
 
 impl Service {
-    pub(super) fn start<F>(run: impl FnOnce(CancellationToken) -> F) -> Self
+    pub(crate) fn start<F>(run: impl FnOnce(CancellationToken) -> F) -> Self
     where
         F: Future<Output = ()> + Send + 'static,
     {
@@ -22,7 +22,7 @@ impl Service {
         Self { task: tokio::spawn(run(stop.clone())), stop }
     }
 
-    pub(super) async fn stop(mut self) {
+    pub(crate) async fn stop(mut self) {
         self.stop.cancel();
         if tokio::time::timeout(GRACE, &mut self.task).await.is_err() {
             self.task.abort();

@@ -10,8 +10,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use grindgate_core::{MachineSetup, Recipe, Signal, Stage};
-use grindgate_driver::ConfigProblem;
-use grindgate_driver::Driver;
+use grindgate_driver::{ConfigProblem, Driver, Registry};
 use grindgate_publisher::{MqttConfig, Publisher};
 use grindgate_store::StoreConfig;
 use grindgate_web::HttpConfig;
@@ -19,7 +18,7 @@ use serde_json::Value;
 
 pub(crate) use self::file::DwellUnit;
 use self::file::{File, MachineFile, MachineRecipes};
-pub(crate) use self::schema::schema;
+pub use self::schema::schema;
 pub(crate) use self::sources::SourcePlan;
 use self::sources::Sources;
 pub(crate) use self::write_back::WriteBackPlan;
@@ -27,25 +26,25 @@ use crate::failure::bad_input;
 use crate::yaml::{Document, child, did_you_mean};
 
 /// A sound configuration, with its drivers built and nothing started.
-pub(crate) struct Config {
-    pub(crate) id: String,
-    pub(crate) data_dir: PathBuf,
-    pub(crate) http: HttpConfig,
-    pub(crate) storage: StoreConfig,
-    pub(crate) mqtt: Option<(MqttConfig, Publisher)>,
+pub struct Config {
+    pub id: String,
+    pub data_dir: PathBuf,
+    pub http: HttpConfig,
+    pub storage: StoreConfig,
+    pub mqtt: Option<(MqttConfig, Publisher)>,
     /// The sections that a reload cannot change, as they were written.
     pub(crate) fixed: BTreeMap<&'static str, Option<Value>>,
-    pub(crate) sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
+    pub sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
     /// What is allowed, and yet unlikely to be meant. Each is a sentence.
-    pub(crate) warnings: Vec<String>,
-    pub(crate) machines: BTreeMap<String, MachinePlan>,
+    pub warnings: Vec<String>,
+    pub machines: BTreeMap<String, MachinePlan>,
 }
 
-pub(crate) struct MachinePlan {
-    pub(crate) setup: MachineSetup,
+pub struct MachinePlan {
+    pub setup: MachineSetup,
     /// The source of each signal.
-    pub(crate) sources: BTreeMap<Signal, String>,
-    pub(crate) write_back: Option<WriteBackPlan>,
+    pub sources: BTreeMap<Signal, String>,
+    pub write_back: Option<WriteBackPlan>,
 }
 
 impl MachinePlan {
@@ -72,17 +71,17 @@ impl MachinePlan {
 }
 
 impl Config {
-    pub(crate) fn load(path: &Path) -> anyhow::Result<Self> {
-        Self::from_document(Document::read(path)?)
+    pub fn load(path: &Path, registry: &Registry) -> anyhow::Result<Self> {
+        Self::from_document(Document::read(path)?, registry)
     }
 
-    pub(crate) fn from_document(mut document: Document) -> anyhow::Result<Self> {
+    pub fn from_document(mut document: Document, registry: &Registry) -> anyhow::Result<Self> {
         check_version(&mut document);
-        let config = document.take("").map(|file| Self::plan(&mut document, file));
+        let config = document.take("").map(|file| Self::plan(&mut document, file, registry));
         document.finish(config)
     }
 
-    fn plan(document: &mut Document, file: File) -> Self {
+    fn plan(document: &mut Document, file: File, registry: &Registry) -> Self {
         let base_dir = document.base_dir().to_owned();
         let (id, data_dir) = match file.gateway {
             Some(gateway) => (gateway.id, gateway.data_dir),
@@ -115,7 +114,7 @@ impl Config {
                 (name.clone(), plan_machine(document, &id, name, file, &mut sources))
             })
             .collect();
-        let (sources, unused) = sources.build(document, &data_dir, &machines);
+        let (sources, unused) = sources.build(document, registry, &data_dir, &machines);
         let warnings = (unused.iter())
             .map(|id| format!("No machine uses the source `{id}`, so it is not started."))
             .chain(machines.values().flat_map(MachinePlan::warnings))
@@ -183,7 +182,7 @@ fn check_id(document: &mut Document, key: &str, id: &str) {
 }
 
 /// The machine that `--machine` names, or the only one.
-pub(crate) fn choose_machine<'a>(
+pub fn choose_machine<'a>(
     file: &Path,
     known: impl IntoIterator<Item = &'a String>,
     wanted: Option<&str>,
@@ -212,7 +211,7 @@ fn open_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<(Document,
 }
 
 /// One machine's recipes, for analysing a recording. Sources and secrets need not be there.
-pub(crate) fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<MachineSetup> {
+pub fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<MachineSetup> {
     let (mut document, machine) = open_machine(path, machine)?;
     let key = child("machines", &machine);
     let file = document.take(&key);
@@ -231,7 +230,7 @@ pub(crate) fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result
 }
 
 /// One machine's map from raw values to stages; empty if it has none. `other` takes the rest.
-pub(crate) fn load_stage_map(
+pub fn load_stage_map(
     path: &Path,
     machine: Option<&str>,
 ) -> anyhow::Result<BTreeMap<String, Stage>> {
@@ -243,7 +242,7 @@ pub(crate) fn load_stage_map(
 }
 
 /// `http.listen` alone, so that a health check holds even while the rest is being edited.
-pub(crate) fn load_listen(path: &Path) -> anyhow::Result<Option<String>> {
+pub fn load_listen(path: &Path) -> anyhow::Result<Option<String>> {
     let mut document = Document::read(path)?;
     let listen = document.take("http.listen");
     document.only_within(&["http.listen"], &[]);

@@ -1,13 +1,14 @@
 //! The JSON Schema that gives editors completion.
 
+use grindgate_driver::Registry;
 use schemars::generate::SchemaSettings;
 use serde_json::{Value, json};
 
 use super::file::File;
 
-pub(crate) fn schema() -> Value {
+pub fn schema(registry: &Registry) -> Value {
     let mut generator = SchemaSettings::draft07().into_generator();
-    let drivers = crate::drivers::registry().schemas(&mut generator);
+    let drivers = registry.schemas(&mut generator);
     let names: Vec<_> = drivers.iter().map(|(name, _)| *name).collect();
     let cases = drivers.into_iter().map(|(name, settings)| {
         let mut settings = settings.to_value();

@@ -7,7 +7,7 @@ use grindgate_recording::Channel;
 
 use super::file::{MachineFile, SignalFile};
 use super::sources::{Sources, Wiring};
-use crate::gateway::{Conversion, InputPlan, ValueMap};
+use crate::input::{Conversion, InputPlan, ValueMap};
 use crate::yaml::{Document, child, did_you_mean};
 
 const MAX_DELAY_MS: f64 = 1000.0;

@@ -9,12 +9,12 @@ use grindgate_driver::{Driver, Source, Timebase};
 use grindgate_store::Store;
 use tokio::task::JoinHandle;
 
-use super::input::Input;
-use super::machine::Machine;
-use super::pump::{Pump, Route};
-use super::service::Service;
-use super::write_back::WriteBack;
 use crate::config::{MachinePlan, SourcePlan, WriteBackPlan};
+use crate::input::Input;
+use crate::machine::Machine;
+use crate::pump::{Pump, Route};
+use crate::service::Service;
+use crate::write_back::WriteBack;
 
 struct RunningSource {
     plan: SourcePlan,
@@ -31,7 +31,7 @@ impl RunningSource {
     }
 }
 
-pub(super) struct Acquisition {
+pub(crate) struct Acquisition {
     board: Board,
     store: Store,
     machines: BTreeMap<String, Arc<Machine>>,
@@ -40,13 +40,13 @@ pub(super) struct Acquisition {
 }
 
 impl Acquisition {
-    pub(super) fn new(board: Board, store: Store) -> Self {
+    pub(crate) fn new(board: Board, store: Store) -> Self {
         let (machines, sources, write_backs) = Default::default();
         Self { board, store, machines, sources, write_backs }
     }
 
     /// Makes what runs match these plans. Whatever is unchanged carries on undisturbed.
-    pub(super) async fn apply(
+    pub(crate) async fn apply(
         &mut self,
         machines: BTreeMap<String, MachinePlan>,
         sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
@@ -83,7 +83,7 @@ impl Acquisition {
         }
     }
 
-    pub(super) async fn stop(&mut self) {
+    pub(crate) async fn stop(&mut self) {
         self.retire(&BTreeMap::new(), &BTreeMap::new()).await;
     }
 

@@ -9,15 +9,15 @@ use grindgate_driver::{Delivery, SourceHealth, Timebase, timeline_s};
 use tokio::sync::{mpsc, watch};
 use tokio::time::MissedTickBehavior;
 
-use super::input::Input;
-use super::machine::Machine;
+use crate::input::Input;
+use crate::machine::Machine;
 
 /// Drivers send something at least twice a second.
 const STALE_AFTER: Duration = Duration::from_secs(2);
 const TICK: Duration = Duration::from_millis(500);
 
 /// The signals that one machine takes from the source, power first.
-pub(super) struct Route {
+pub(crate) struct Route {
     machine: Arc<Machine>,
     inputs: Vec<Input>,
     /// What the board last heard of each input.
@@ -27,7 +27,7 @@ pub(super) struct Route {
 }
 
 impl Route {
-    pub(super) fn new(machine: Arc<Machine>, inputs: Vec<Input>) -> Self {
+    pub(crate) fn new(machine: Arc<Machine>, inputs: Vec<Input>) -> Self {
         Self { machine, shown: vec![None; inputs.len()], inputs, dropped: 0 }
     }
 }
@@ -39,17 +39,17 @@ enum Flow {
     Ended,
 }
 
-pub(super) struct Pump {
-    pub(super) id: String,
-    pub(super) timebase: Timebase,
-    pub(super) routes: Vec<Route>,
-    pub(super) health: watch::Receiver<SourceHealth>,
-    pub(super) board: Board,
+pub(crate) struct Pump {
+    pub(crate) id: String,
+    pub(crate) timebase: Timebase,
+    pub(crate) routes: Vec<Route>,
+    pub(crate) health: watch::Receiver<SourceHealth>,
+    pub(crate) board: Board,
 }
 
 impl Pump {
     /// Runs until the source has stopped and all that it sent is dealt with.
-    pub(super) async fn run(mut self, mut deliveries: mpsc::Receiver<Delivery>) {
+    pub(crate) async fn run(mut self, mut deliveries: mpsc::Receiver<Delivery>) {
         let mut tick = tokio::time::interval(TICK);
         tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut flow, mut heard) = (Flow::Flowing, Instant::now());
@@ -159,7 +159,7 @@ const SILENT: &str = "the source is connected but sends nothing. Check the devic
 const ENDED: &str = "the recording or simulation has ended.";
 
 /// A signal's health, and why it is not good.
-pub(crate) fn signal_health(source: &SourceHealth, input: &Input) -> (Health, Option<String>) {
+pub fn signal_health(source: &SourceHealth, input: &Input) -> (Health, Option<String>) {
     if !source.up {
         return match &source.fault {
             Some(fault) => (Health::Down, Some(fault.to_string())),

@@ -3,14 +3,14 @@
 use grindgate_core::{Reading, Stage};
 use grindgate_driver::{Batch, Value};
 
-use super::input::number;
+use crate::input::number;
 
 /// Bits are sampled one by one, so between two stages none may seem set for a sampling interval.
 /// That would end the cycle, so "none set" must last this long to count as idle.
 const HANDOVER_S: f64 = 0.25;
 
 #[derive(Default)]
-pub(super) struct StageBits {
+pub(crate) struct StageBits {
     /// Each bit, where it is known.
     levels: Vec<Option<bool>>,
     /// When the last bit cleared, until that is known to be idle or a handover.
@@ -20,7 +20,7 @@ pub(super) struct StageBits {
 
 impl StageBits {
     /// Emits the changes of stage, and returns the time up to which they are complete.
-    pub(super) fn combine(
+    pub(crate) fn combine(
         &mut self,
         bits: &[(Stage, usize)],
         batch: &Batch,

@@ -7,7 +7,7 @@ const STEP_MS: i64 = 50;
 
 /// Averages samples over steps of wall time.
 #[derive(Default)]
-pub(super) struct Curve {
+pub(crate) struct Curve {
     step: i64,
     sum_kw: f64,
     count: u32,
@@ -16,7 +16,7 @@ pub(super) struct Curve {
 
 impl Curve {
     /// NaN marks a gap.
-    pub(super) fn push(&mut self, time_ms: i64, power_kw: f64) {
+    pub(crate) fn push(&mut self, time_ms: i64, power_kw: f64) {
         let step = time_ms / STEP_MS;
         // Each batch's clock reading moves times by a millisecond or so; a real step back is larger.
         if step > self.step || step < self.step - 2 {
@@ -30,7 +30,7 @@ impl Curve {
     }
 
     /// The finished points. A batch is short, so one stage serves for them all.
-    pub(super) fn drain(&mut self, stage: Option<Stage>) -> impl Iterator<Item = CurvePoint> {
+    pub(crate) fn drain(&mut self, stage: Option<Stage>) -> impl Iterator<Item = CurvePoint> {
         let point =
             move |(time_ms, kw): (i64, f64)| CurvePoint { time_ms, power_kw: kw as f32, stage };
         self.done.drain(..).map(point)

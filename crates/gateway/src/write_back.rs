@@ -10,8 +10,8 @@ use grindgate_driver::Writer;
 use tokio::time::MissedTickBehavior;
 use tokio_util::sync::CancellationToken;
 
-use super::machine::Machine;
 use crate::config::{DwellUnit, WriteBackPlan};
+use crate::machine::Machine;
 
 const BEAT: Duration = Duration::from_millis(500);
 /// How long sources that are still connecting are waited for at the start.
@@ -82,7 +82,7 @@ enum Mode {
     Failing,
 }
 
-pub(super) struct WriteBack {
+pub(crate) struct WriteBack {
     plan: WriteBackPlan,
     writer: Writer,
     machine: Arc<Machine>,
@@ -95,7 +95,7 @@ pub(super) struct WriteBack {
 }
 
 impl WriteBack {
-    pub(super) fn new(
+    pub(crate) fn new(
         plan: WriteBackPlan,
         writer: Writer,
         machine: Arc<Machine>,
@@ -114,7 +114,7 @@ impl WriteBack {
         }
     }
 
-    pub(super) async fn run(mut self, stop: CancellationToken) {
+    pub(crate) async fn run(mut self, stop: CancellationToken) {
         let mut beat = tokio::time::interval(BEAT);
         beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {

@@ -19,7 +19,7 @@ struct Successor {
     busy_s: f64,
 }
 
-pub(super) struct Analysis {
+pub(crate) struct Analysis {
     monitor: Monitor,
     successor: Option<Successor>,
     /// The monitor's state at its last commit.
@@ -33,7 +33,7 @@ pub(super) struct Analysis {
 }
 
 impl Analysis {
-    pub(super) fn new(setup: &MachineSetup, saved: Option<String>, clock: WallClock) -> Self {
+    pub(crate) fn new(setup: &MachineSetup, saved: Option<String>, clock: WallClock) -> Self {
         let mut monitor = Monitor::new(setup.clone());
         resume(&mut monitor, saved.as_deref(), clock);
         let (successor, held, outputs, failing) = Default::default();
@@ -42,7 +42,7 @@ impl Analysis {
 
     /// Runs `action`, and gives what comes of it. A bug met on one machine's data must not take
     /// the others down with it, so after a panic the monitor resumes from its last commit.
-    pub(super) fn step(&mut self, action: impl FnOnce(&mut Self)) -> (Vec<Output>, Snapshot) {
+    pub(crate) fn step(&mut self, action: impl FnOnce(&mut Self)) -> (Vec<Output>, Snapshot) {
         let stepped = catch_unwind(AssertUnwindSafe(|| {
             action(self);
             let part_ended = self.collect();
@@ -65,7 +65,7 @@ impl Analysis {
     }
 
     /// Moves to this setup between two parts.
-    pub(super) fn change(&mut self, setup: &MachineSetup) {
+    pub(crate) fn change(&mut self, setup: &MachineSetup) {
         let gone: Vec<_> =
             self.held.keys().copied().filter(|signal| !setup.signals.contains(signal)).collect();
         gone.into_iter().for_each(|signal| self.lose(signal));
@@ -79,41 +79,41 @@ impl Analysis {
 
     /// Ends the open cycle and moves to this setup now, for power that will not join up with the old.
     /// Only the `unbroken` signals keep their values.
-    pub(super) fn restart(&mut self, setup: &MachineSetup, unbroken: &[Signal]) {
+    pub(crate) fn restart(&mut self, setup: &MachineSetup, unbroken: &[Signal]) {
         self.finish();
         self.collect();
         self.held.retain(|signal, _| unbroken.contains(signal));
         (self.monitor, self.successor) = (self.renewed(setup), None);
     }
 
-    pub(super) fn set_clock(&mut self, clock: WallClock) {
+    pub(crate) fn set_clock(&mut self, clock: WallClock) {
         self.clock = clock;
         self.each(|monitor| monitor.set_clock(clock));
     }
 
-    pub(super) fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
+    pub(crate) fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
         self.each(|monitor| monitor.push(signal, time_s, reading.clone()));
         self.held.insert(signal, (time_s, reading));
     }
 
-    pub(super) fn complete_until(&mut self, signal: Signal, time_s: f64) {
+    pub(crate) fn complete_until(&mut self, signal: Signal, time_s: f64) {
         self.each(|monitor| monitor.complete_until(signal, time_s));
     }
 
-    pub(super) fn lose(&mut self, signal: Signal) {
+    pub(crate) fn lose(&mut self, signal: Signal) {
         self.held.remove(&signal);
         self.each(|monitor| monitor.lose(signal));
     }
 
-    pub(super) fn finish(&mut self) {
+    pub(crate) fn finish(&mut self) {
         self.each(Monitor::finish);
     }
 
-    pub(super) fn note(&mut self, kind: &str, severity: Severity, message: &str) {
+    pub(crate) fn note(&mut self, kind: &str, severity: Severity, message: &str) {
         self.monitor.note(kind, severity, message);
     }
 
-    pub(super) fn power_kw(&self) -> Option<f64> {
+    pub(crate) fn power_kw(&self) -> Option<f64> {
         match self.held.get(&Signal::Power) {
             Some((_, Reading::Number(kw))) => Some(*kw),
             _ => None,
@@ -121,7 +121,7 @@ impl Analysis {
     }
 
     /// The readings that the monitor has had to leave out. A new monitor counts from 0.
-    pub(super) fn dropped(&self) -> u64 {
+    pub(crate) fn dropped(&self) -> u64 {
         self.monitor.dropped()
     }
 

@@ -43,7 +43,7 @@ pub(crate) fn prepare(recipe: &mut Recipe, base_dir: &Path) -> Vec<RecipeProblem
 }
 
 /// A recipe's own material, as the force model takes it.
-pub(crate) fn own_material(own: MaterialProperties) -> Material {
+pub fn own_material(own: MaterialProperties) -> Material {
     let MaterialProperties { tensile_mpa, elongation, force_ratio, stress_mpa, .. } = own;
     Material { tensile_mpa, elongation, force_ratio, stress_mpa }
 }

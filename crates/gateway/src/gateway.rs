@@ -1,16 +1,5 @@
 //! The running gateway: sources, machines, store, publisher and web server, wired together.
 
-mod acquisition;
-mod analysis;
-mod bits;
-mod curve;
-mod input;
-mod machine;
-mod pump;
-mod service;
-mod tap;
-mod write_back;
-
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -22,18 +11,15 @@ use grindgate_store::Store;
 use serde_json::Value;
 use tokio::net::TcpListener;
 
-use self::acquisition::Acquisition;
-pub(crate) use self::input::{Conversion, Input, InputPlan, ValueMap};
-pub(crate) use self::pump::signal_health;
-use self::service::Service;
-pub(crate) use self::tap::Tap;
+use crate::acquisition::Acquisition;
 use crate::config::Config;
 use crate::failure::bad_input;
+use crate::service::Service;
 
 /// Containers are killed ten seconds after SIGTERM.
 const STOP_WITHIN: Duration = Duration::from_secs(9);
 
-pub(crate) struct Gateway {
+pub struct Gateway {
     board: Board,
     store: Store,
     metrics: Metrics,
@@ -45,7 +31,7 @@ pub(crate) struct Gateway {
 
 impl Gateway {
     /// Starts everything. Only an unusable data directory stops it; devices and broker may be away.
-    pub(crate) async fn start(
+    pub async fn start(
         config: Config,
         board: Board,
         listener: TcpListener,
@@ -82,7 +68,7 @@ impl Gateway {
     }
 
     /// Moves to a new configuration, disturbing only what has changed.
-    pub(crate) async fn reload(&mut self, config: Config) -> anyhow::Result<()> {
+    pub async fn reload(&mut self, config: Config) -> anyhow::Result<()> {
         let changed =
             self.fixed.iter().filter(|(key, value)| config.fixed.get(*key) != Some(value));
         let changed: Vec<_> = changed.map(|(key, _)| format!("`{key}`")).collect();
@@ -104,7 +90,7 @@ impl Gateway {
         Ok(())
     }
 
-    pub(crate) async fn stop(self) -> anyhow::Result<()> {
+    pub async fn stop(self) -> anyhow::Result<()> {
         tokio::time::timeout(STOP_WITHIN, self.stop_in_order()).await.ok().context(
             "stopping took too long, so the newest records may not be saved. Check the disk that \
              holds `gateway.data_dir`",

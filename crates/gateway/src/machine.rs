@@ -10,16 +10,16 @@ use grindgate_recording::printable;
 use grindgate_store::Store;
 use tokio::sync::{Mutex, Notify};
 
-use super::analysis::Analysis;
-use super::curve::Curve;
-use super::input::Input;
+use crate::analysis::Analysis;
 use crate::config::MachinePlan;
+use crate::curve::Curve;
+use crate::input::Input;
 
 /// A machine, shared by the sources that feed it.
-pub(super) struct Machine {
-    pub(super) id: Arc<str>,
+pub(crate) struct Machine {
+    pub(crate) id: Arc<str>,
     /// Told when advice or health changes, for write-back.
-    pub(super) changed: Notify,
+    pub(crate) changed: Notify,
     board: Board,
     store: Store,
     state: Mutex<State>,
@@ -40,7 +40,7 @@ fn wall_clock(time_s: f64, speed: f64) -> WallClock {
 
 impl Machine {
     /// Resumes from what the store holds.
-    pub(super) fn new(plan: &MachinePlan, board: &Board, store: &Store) -> Self {
+    pub(crate) fn new(plan: &MachinePlan, board: &Board, store: &Store) -> Self {
         let saved = store.resume(&plan.setup.machine);
         let analysis = Analysis::new(&plan.setup, saved, wall_clock(timeline_s(), 1.0));
         let state = State { analysis, patient: false, curve: Curve::default(), stage: None };
@@ -66,19 +66,19 @@ impl Machine {
     }
 
     /// Takes a new plan. The part in the machine is finished on the old one.
-    pub(super) async fn change(&self, plan: &MachinePlan) {
+    pub(crate) async fn change(&self, plan: &MachinePlan) {
         self.list_signals(plan);
         self.step(Instant::now(), |analysis, _| analysis.change(&plan.setup)).await;
     }
 
     /// Takes a new plan at once. The sources of the `unbroken` signals go on running.
-    pub(super) async fn restart(&self, plan: &MachinePlan, unbroken: &[Signal]) {
+    pub(crate) async fn restart(&self, plan: &MachinePlan, unbroken: &[Signal]) {
         self.list_signals(plan);
         self.step(Instant::now(), |analysis, _| analysis.restart(&plan.setup, unbroken)).await;
     }
 
     /// Feeds it the batch's samples of `inputs`, and returns how many it had to leave out.
-    pub(super) async fn take(
+    pub(crate) async fn take(
         &self,
         inputs: &mut [Input],
         batch: &Batch,
@@ -113,7 +113,7 @@ impl Machine {
     }
 
     /// These signals are unknown from now on.
-    pub(super) async fn lose(&self, inputs: &[Input]) {
+    pub(crate) async fn lose(&self, inputs: &[Input]) {
         self.step(Instant::now(), |analysis, curve| {
             for input in inputs {
                 analysis.lose(input.plan.signal);
@@ -126,7 +126,7 @@ impl Machine {
     }
 
     /// These lost signals have stayed so until `time_s`.
-    pub(super) async fn pass_time(&self, inputs: &[Input], time_s: f64) {
+    pub(crate) async fn pass_time(&self, inputs: &[Input], time_s: f64) {
         self.step(Instant::now(), |analysis, _| {
             analysis.set_clock(wall_clock(timeline_s(), 1.0));
             inputs.iter().for_each(|input| analysis.complete_until(input.plan.signal, time_s));
@@ -135,16 +135,16 @@ impl Machine {
     }
 
     /// No more samples will come.
-    pub(super) async fn finish(&self) {
+    pub(crate) async fn finish(&self) {
         self.step(Instant::now(), |analysis, _| analysis.finish()).await;
     }
 
     /// Logs an event of the gateway's own.
-    pub(super) async fn note(&self, kind: &str, severity: Severity, message: &str) {
+    pub(crate) async fn note(&self, kind: &str, severity: Severity, message: &str) {
         self.step(Instant::now(), |analysis, _| analysis.note(kind, severity, message)).await;
     }
 
-    pub(super) fn set_health(&self, signal: Signal, health: Health, cause: Option<String>) {
+    pub(crate) fn set_health(&self, signal: Signal, health: Health, cause: Option<String>) {
         self.board.edit_machine(&self.id, |status| {
             if let Some(known) = status.signals.get_mut(&signal) {
                 (known.health, known.cause) = (health, cause);

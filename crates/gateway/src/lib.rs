@@ -1,0 +1,28 @@
+//! The gateway as a whole: its configuration, its wiring and its write-back.
+//!
+//! It knows no protocol. Its drivers come from the `Registry` that it is handed.
+
+mod acquisition;
+mod analysis;
+mod bits;
+mod config;
+mod curve;
+mod failure;
+mod gateway;
+mod input;
+mod machine;
+mod pump;
+mod recipes;
+mod service;
+mod tap;
+mod write_back;
+mod yaml;
+
+pub use config::{Config, choose_machine, load_listen, load_machine, load_stage_map, schema};
+pub use failure::{BadInput, bad_input};
+pub use gateway::Gateway;
+pub use input::{Conversion, Input, InputPlan};
+pub use pump::signal_health;
+pub use recipes::own_material;
+pub use tap::Tap;
+pub use yaml::{Document, read_file};

@@ -1,0 +1,1 @@
+//! What recordings amount to. It returns values and prints nothing.
