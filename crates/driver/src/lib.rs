@@ -5,7 +5,11 @@
 
 pub mod clock;
 pub mod conformance;
+mod counted;
+mod counter;
+mod delivery;
 mod driver;
+mod fault;
 mod link;
 mod registry;
 mod sample;
@@ -13,10 +17,16 @@ mod secret;
 #[cfg(feature = "serial")]
 pub mod serial;
 mod supervisor;
+pub mod tcp;
+mod write;
 
-pub use driver::{Driver, Fault, Timebase};
-pub use link::{Link, WriteRequest};
+pub use counted::with_counter;
+pub use delivery::{Delivery, SourceHealth};
+pub use driver::Driver;
+pub use fault::Fault;
+pub use link::Link;
 pub use registry::{BuildContext, ConfigProblem, DriverConfig, Registry, closest};
-pub use sample::{Batch, Sample, Value, timeline_s};
+pub use sample::{Batch, Sample, Timebase, Value, timeline_s};
 pub use secret::Secret;
-pub use supervisor::{Delivery, Source, SourceHealth, Writer};
+pub use supervisor::Source;
+pub use write::{ReadBack, Rounding, WriteRequest, Writer};

@@ -3,28 +3,17 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use tokio::sync::{Mutex, mpsc, oneshot, watch};
+use tokio::sync::{Mutex, mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
-use crate::{Batch, Delivery, Sample, SourceHealth, Timebase, Writer};
+use crate::counter::{Counter, Scan};
+use crate::{Batch, Delivery, Sample, SourceHealth, Timebase, WriteRequest, Writer};
 
 /// Some ten seconds of batches from a live source.
 const LIVE_QUEUE: usize = 1024;
 /// A source that can wait needs only enough to keep the consumer busy.
 const PACED_QUEUE: usize = 8;
 const WRITE_QUEUE: usize = 16;
-
-/// A value to write to the machine.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct WriteRequest {
-    /// An index into [`BuildContext::write_addresses`](crate::BuildContext::write_addresses).
-    pub address: usize,
-    /// The driver converts it to the address's own type.
-    pub value: f64,
-    /// Takes the value read back after the write, or why it failed.
-    pub reply: oneshot::Sender<Result<f64, String>>,
-}
 
 /// Takes a driver's samples and news, and brings it write requests and the order to stop.
 pub struct Link {
@@ -34,6 +23,7 @@ pub struct Link {
     pub(crate) gap_owed: bool,
     /// Each address's newest value in this connection, as of the last batch.
     pub(crate) newest: Vec<Option<Sample>>,
+    pub(crate) counter: Option<Counter>,
     pub(crate) deliveries: mpsc::Sender<Delivery>,
     pub(crate) health: watch::Sender<SourceHealth>,
     pub(crate) writes: Arc<Mutex<mpsc::Receiver<WriteRequest>>>,
@@ -60,12 +50,14 @@ impl Link {
             lossless,
             gap_owed: false,
             newest: Vec::new(),
+            counter: None,
             deliveries,
             health,
             writes: Arc::new(Mutex::new(writes)),
             stop: stop.clone(),
         };
-        (link, Ends { deliveries: received, health: watched, writer: Writer { requests }, stop })
+        let writer = Writer { requests, health: watched.clone() };
+        (link, Ends { deliveries: received, health: watched, writer, stop })
     }
 
     /// Reports that the connection is open and samples are on their way.
@@ -83,7 +75,11 @@ impl Link {
     pub async fn send(&mut self, mut batch: Batch) {
         let count = batch.sample_count() as u64;
         if !self.lossless {
+            let runs = self.plc_runs(&batch);
             self.carry_values(&mut batch);
+            if !runs {
+                return self.withhold();
+            }
         }
         let delivery = Delivery::Batch { batch, arrived: Instant::now() };
         // The consumer must learn of a hole before it sees what follows it.
@@ -104,6 +100,26 @@ impl Link {
             health.samples_dropped += if delivered { 0 } else { count };
             false
         });
+    }
+
+    /// Whether the PLC's counter, if there is one, shows that it runs.
+    fn plc_runs(&mut self, batch: &Batch) -> bool {
+        let Some(counter) = &mut self.counter else { return true };
+        let scan = counter.judge(batch);
+        let stale = (scan == Scan::Stopped).then(|| counter.complaint());
+        if self.health.borrow().stale != stale {
+            self.health.send_modify(|health| health.stale.clone_from(&stale));
+            self.warn("counter", stale);
+        }
+        scan == Scan::Running
+    }
+
+    /// Leaves a gap in place of a batch. The next that is sent opens with every value again.
+    fn withhold(&mut self) {
+        if !std::mem::replace(&mut self.gap_owed, true) {
+            // With a full queue it is told before the next batch.
+            self.deliveries.try_send(Delivery::Gap).ok();
+        }
     }
 
     /// A gap makes every value unknown, and one that is sent only on change would stay so. The

@@ -1,16 +1,15 @@
 //! Keeps one driver running: the only owner of retry and back-off.
 
-use std::collections::BTreeMap;
 use std::panic::AssertUnwindSafe;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use futures_util::FutureExt;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, watch};
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
 use crate::link::Ends;
-use crate::{Batch, Driver, Fault, Link, WriteRequest};
+use crate::{Delivery, Driver, Fault, Link, SourceHealth, Writer};
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 /// Short enough that data flows within seconds of a server's return.
@@ -21,38 +20,6 @@ const LONGEST_RETRY_WHEN_REFUSED: Duration = Duration::from_secs(30);
 /// A connection that lasted this long was sound, so the next retry is prompt again.
 const SOUND_CONNECTION: Duration = Duration::from_secs(5);
 const STOP_GRACE: Duration = Duration::from_secs(3);
-const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
-
-/// What the consumer of a source receives, in order.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Delivery {
-    Batch {
-        batch: Batch,
-        arrived: Instant,
-    },
-    /// The connection ended or batches were dropped: samples are missing here.
-    Gap,
-    /// A finite source has no more.
-    End,
-}
-
-/// How a source is doing.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct SourceHealth {
-    pub up: bool,
-    /// Why the last connection ended; `None` while it is up.
-    pub fault: Option<Fault>,
-    /// By index of address.
-    pub address_problems: BTreeMap<usize, String>,
-    pub warnings: BTreeMap<&'static str, String>,
-    pub samples: u64,
-    pub samples_dropped: u64,
-    /// Connections that failed or could not be opened.
-    pub reconnects: u64,
-    pub clock_offset_s: Option<f64>,
-}
 
 /// A supervised driver. Dropping it stops the driver.
 pub struct Source {
@@ -91,32 +58,6 @@ impl Source {
 impl Drop for Source {
     fn drop(&mut self) {
         self.stop.cancel();
-    }
-}
-
-/// Writes to a source's write addresses.
-#[derive(Clone)]
-pub struct Writer {
-    pub(crate) requests: mpsc::Sender<WriteRequest>,
-}
-
-impl Writer {
-    /// Writes a value and returns what was read back. A request that the driver has not taken up
-    /// within a second is given up, and is never written later.
-    pub async fn write(&self, address: usize, value: f64) -> Result<f64, String> {
-        let (reply, answer) = oneshot::channel();
-        let request = WriteRequest { address, value, reply };
-        // Machines that share a source write in the same instant, so a full queue is waited for.
-        let asked = async {
-            // If it cannot be sent, the request is dropped, and that ends the wait for its answer.
-            self.requests.send(request).await.ok();
-            answer.await
-        };
-        match tokio::time::timeout(WRITE_TIMEOUT, asked).await {
-            Ok(Ok(result)) => result,
-            Ok(Err(_)) => Err("the connection ended during the write".into()),
-            Err(_) => Err("the source did not answer in time. Check that it is connected".into()),
-        }
     }
 }
 
@@ -174,6 +115,7 @@ fn mark_down(link: &Link, fault: Fault) {
         }
         health.up = false;
         health.fault = Some(fault);
+        health.stale = None;
         health.address_problems.clear();
         health.warnings.clear();
         health.reconnects += 1;

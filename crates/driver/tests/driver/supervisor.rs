@@ -8,10 +8,16 @@ use grindgate_driver::{Batch, Delivery, Driver, Fault, Link, Source, Timebase, V
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
-type Ending<'a> = BoxFuture<'a, Result<(), Fault>>;
+pub(crate) type Ending<'a> = BoxFuture<'a, Result<(), Fault>>;
 
 /// A driver that runs a closure, which is told the number of the attempt.
-struct Scripted<F>(F, u32, Timebase);
+pub(crate) struct Scripted<F>(F, u32, Timebase);
+
+impl<F: for<'a> FnMut(&'a mut Link, u32) -> Ending<'a>> Scripted<F> {
+    pub(crate) fn new(script: F) -> Self {
+        Self(script, 0, Timebase::Gateway)
+    }
+}
 
 #[async_trait]
 impl<F: for<'a> FnMut(&'a mut Link, u32) -> Ending<'a> + Send + 'static> Driver for Scripted<F> {
@@ -25,7 +31,7 @@ impl<F: for<'a> FnMut(&'a mut Link, u32) -> Ending<'a> + Send + 'static> Driver 
     }
 }
 
-fn start(
+pub(crate) fn start(
     timebase: Timebase,
     script: impl for<'a> FnMut(&'a mut Link, u32) -> Ending<'a> + Send + 'static,
 ) -> (Source, mpsc::Receiver<Delivery>) {
@@ -38,7 +44,7 @@ async fn send(link: &mut Link, number: u32) {
     link.send(batch).await;
 }
 
-async fn idle(link: &Link) -> Result<(), Fault> {
+pub(crate) async fn idle(link: &Link) -> Result<(), Fault> {
     link.stopped().await;
     Ok(())
 }
