@@ -5,72 +5,17 @@ use std::io::ErrorKind;
 use std::time::Duration;
 
 use grindgate_driver::Fault;
-use grindgate_driver::serial::SerialDevice;
-use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout};
-use tokio_modbus::client::{Client, Context, rtu, tcp};
+use tokio_modbus::client::{Client, Context};
 use tokio_modbus::slave::SlaveContext;
-use tokio_modbus::{Error, ExceptionCode, Request, Response, Slave};
-use tokio_serial::{ClearBuffer, SerialPort, SerialPortBuilder};
+use tokio_modbus::{Error, ExceptionCode, ProtocolError, Request, Response, Slave};
 
 use crate::address::Table;
 use crate::blocks::Block;
+use crate::endpoint::Endpoint;
 
-const CONNECT: Duration = Duration::from_secs(3);
-/// A unit that has missed this many answers in a row is silent.
-const MISSES: u32 = 2;
 /// Each request to a silent unit holds up the others for a time-out, so it is asked seldom.
 const SILENT_REST: Duration = Duration::from_secs(5);
-
-pub(crate) enum Endpoint {
-    Tcp { server: String, rtu_frames: bool },
-    Serial { device: SerialDevice, settings: SerialPortBuilder, frame_gap: Duration },
-}
-
-impl Endpoint {
-    fn name(&self) -> String {
-        match self {
-            Self::Tcp { server, .. } => server.clone(),
-            Self::Serial { device, .. } => device.path().display().to_string(),
-        }
-    }
-
-    async fn open(&mut self) -> Result<Context, Fault> {
-        match self {
-            Self::Tcp { server, rtu_frames } => {
-                let connected = timeout(CONNECT, TcpStream::connect(server.as_str())).await;
-                let stream =
-                    connected.unwrap_or(Err(ErrorKind::TimedOut.into())).map_err(|error| {
-                        let fix =
-                            "Check `endpoint`, and that the device is on with Modbus enabled.";
-                        Fault::new(format!("cannot connect to {server}: {error}"), fix)
-                    })?;
-                // Without it the requests still go, only later.
-                stream.set_nodelay(true).ok();
-                Ok(if *rtu_frames { rtu::attach(stream) } else { tcp::attach(stream) })
-            }
-            Self::Serial { device, settings, .. } => {
-                let port = device.open(settings.clone())?;
-                port.clear(ClearBuffer::Input).map_err(|_| self.lost())?;
-                Ok(rtu::attach(port))
-            }
-        }
-    }
-
-    fn lost(&self) -> Fault {
-        let (what, fix) = match self {
-            Self::Tcp { .. } => (
-                "closed the connection",
-                "If this repeats, check how many Modbus clients the device allows.",
-            ),
-            Self::Serial { .. } => (
-                "was unplugged or has failed",
-                "Check its cable; the port is reopened when it returns.",
-            ),
-        };
-        Fault::new(format!("{} {what}", self.name()), fix)
-    }
-}
 
 /// Why a request has no result, though the connection goes on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,7 +32,12 @@ pub(crate) type Outcome<T> = Result<Result<T, Failure>, Fault>;
 
 struct Missing {
     misses: u32,
+    since: Instant,
+    /// It has missed again, a time-out or more after the first miss.
+    is_silent: bool,
     rest_until: Instant,
+    /// The other unit id that its last answer carried.
+    answered_as: Option<u8>,
 }
 
 pub(crate) struct Bus<'a> {
@@ -159,6 +109,10 @@ impl<'a> Bus<'a> {
         context.set_slave(Slave(unit));
         let answer = timeout(self.timeout, context.call(request)).await;
         self.last_frame = Instant::now();
+        let answered_as = match &answer {
+            Ok(Err(Error::Protocol(error))) => answering_unit(error).filter(|other| *other != unit),
+            _ => None,
+        };
         let result = match answer {
             Ok(Ok(Ok(response))) => accept(response).ok_or(Failure::Unanswered),
             // A gateway answers so on behalf of a unit that does not.
@@ -172,19 +126,28 @@ impl<'a> Bus<'a> {
             Ok(Err(_)) | Err(_) => Err(Failure::Unanswered),
         };
         if matches!(result, Err(Failure::Unanswered)) {
-            self.note_miss(unit);
+            self.note_miss(unit, answered_as);
         } else {
             self.note_answer(unit);
         }
         Ok(result)
     }
 
-    fn note_miss(&mut self, unit: u8) {
+    fn note_miss(&mut self, unit: u8, answered_as: Option<u8>) {
         self.context = None;
-        let misses = self.missing.get(&unit).map_or(1, |missing| missing.misses.saturating_add(1));
-        // RTU answers carry no request id, so the unit is left alone while one may still come.
-        let rest = if misses < MISSES { self.timeout } else { SILENT_REST.max(self.timeout) };
-        self.missing.insert(unit, Missing { misses, rest_until: Instant::now() + rest });
+        let now = Instant::now();
+        let earlier = self.missing.get(&unit);
+        let misses = earlier.map_or(1, |missing| missing.misses.saturating_add(1));
+        let since = earlier.map_or(now, |missing| missing.since);
+        let is_silent = now - since >= self.timeout;
+        let rest = match is_silent {
+            true => SILENT_REST.max(self.timeout),
+            false if self.may_ask_again() => Duration::ZERO,
+            // An RTU answer may still come, and would be taken for the next request's.
+            false => self.timeout,
+        };
+        let missing = Missing { misses, since, is_silent, rest_until: now + rest, answered_as };
+        self.missing.insert(unit, missing);
     }
 
     fn note_answer(&mut self, unit: u8) {
@@ -196,8 +159,18 @@ impl<'a> Bus<'a> {
         }
     }
 
+    /// Whether a request that went unanswered may be followed by another at once.
+    pub(crate) fn may_ask_again(&self) -> bool {
+        self.endpoint.numbers_requests()
+    }
+
+    /// How long one lost answer holds everything up, where the next request can follow at once.
+    pub(crate) fn cost_of_a_miss(&self) -> Duration {
+        if self.may_ask_again() { self.timeout } else { Duration::ZERO }
+    }
+
     pub(crate) fn is_silent(&self, unit: u8) -> bool {
-        self.missing.get(&unit).is_some_and(|missing| missing.misses >= MISSES)
+        self.missing.get(&unit).is_some_and(|missing| missing.is_silent)
     }
 
     /// Whether it answered the request before the one that it has just missed.
@@ -208,6 +181,12 @@ impl<'a> Bus<'a> {
     /// What to tell the engineer when a unit does not answer.
     pub(crate) fn silence(&self, unit: u8) -> Fault {
         let (name, timeout_ms) = (self.endpoint.name(), self.timeout.as_millis());
+        if let Some(other) = self.missing.get(&unit).and_then(|missing| missing.answered_as) {
+            return Fault::new(
+                format!("a request to unit {unit} at {name} is answered by unit {other}"),
+                format!("If that is the right device, set `unit: {other}`."),
+            );
+        }
         let fix = match self.endpoint {
             Endpoint::Tcp { .. } => "Check `unit`, or raise `timeout_ms`.",
             Endpoint::Serial { .. } => {
@@ -216,6 +195,13 @@ impl<'a> Bus<'a> {
         };
         Fault::new(format!("unit {unit} at {name} gives no valid answer in {timeout_ms} ms"), fix)
     }
+}
+
+/// The unit id of an answer that does not match its request. The library gives it only as text,
+/// which ends like `unit_id: 7 }` for TCP and `slave_id: 7 }` for RTU.
+fn answering_unit(error: &ProtocolError) -> Option<u8> {
+    let ProtocolError::HeaderMismatch { message, .. } = error else { return None };
+    message.rsplit_once("_id: ")?.1.trim_end_matches([' ', '}']).parse().ok()
 }
 
 fn is_garbled(error: &std::io::Error) -> bool {

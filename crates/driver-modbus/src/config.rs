@@ -10,7 +10,7 @@ use tokio_serial::StopBits;
 
 use crate::address::Address;
 use crate::blocks::{Limits, MOST_REGISTERS};
-use crate::bus::Endpoint;
+use crate::endpoint::Endpoint;
 use crate::format::WordOrder;
 use crate::poller::Modbus;
 
@@ -152,7 +152,12 @@ impl Config {
         let (host, port) =
             host.ok_or_else(|| ConfigProblem::key("endpoint", "not a Modbus endpoint", fix))?;
         let server = format!("{host}:{}", port.unwrap_or(DEFAULT_PORT));
-        Ok(Endpoint::Tcp { server, rtu_frames: url.is_some_and(|url| url.scheme() != "tcp") })
+        let rtu_frames = url.is_some_and(|url| url.scheme() != "tcp");
+        Ok(Endpoint::Tcp {
+            server,
+            rtu_frames,
+            carries_writes: !context.write_addresses.is_empty(),
+        })
     }
 
     fn addresses(&self, texts: &[String], problems: &mut Vec<ConfigProblem>) -> Vec<Address> {

@@ -1,6 +1,6 @@
 //! How a value is laid out in registers.
 
-use grindgate_driver::Value;
+use grindgate_driver::{Rounding, Value};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -23,7 +23,7 @@ pub(crate) enum Kind {
     },
     F32,
     F64,
-    /// Two characters a register.
+    /// Two characters a register, or one.
     Text {
         words: u8,
     },
@@ -71,25 +71,31 @@ impl Format {
             }
             Kind::F32 => f32::from_bits(bits as u32).into(),
             Kind::F64 => f64::from_bits(bits),
-            Kind::Text { .. } => {
-                let bytes = words.iter().flat_map(|word| word.to_be_bytes());
-                let bytes: Vec<u8> = bytes.take_while(|&byte| byte != 0).collect();
-                return Value::Text(String::from_utf8_lossy(&bytes).trim().into());
-            }
+            Kind::Text { .. } => return text(&words),
         };
         Some(raw * self.scale).filter(|value| value.is_finite()).map_or(Value::Bad, Value::Number)
     }
 
-    /// The registers for the nearest value that the type holds. `None` if it is out of range: a
+    /// Whether these are what meters and drives send for "no value": an integer's highest count, or
+    /// a signed one's lowest.
+    pub(crate) fn is_code(&self, words: &[u16]) -> bool {
+        let Kind::Integer { signed, .. } = self.kind else { return false };
+        let words = self.reorder(words);
+        let is = |first: u16, rest: u16| words[0] == first && words[1..].iter().all(|w| *w == rest);
+        if signed { is(0x7FFF, 0xFFFF) || is(0x8000, 0) } else { is(0xFFFF, 0xFFFF) }
+    }
+
+    /// The registers for the value, rounded to what the type holds. `None` if it is out of range: a
     /// value that wrapped round or saturated must never reach a machine.
-    pub(crate) fn encode(&self, value: f64) -> Option<Vec<u16>> {
+    pub(crate) fn encode(&self, value: f64, rounding: Rounding) -> Option<Vec<u16>> {
         let raw = Some(value / self.scale).filter(|raw| raw.is_finite())?;
         let bits = match self.kind {
             Kind::Bit(_) => u64::from(raw != 0.0),
             Kind::Integer { signed, words } => {
                 let span = 1_i128 << (16 * words);
                 let least = if signed { -span / 2 } else { 0 };
-                Some(raw.round() as i128).filter(|raw| (least..least + span).contains(raw))? as u64
+                let count = rounding.steps(value, self.scale) as i128;
+                (least..least + span).contains(&count).then_some(count as u64)?
             }
             Kind::F32 => Some(raw as f32).filter(|raw| raw.is_finite())?.to_bits().into(),
             Kind::F64 => raw.to_bits(),
@@ -99,4 +105,14 @@ impl Format {
             (0..self.words()).rev().map(|at| (bits >> (16 * at)) as u16).collect();
         Some(self.reorder(&words))
     }
+}
+
+/// Text up to its first zero. Some PLCs keep one character in each register, and then the same
+/// half of every register is empty.
+fn text(words: &[u16]) -> Value {
+    let used = || words.iter().take_while(|word| **word != 0);
+    let is_wide = [0xFF00, 0x00FF].iter().any(|half| used().all(|word| word & half == 0));
+    let bytes = used().flat_map(|word| word.to_be_bytes()).filter(|byte| !is_wide || *byte != 0);
+    let bytes: Vec<u8> = bytes.take_while(|byte| *byte != 0).collect();
+    Value::Text(String::from_utf8_lossy(&bytes).trim().into())
 }

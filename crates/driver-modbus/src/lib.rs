@@ -6,6 +6,7 @@ mod address;
 mod blocks;
 mod bus;
 mod config;
+mod endpoint;
 mod format;
 mod poller;
 #[cfg(test)]

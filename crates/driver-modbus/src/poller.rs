@@ -4,18 +4,20 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::FutureExt;
-use grindgate_driver::{Batch, Driver, Fault, Link, Value, timeline_s};
-use tokio::time::{Instant, MissedTickBehavior, interval, sleep};
+use grindgate_driver::{Batch, Driver, Fault, Link, Rounding, Value, timeline_s};
+use tokio::time::{Instant, MissedTickBehavior, interval, sleep, sleep_until};
 use tokio_modbus::ExceptionCode;
 
 use crate::address::Address;
 use crate::blocks::{Block, Limits, merge};
-use crate::bus::{Bus, Endpoint, Failure, explain};
-use crate::write;
+use crate::bus::{Bus, Failure, explain};
+use crate::endpoint::Endpoint;
+use crate::write::{Writes, encode};
 
 /// Between slow polls, an empty batch tells the gateway that the values still stand.
 const KEEP_ALIVE: Duration = Duration::from_millis(250);
-/// A value that could not be read again stays good for this long, or for three periods.
+/// A value that could not be read again stays good for this long, or for three periods. Over TCP
+/// the wait for one lost answer comes on top.
 const GRACE: Duration = Duration::from_millis(250);
 const REFUSED_REST: Duration = Duration::from_secs(1);
 /// Some devices give no answer at all for a register that they lack. A block counts as such after
@@ -48,9 +50,10 @@ impl Driver for Modbus {
                 link,
                 polled,
                 reported: self.reads.len(),
-                writes: &self.writes,
+                writes: Writes::new(&self.writes),
                 period: self.period,
                 limits: self.limits,
+                complete_until_s: timeline_s(),
                 tasks: blocks.into_iter().map(Task::new).collect(),
             };
             poller.poll_for_ever().await
@@ -60,12 +63,18 @@ impl Driver for Modbus {
             failed = polling => failed,
         }
     }
+
+    fn would_store(&self, address: usize, value: f64) -> Option<Result<f64, String>> {
+        Some(encode(self.writes.get(address)?, value, Rounding::Nearest).map(|(_, stored)| stored))
+    }
 }
 
 /// A block, and how reading it has gone.
 struct Task {
     block: Block,
     last_read: Instant,
+    /// When its addresses were last given a value, good or bad.
+    seen_s: f64,
     misses: u32,
     /// A refused block is asked for again only now and then.
     rest_until: Option<Instant>,
@@ -73,7 +82,7 @@ struct Task {
 
 impl Task {
     fn new(block: Block) -> Self {
-        Self { block, last_read: Instant::now(), misses: 0, rest_until: None }
+        Self { block, last_read: Instant::now(), seen_s: timeline_s(), misses: 0, rest_until: None }
     }
 }
 
@@ -83,9 +92,10 @@ struct Poller<'a> {
     polled: &'a [Address],
     /// How many of the polled addresses the gateway asked for.
     reported: usize,
-    writes: &'a [Address],
+    writes: Writes<'a>,
     period: Duration,
     limits: Limits,
+    complete_until_s: f64,
     tasks: Vec<Task>,
 }
 
@@ -96,17 +106,20 @@ impl Poller<'_> {
         let mut up = false;
         let mut pace = (Instant::now(), 0_u32);
         loop {
-            let batch = tokio::select! {
+            let mut batch = Batch::new(self.reported, 0.0);
+            let due = self.writes.due();
+            tokio::select! {
                 _ = ticks.tick() => {
                     pace.1 += 1;
-                    self.poll().await?
+                    self.poll(&mut batch).await?;
                 }
-                request = self.link.next_write() => {
-                    write::serve(&mut self.bus, self.writes, request).await?;
-                    Batch::new(self.reported, timeline_s())
+                request = self.link.next_write() => self.writes.serve(&mut self.bus, request).await?,
+                () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => {
+                    self.writes.read_back(&mut self.bus).await?;
                 }
-                () = sleep(KEEP_ALIVE) => Batch::new(self.reported, timeline_s()),
-            };
+                () = sleep(KEEP_ALIVE) => {}
+            }
+            self.date(&mut batch);
             if !up && (self.bus.has_answered || self.tasks.is_empty()) {
                 up = true;
                 self.link.connected();
@@ -124,15 +137,35 @@ impl Poller<'_> {
         }
     }
 
-    async fn poll(&mut self) -> Result<Batch, Fault> {
-        let mut batch = Batch::new(self.reported, 0.0);
+    /// Says how far the batch is complete, and how old each value is.
+    fn date(&mut self, batch: &mut Batch) {
+        // A reading that is overdue must not be taken for a value that held still meanwhile.
+        let overdue = self.period + GRACE;
+        let forgiven = |task: &Task| (overdue..=self.grace()).contains(&task.last_read.elapsed());
+        if !self.tasks.iter().any(|task| task.rest_until.is_none() && forgiven(task)) {
+            self.complete_until_s = timeline_s();
+        }
+        batch.complete_until_s = self.complete_until_s;
+        for task in &self.tasks {
+            task.block.members.iter().for_each(|&member| batch.last_seen(member, task.seen_s));
+        }
+    }
+
+    fn grace(&self) -> Duration {
+        GRACE.max(3 * self.period) + self.bus.cost_of_a_miss()
+    }
+
+    async fn poll(&mut self, batch: &mut Batch) -> Result<(), Fault> {
         let mut index = 0;
+        // A unit sits out the rest of a round in which it has missed.
+        let mut missed = Vec::new();
         while index < self.tasks.len() {
             // A long round must not starve the heartbeat.
             if let Some(request) = self.link.next_write().now_or_never() {
-                write::serve(&mut self.bus, self.writes, request).await?;
+                self.writes.serve(&mut self.bus, request).await?;
             }
-            match self.read(index, &mut batch).await? {
+            self.writes.read_back(&mut self.bus).await?;
+            match self.read(index, &mut missed, batch).await? {
                 Some(parts) => {
                     drop(self.tasks.splice(index..=index, parts.into_iter().map(Task::new)))
                 }
@@ -146,26 +179,38 @@ impl Poller<'_> {
         {
             return Err(self.bus.silence(first.block.unit));
         }
-        batch.complete_until_s = timeline_s();
-        Ok(batch)
+        Ok(())
     }
 
     /// Reads one task's block into the batch, or gives the smaller blocks to try in its place.
-    async fn read(&mut self, index: usize, batch: &mut Batch) -> Result<Option<Vec<Block>>, Fault> {
+    async fn read(
+        &mut self,
+        index: usize,
+        missed: &mut Vec<u8>,
+        batch: &mut Batch,
+    ) -> Result<Option<Vec<Block>>, Fault> {
         use ExceptionCode::{Acknowledge, IllegalDataAddress, IllegalDataValue, ServerDeviceBusy};
+        let grace = self.grace();
         let task = &mut self.tasks[index];
         if task.rest_until.is_some_and(|until| Instant::now() < until) {
             return Ok(None);
         }
         let asked_s = timeline_s();
-        let answer = self.bus.read(&task.block).await?;
-        task.misses = task.misses.saturating_add((answer == Err(Failure::Unanswered)).into());
+        let answer = match missed.contains(&task.block.unit) {
+            true => Err(Failure::Skipped),
+            false => self.bus.read(&task.block).await?,
+        };
+        if answer == Err(Failure::Unanswered) {
+            task.misses = task.misses.saturating_add(1);
+            missed.push(task.block.unit);
+        }
         let ignored = task.misses >= IGNORED_MISSES && self.bus.missed_only_once(task.block.unit);
         let problem = match answer {
             Ok(answer) => {
-                (task.last_read, task.misses) = (Instant::now(), 0);
+                (task.last_read, task.misses, task.rest_until) = (Instant::now(), 0, None);
                 // The device took the value at some time between the request and the answer.
-                self.take_answer(index, &answer, asked_s.midpoint(timeline_s()), batch);
+                task.seen_s = asked_s.midpoint(timeline_s());
+                self.take_answer(index, &answer, batch);
                 return Ok(None);
             }
             Err(Failure::Refused(IllegalDataAddress | IllegalDataValue))
@@ -189,23 +234,32 @@ impl Poller<'_> {
             Err(failure) => {
                 self.link.count_lost(task.block.members.len().min(self.reported) as u64);
                 match failure {
-                    _ if task.last_read.elapsed() <= GRACE.max(3 * self.period) => return Ok(None),
+                    _ if task.last_read.elapsed() <= grace => return Ok(None),
                     Failure::Refused(exception) => explain(exception),
                     _ => self.bus.silence(task.block.unit).to_string(),
                 }
             }
         };
+        self.tasks[index].seen_s = asked_s;
         for &member in &self.tasks[index].block.members {
             self.report(member, asked_s, Err(&problem), batch);
         }
         Ok(None)
     }
 
-    fn take_answer(&self, index: usize, answer: &[u16], time_s: f64, batch: &mut Batch) {
-        let block = &self.tasks[index].block;
+    fn take_answer(&self, index: usize, answer: &[u16], batch: &mut Batch) {
+        let Task { ref block, seen_s: time_s, .. } = self.tasks[index];
         for &member in &block.members {
             let address = &self.polled[member];
-            let value = match address.format.decode(block.words_of(address, answer)) {
+            let words = block.words_of(address, answer);
+            let value = match address.format.decode(words) {
+                Value::Number(number)
+                    if member < self.reported && address.format.is_code(words) =>
+                {
+                    self.link.address_problem(member, None);
+                    batch.push_code(member, time_s, number);
+                    continue;
+                }
                 Value::Bad => Err("it holds no finite number. Check the type and `word_order`."),
                 value => Ok(value),
             };

@@ -1,48 +1,98 @@
-//! Writes one value and reads it back.
+//! Writes values, and reads them back between the polls.
 
-use grindgate_driver::{Fault, Value, WriteRequest};
+use grindgate_driver::{Fault, ReadBack, Rounding, Value, WriteRequest};
+use tokio::time::Instant;
 use tokio_modbus::{ExceptionCode, Request, Response};
 
 use crate::address::{Address, Table};
 use crate::blocks::Block;
 use crate::bus::{Bus, Failure, Outcome, explain};
 
-/// Answers the request. A write is never repeated after a time-out, when it might be stale.
-pub(crate) async fn serve(
-    bus: &mut Bus<'_>,
-    allowed: &[Address],
-    request: WriteRequest,
-) -> Result<(), Fault> {
-    let result = match allowed.get(request.address) {
-        Some(address) => write(bus, address, &request).await?,
-        None => Err("that is not one of the addresses listed for writing".into()),
-    };
-    // The asker may have given up.
-    request.reply.send(result).ok();
-    Ok(())
+/// The writes of one connection.
+pub(crate) struct Writes<'a> {
+    allowed: &'a [Address],
+    /// Each ends within a second, which bounds their number.
+    unconfirmed: Vec<ReadBack>,
 }
 
-async fn write(
-    bus: &mut Bus<'_>,
+impl<'a> Writes<'a> {
+    pub(crate) fn new(allowed: &'a [Address]) -> Self {
+        Self { allowed, unconfirmed: Vec::new() }
+    }
+
+    pub(crate) async fn serve(
+        &mut self,
+        bus: &mut Bus<'_>,
+        request: WriteRequest,
+    ) -> Result<(), Fault> {
+        let Some(address) = self.allowed.get(request.address) else {
+            request.fail("that is not one of the addresses listed for writing");
+            return Ok(());
+        };
+        let (words, stored) = match encode(address, request.value, request.rounding) {
+            Ok(encoded) => encoded,
+            Err(why) => {
+                request.fail(why);
+                return Ok(());
+            }
+        };
+        let mut sent = send(bus, address, &words, &request).await?;
+        if sent == Err(Failure::Unanswered) && bus.may_ask_again() {
+            sent = send(bus, address, &words, &request).await?;
+        }
+        match sent {
+            Ok(()) => self.unconfirmed.push(request.read_back(stored)),
+            Err(failure) => request.fail(failed("write", address, failure, bus)),
+        }
+        self.read_back(bus).await
+    }
+
+    /// When the next reading is due.
+    pub(crate) fn due(&self) -> Option<Instant> {
+        self.unconfirmed.iter().map(ReadBack::due).min()
+    }
+
+    /// Takes the readings that are due.
+    pub(crate) async fn read_back(&mut self, bus: &mut Bus<'_>) -> Result<(), Fault> {
+        let now = Instant::now();
+        let due: Vec<_> = self.unconfirmed.extract_if(.., |write| write.due() <= now).collect();
+        for write in due {
+            let address = &self.allowed[write.address()];
+            let read = match bus.read(&Block::of(address, 0)).await? {
+                Ok(words) => number(address, &words),
+                Err(failure) => Err(failed("read back", address, failure, bus)),
+            };
+            self.unconfirmed.extend(write.judge(read));
+        }
+        Ok(())
+    }
+}
+
+/// The registers for a value, and what they stand for.
+pub(crate) fn encode(
     address: &Address,
-    request: &WriteRequest,
-) -> Result<Result<f64, String>, Fault> {
-    let text = &address.text;
-    let Some(words) = address.format.encode(request.value) else {
-        let value = request.value;
-        return Ok(Err(format!("{value} does not fit `{text}`. Use a wider type or a scale.")));
+    value: f64,
+    rounding: Rounding,
+) -> Result<(Vec<u16>, f64), String> {
+    let words = address.format.encode(value, rounding).ok_or_else(|| {
+        format!("{value} does not fit `{}`. Use a wider type or a scale.", address.text)
+    })?;
+    number(address, &words).map(|stored| (words, stored))
+}
+
+fn number(address: &Address, words: &[u16]) -> Result<f64, String> {
+    match address.format.decode(words) {
+        Value::Number(number) => Ok(number),
+        _ => Err(format!("`{}` holds no number.", address.text)),
+    }
+}
+
+fn failed(step: &str, address: &Address, failure: Failure, bus: &Bus<'_>) -> String {
+    let why = match failure {
+        Failure::Refused(exception) => explain(exception),
+        Failure::Unanswered | Failure::Skipped => bus.silence(address.unit).to_string(),
     };
-    let (step, read) = match send(bus, address, &words, request).await? {
-        Ok(()) => ("read back", bus.read(&Block::of(address, 0)).await?),
-        Err(failure) => ("write", Err(failure)),
-    };
-    let read = match read.map(|words| address.format.decode(&words)) {
-        Ok(Value::Number(number)) => Ok(number),
-        Ok(_) => Err("it holds no number.".into()),
-        Err(Failure::Refused(exception)) => Err(explain(exception)),
-        Err(Failure::Unanswered | Failure::Skipped) => Err(bus.silence(address.unit).to_string()),
-    };
-    Ok(read.map_err(|why| format!("cannot {step} `{text}`: {why}")))
+    format!("cannot {step} `{}`: {why}", address.text)
 }
 
 async fn send(
@@ -62,7 +112,7 @@ async fn send(
             Request::WriteMultipleRegisters(start, words.into()),
         ),
     };
-    let wanted = || !request.reply.is_closed();
+    let wanted = || request.is_wanted();
     let confirmed = |response| match response {
         Response::WriteSingleCoil(at, _)
         | Response::WriteMultipleCoils(at, _)

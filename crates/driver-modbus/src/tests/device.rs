@@ -1,19 +1,20 @@
 //! A Modbus device written from the specification, which can misbehave, and a driver to read it.
 
 use std::collections::BTreeMap;
+use std::io::ErrorKind::ConnectionReset;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use grindgate_driver::{
-    BuildContext, ConfigProblem, Delivery, Driver, DriverConfig, Source, SourceHealth, Value,
+    Batch, BuildContext, ConfigProblem, Delivery, Driver, DriverConfig, Source, SourceHealth, Value,
 };
 use serde_json::{Value as Json, json};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, JoinSet};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 use tokio_serial::{SerialPort, SerialStream};
 
 use crate::Config;
@@ -27,6 +28,8 @@ pub(super) enum Mishap {
     Corrupt,
     Busy,
     HangUp,
+    /// The request is carried out, and its answer is lost.
+    Lost,
 }
 
 /// All four tables share the cells; a bit is set when its cell is not 0.
@@ -38,6 +41,12 @@ pub(super) struct State {
     pub(super) silent_units: Vec<u8>,
     pub(super) unknown_functions: Vec<u8>,
     pub(super) ignores_writes: bool,
+    /// How long a write takes to show, and those that have yet to.
+    pub(super) write_delay: Duration,
+    on_their_way: Vec<(Instant, u16, u16)>,
+    pub(super) answers_as: Option<u8>,
+    /// Connections that the driver ended with a reset, which discards what is unsent.
+    pub(super) resets: u32,
     pub(super) sends_no_exceptions: bool,
     /// Befalls the next request for this register.
     pub(super) mishap: Option<(u16, Mishap)>,
@@ -48,6 +57,8 @@ impl State {
         let word = |at: usize| u16::from_be_bytes([pdu[at], pdu[at + 1]]);
         let (function, start, count) = (pdu[0], word(1), word(3));
         self.requests.push((function, start, count));
+        let shown = self.on_their_way.extract_if(.., |(shows, ..)| *shows <= Instant::now());
+        self.cells.extend(shown.map(|(_, at, value)| (at, value)));
         let written: Vec<u16> = match function {
             _ if self.unknown_functions.contains(&function) => return Err(1),
             1..=4 => return self.read(function, start, count),
@@ -57,7 +68,8 @@ impl State {
             _ => (0..usize::from(count)).map(|at| word(6 + 2 * at)).collect(),
         };
         for (at, value) in (start..).zip(written).filter(|_| !self.ignores_writes) {
-            *self.cells.get_mut(&at).ok_or(2)? = value;
+            self.cells.get(&at).ok_or(2)?;
+            self.on_their_way.push((Instant::now() + self.write_delay, at, value));
         }
         Ok(pdu[..5].into())
     }
@@ -108,10 +120,12 @@ async fn serve(
             if answer.is_err() && state.sends_no_exceptions {
                 continue;
             }
+            request[0] = state.answers_as.unwrap_or(request[0]);
             (answer, mishap.map(|(_, mishap)| mishap))
         };
         let mut frame = match (answer, mishap) {
             (_, Some(Mishap::HangUp)) => return Ok(()),
+            (_, Some(Mishap::Lost)) => continue,
             (_, Some(Mishap::Short)) => vec![request[0], request[1], 2, 0xBA, 0xD0],
             (_, Some(Mishap::Busy)) => vec![request[0], request[1] | 0x80, 6],
             (Err(exception), _) => vec![request[0], request[1] | 0x80, exception],
@@ -159,7 +173,11 @@ impl Device {
         let task = tokio::spawn(async move {
             let mut clients = JoinSet::new();
             while let Ok((client, _)) = listener.accept().await {
-                clients.spawn(serve(client, rtu, served.clone()));
+                let state = served.clone();
+                clients.spawn(async move {
+                    let ended = serve(client, rtu, state.clone()).await.map_err(|e| e.kind());
+                    state.lock().unwrap().resets += u32::from(ended == Err(ConnectionReset));
+                });
             }
         });
         Self { endpoint, state, task }
@@ -196,7 +214,7 @@ pub(super) fn build(
 pub(super) struct Reader {
     pub(super) source: Source,
     deliveries: mpsc::Receiver<Delivery>,
-    /// Every value so far, by address.
+    /// Every value so far, by address. A gap is a bad one.
     pub(super) seen: Vec<Vec<Value>>,
 }
 
@@ -206,6 +224,15 @@ impl Reader {
         Self { source, deliveries, seen: vec![Vec::new(); reads.len()] }
     }
 
+    pub(super) async fn batch(&mut self) -> Batch {
+        loop {
+            let delivery = timeout(PATIENCE, self.deliveries.recv()).await.unwrap();
+            if let Delivery::Batch { batch, .. } = delivery.unwrap() {
+                return batch;
+            }
+        }
+    }
+
     /// Reads until a batch gives exactly these values, with `None` for a bad one.
     pub(super) async fn until(&mut self, expected: &[Option<f64>]) {
         let expected: Vec<_> =
@@ -213,6 +240,7 @@ impl Reader {
         let reading = async {
             loop {
                 let Some(Delivery::Batch { batch, .. }) = self.deliveries.recv().await else {
+                    self.seen.iter_mut().for_each(|seen| seen.push(Value::Bad));
                     continue;
                 };
                 for (seen, series) in self.seen.iter_mut().zip(&batch.series) {

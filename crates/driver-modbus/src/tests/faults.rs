@@ -96,6 +96,61 @@ async fn a_late_short_corrupt_or_busy_answer_is_counted_and_never_gives_a_wrong_
 }
 
 #[tokio::test]
+async fn after_one_lost_answer_over_tcp_the_next_request_follows_at_once_and_nothing_turns_bad() {
+    let device = Device::start("tcp", &[(0, 1), (50, 2)]).await;
+    // So long that no busy machine is mistaken for a second wait.
+    let mut reader = device.read(json!({ "timeout_ms": 4000 }), &["holding:0", "holding:50"], &[]);
+    reader.until(&[Some(1.0), Some(2.0)]).await;
+    device.state().mishap = Some((0, Mishap::Lost));
+    let mut last_s = reader.batch().await.complete_until_s;
+    let hole_s = loop {
+        let batch = reader.batch().await;
+        assert!(batch.series.iter().flatten().all(|sample| sample.value != Value::Bad));
+        let Some(sample) = batch.series[0].first() else {
+            assert!(batch.complete_until_s - last_s < 2.0, "the value is said to have held");
+            continue;
+        };
+        match sample.time_s - std::mem::replace(&mut last_s, sample.time_s) {
+            hole_s if hole_s > 3.9 => break hole_s,
+            _ => {}
+        }
+    };
+    assert!(hole_s < 7.0, "{hole_s}");
+}
+
+#[tokio::test]
+async fn two_registers_that_are_met_with_silence_do_not_take_a_tcp_device_down() {
+    let device = Device::start("tcp", &[(0, 12)]).await;
+    device.state().sends_no_exceptions = true;
+    let reads = ["holding:0", "holding:50", "holding:100"];
+    let reader = device.read(json!({ "timeout_ms": 300 }), &reads, &[]);
+    let named = |problem: &&String| problem.contains("but not this one");
+    reader.health_when(|health| health.address_problems.values().filter(named).count() == 2).await;
+}
+
+#[tokio::test]
+async fn an_answer_from_another_unit_is_named() {
+    let check = async |scheme| {
+        let device = Device::start(scheme, &[(0, 1)]).await;
+        device.state().answers_as = Some(247);
+        let reader = device.read(json!({}), &["holding:0"], &[]);
+        reader.fault("answered by unit 247. If that is the right device, set `unit: 247`").await;
+    };
+    tokio::join!(check("tcp"), check("rtu"));
+}
+
+#[tokio::test]
+async fn between_slow_polls_a_batch_tells_how_old_its_values_are_and_a_code_is_marked() {
+    let device = Device::start("tcp", &[(0, 0xFFFF), (1, 7)]).await;
+    let mut reader = device.read(json!({ "poll_ms": 60_000 }), &["holding:0", "holding:1"], &[]);
+    let polled = reader.batch().await;
+    assert!(polled.is_code(0, 65535.0) && !polled.is_code(1, 7.0));
+    let later = reader.batch().await;
+    assert_eq!(later.seen_until_s(1), polled.series[1][0].time_s);
+    assert!(later.complete_until_s > later.seen_until_s(1) + 0.2);
+}
+
+#[tokio::test]
 async fn a_device_that_falls_silent_is_reported_and_read_again_when_it_wakes() {
     let check = async |scheme, advice| {
         let device = Device::start(scheme, &[(0, 1)]).await;

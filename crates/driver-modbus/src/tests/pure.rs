@@ -1,6 +1,6 @@
 //! Addresses, formats, blocks and settings. `PROPTEST_CASES` makes a fuzzer of any property.
 
-use grindgate_driver::Value;
+use grindgate_driver::{Rounding, Value};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
@@ -37,6 +37,36 @@ fn each_type_and_order_decodes_known_registers() {
     }
     let text = Address::parse("holding:0:text3", 1, WordOrder::LowFirst).unwrap();
     assert_eq!(text.format.decode(&[0x3632, 0x3020, 0x0041]), Value::Text("620".into()));
+}
+
+#[test]
+fn text_is_read_at_two_characters_a_register_or_at_one() {
+    for (words, text) in [
+        ([0x4137, 0x3100, 0x5858], "A71"),
+        ([0x0041, 0x0037, 0x0031], "A71"),
+        ([0x4100, 0x3700, 0x3100], "A71"),
+        ([0x0041, 0x0000, 0x5858], "A"),
+        // A PLC clears a string by its first character alone.
+        ([0x0037, 0x3132, 0x0000], ""),
+    ] {
+        assert_eq!(parse("holding:0:text3").format.decode(&words), Value::Text(text.into()));
+    }
+}
+
+#[test]
+fn the_ends_of_an_integers_range_are_codes_for_no_value() {
+    for (address, words, is_code) in [
+        ("holding:0", &[0xFFFF][..], true),
+        ("holding:0", &[0x8000], false),
+        ("holding:0:i16", &[0xFFFF], false),
+        ("holding:0:i16", &[0x8000], true),
+        ("holding:0:i16:swap_bytes", &[0xFF7F], true),
+        ("holding:0:u32", &[0x0000, 0xFFFF], false),
+        ("holding:0:i32:low_first", &[0x0000, 0x8000], true),
+        ("holding:0:bit0", &[0xFFFF], false),
+    ] {
+        assert_eq!(parse(address).format.is_code(words), is_code, "{address} {words:x?}");
+    }
 }
 
 #[test]
@@ -123,7 +153,7 @@ proptest! {
             Ok(Address { format, .. }) => {
                 let decoded = format.decode(&words[..format.words().into()]);
                 prop_assert!(!matches!(decoded, Value::Number(number) if !number.is_finite()));
-                let length = format.encode(value).map(|words| words.len());
+                let length = format.encode(value, Rounding::Up).map(|words| words.len());
                 prop_assert!(length.is_none_or(|length| length == usize::from(format.words())));
             }
         }
@@ -136,7 +166,7 @@ proptest! {
         value: i16,
     ) {
         let format = parse(&format!("holding:0:{kind}{order}")).format;
-        let read = format.encode(value.into()).map(|words| format.decode(&words));
+        let read = format.encode(value.into(), Rounding::Down).map(|words| format.decode(&words));
         let fits = value >= 0 || !kind.starts_with('u');
         prop_assert_eq!(read, fits.then_some(Value::Number(value.into())));
     }
