@@ -4,18 +4,18 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use grindgate_driver::{ConfigProblem, Fault, Value};
-use opcua::crypto::X509;
 use opcua::types::{AttributeId, DataValue, NodeClass, NodeId, ObjectId, Variant};
 use serde::Serialize;
 
 use crate::address::{Address, Part, Target, node_text, step_text};
-use crate::certificate::thumbprint;
+use crate::certificate::{leaf, thumbprint};
 use crate::client::{attribute_of, value_of};
-use crate::config::{Config, Settings};
+use crate::config::Config;
 use crate::connection::Connection;
 use crate::endpoint;
 use crate::faults::{lost, status_name};
 use crate::nodes::Nodes;
+use crate::settings::Settings;
 use crate::value::{convert, type_name};
 
 /// Folders that are visited for each variable that may be listed, before the walk gives up.
@@ -81,9 +81,7 @@ impl Browser {
             security: endpoint::security_name(offered),
             policy: endpoint::policy_name(offered),
             logins: endpoint::login_names(offered),
-            server_thumbprint: X509::from_byte_string(&offered.server_certificate)
-                .ok()
-                .map(|certificate| thumbprint(&certificate)),
+            server_thumbprint: leaf(&offered.server_certificate).as_ref().map(thumbprint),
         });
         Ok(offers.collect())
     }
@@ -195,16 +193,20 @@ fn show(data: &DataValue) -> String {
         Ok(Value::Text(text)) => text.to_string(),
         _ => "-".into(),
     };
+    let list = |count: usize| {
+        let indexes = (0..).take(count.min(ELEMENTS_SHOWN));
+        let shown: Vec<_> = indexes.map(|index| element(Some(index))).collect();
+        let more = if count > ELEMENTS_SHOWN { ", ..." } else { "" };
+        format!("[{}{more}]", shown.join(", "))
+    };
     match &data.value {
         _ if !data.status().is_good() => status_name(data.status()),
         Some(Variant::Boolean(value)) => value.to_string(),
         Some(Variant::Float(value)) => value.to_string(),
-        Some(Variant::Array(array)) => {
-            let indexes = (0..).take(array.values.len().min(ELEMENTS_SHOWN));
-            let shown: Vec<_> = indexes.map(|index| element(Some(index))).collect();
-            let more = if array.values.len() > ELEMENTS_SHOWN { ", ..." } else { "" };
-            format!("[{}{more}]", shown.join(", "))
+        Some(Variant::ByteString(bytes)) if convert(data, Part::default()).is_err() => {
+            list(bytes.as_ref().len())
         }
+        Some(Variant::Array(array)) => list(array.values.len()),
         _ => element(None),
     }
 }

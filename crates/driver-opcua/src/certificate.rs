@@ -2,13 +2,21 @@
 
 use std::fs::File;
 use std::io;
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use grindgate_driver::Fault;
 use opcua::crypto::{CertificateStore, PrivateKey, X509, X509Data};
+use opcua::types::ByteString;
+use x509_cert::Certificate;
+use x509_cert::der::{Decode, Reader, SliceReader};
+use x509_cert::ext::pkix::SubjectAltName;
+use x509_cert::ext::pkix::name::GeneralName;
 
 /// A gateway runs for years unattended, and each renewal needs a visit to every control.
 const LIFETIME_DAYS: u32 = 20 * 365;
+/// A plant has two or three levels of authority.
+const LONGEST_CHAIN: usize = 8;
 
 #[derive(Clone, Debug)]
 pub(crate) struct KeyFiles {
@@ -77,32 +85,45 @@ fn find(bytes: &[u8], wanted: &[u8]) -> Option<usize> {
     bytes.windows(wanted.len().max(1)).position(|window| window == wanted)
 }
 
-/// The first URI among a certificate's subject alternative names (RFC 5280, 4.2.1.6), which the
-/// library has no way to read.
-pub(crate) fn application_uri(certificate: &X509) -> Option<String> {
-    const EXTENSION_ID: [u8; 5] = [0x06, 0x03, 0x55, 0x1D, 0x11];
-    const OCTET_STRING: u8 = 0x04;
-    const SEQUENCE: u8 = 0x30;
-    const URI: u8 = 0x86;
-    let der = certificate.as_byte_string();
-    let extension = der.as_ref().get(find(der.as_ref(), &EXTENSION_ID)?..)?;
-    let names = content(content(extension, OCTET_STRING)?, SEQUENCE)?;
-    String::from_utf8(content(names, URI)?.to_vec()).ok()
+/// The certificates that a server sends as its own: that one, then any issuers' (Part 6, 6.2.6).
+pub(crate) fn chain(mut bytes: &[u8]) -> Vec<&[u8]> {
+    let next = || {
+        let length = SliceReader::new(bytes).ok()?.tlv_bytes().ok()?.len();
+        bytes.split_off(..length)
+    };
+    std::iter::from_fn(next).take(LONGEST_CHAIN).collect()
 }
 
-/// The content of the first DER element with this tag, among those that follow one another.
-fn content(mut der: &[u8], wanted: u8) -> Option<&[u8]> {
-    loop {
-        let (tag, length, rest) = match *der {
-            [tag, length @ ..=0x7F, ref rest @ ..] => (tag, length.into(), rest),
-            [tag, 0x81, length, ref rest @ ..] => (tag, length.into(), rest),
-            [tag, 0x82, high, low, ref rest @ ..] => (tag, u16::from_be_bytes([high, low]), rest),
-            _ => return None,
-        };
-        let (found, after) = rest.split_at_checked(length.into())?;
-        if tag == wanted {
-            return Some(found);
+/// The sender's own certificate, without its issuers'.
+pub(crate) fn leaf(sent: &ByteString) -> Option<X509> {
+    X509::from_der(chain(sent.as_ref()).first()?).ok()
+}
+
+fn alternative_names(certificate: &X509) -> Vec<GeneralName> {
+    let parsed = Certificate::from_der(certificate.as_byte_string().as_ref()).ok();
+    let names = parsed.and_then(|parsed| parsed.tbs_certificate.get::<SubjectAltName>().ok()?);
+    names.map(|(_, names)| names.0).unwrap_or_default()
+}
+
+/// The first URI among its alternative names.
+pub(crate) fn application_uri(certificate: &X509) -> Option<String> {
+    alternative_names(certificate).into_iter().find_map(|name| match name {
+        GeneralName::UniformResourceIdentifier(uri) => Some(uri.to_string()),
+        _ => None,
+    })
+}
+
+/// The host names and addresses among its alternative names, wherever they stand. The library's own
+/// check skips the first.
+pub(crate) fn hosts(certificate: &X509) -> Vec<String> {
+    let host = |name| match name {
+        GeneralName::DnsName(name) => Some(name.to_string()),
+        GeneralName::IpAddress(bytes) => {
+            let v4 = <[u8; 4]>::try_from(bytes.as_bytes()).map(IpAddr::from);
+            let address = v4.or_else(|_| <[u8; 16]>::try_from(bytes.as_bytes()).map(IpAddr::from));
+            Some(address.ok()?.to_string())
         }
-        der = after;
-    }
+        _ => None,
+    };
+    alternative_names(certificate).into_iter().filter_map(host).collect()
 }

@@ -16,7 +16,10 @@ use opcua::types::{
 /// The batch size for a server that states no limit.
 const DEFAULT_BATCH: usize = 100;
 const MOST_CHILDREN: usize = 100_000;
+/// The least time that a request is given when it is known to touch a slow node.
+const PATIENCE: Duration = Duration::from_secs(10);
 
+#[derive(Clone)]
 pub(crate) struct Client {
     pub(crate) session: Arc<Session>,
     pub(crate) timeout: Duration,
@@ -48,6 +51,11 @@ impl Client {
         client.items_per_call = limit(0).min(DEFAULT_BATCH);
         client.nodes_per_read = limit(1).min(DEFAULT_BATCH);
         Ok(client)
+    }
+
+    /// The same session, for requests that may be slow without the server being at fault.
+    pub(crate) fn patient(&self) -> Self {
+        Self { timeout: self.timeout.max(PATIENCE), ..self.clone() }
     }
 
     /// Boxed, or the compiler cannot prove its callers' futures `Send`.

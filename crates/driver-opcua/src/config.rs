@@ -1,4 +1,4 @@
-//! The driver's settings, and their checks.
+//! The driver's keys in the configuration, and their checks.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -12,6 +12,7 @@ use crate::address::{Address, Part};
 use crate::certificate::KeyFiles;
 use crate::driver::OpcUa;
 use crate::pki::Pki;
+use crate::settings::{Login, Mode, Policy, Security, Settings, Timestamps};
 
 /// An OPC UA server.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -26,9 +27,9 @@ pub struct Config {
     policy: Option<Policy>,
     /// The SHA-1 thumbprint of the only server certificate to trust, in place of `trusted/`.
     server_thumbprint: Option<String>,
-    /// Also require the server's certificate to name the host in `endpoint`.
-    #[serde(default)]
-    check_host_name: bool,
+    /// Require the server's certificate to name the host in `endpoint`. By default, only one that
+    /// is trusted through an authority must.
+    check_host_name: Option<bool>,
     /// Holds the gateway's certificate and the trusted ones. By default `opcua` in `data_dir`.
     pki_dir: Option<PathBuf>,
     /// The gateway's certificate (.der or .pem), in place of the one that it makes for itself.
@@ -70,80 +71,6 @@ fn default_timeout_ms() -> u32 {
     3000
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[schemars(rename = "OpcUaSecurity")]
-pub(crate) enum Security {
-    /// Neither signed nor encrypted.
-    #[serde(alias = "None")]
-    None,
-    /// Signed, but readable on the network.
-    #[serde(alias = "Sign")]
-    Sign,
-    /// Signed and encrypted.
-    #[serde(alias = "SignAndEncrypt")]
-    SignAndEncrypt,
-}
-
-/// Weakest first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, JsonSchema)]
-#[schemars(rename = "OpcUaPolicy")]
-pub(crate) enum Policy {
-    #[serde(rename = "aes128_sha256_rsaoaep", alias = "Aes128_Sha256_RsaOaep")]
-    Aes128Sha256RsaOaep,
-    #[serde(rename = "basic256sha256", alias = "Basic256Sha256")]
-    Basic256Sha256,
-    #[serde(rename = "aes256_sha256_rsapss", alias = "Aes256_Sha256_RsaPss")]
-    Aes256Sha256RsaPss,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[schemars(rename = "OpcUaMode")]
-pub(crate) enum Mode {
-    /// The server samples and reports changes.
-    #[default]
-    Subscribe,
-    /// The gateway reads every value at each interval.
-    Poll,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[schemars(rename = "OpcUaTimestamps")]
-pub(crate) enum Timestamps {
-    /// When the control says that the value changed.
-    #[default]
-    Source,
-    /// When the server saw it.
-    Server,
-    /// When it reached the gateway.
-    Arrival,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Login {
-    Anonymous,
-    Password { user: String, password: Secret },
-    Certificate(KeyFiles),
-}
-
-/// A [`Config`] that has passed its checks.
-#[derive(Clone, Debug)]
-pub(crate) struct Settings {
-    pub(crate) url: Url,
-    pub(crate) security: Security,
-    pub(crate) policy: Option<Policy>,
-    pub(crate) pki: Pki,
-    pub(crate) check_host_name: bool,
-    pub(crate) login: Login,
-    pub(crate) mode: Mode,
-    pub(crate) sampling: Duration,
-    pub(crate) publishing: Duration,
-    pub(crate) timeout: Duration,
-    pub(crate) timestamps: Timestamps,
-}
-
 impl DriverConfig for Config {
     const NAME: &'static str = "opcua";
 
@@ -163,6 +90,7 @@ impl DriverConfig for Config {
         }
         match settings {
             Some(settings) if problems.is_empty() => {
+                let settings = Settings { carries_writes: !writes.is_empty(), ..settings };
                 Ok(Box::new(OpcUa::new(settings, reads, writes)))
             }
             _ => Err(problems),
@@ -218,6 +146,7 @@ impl Config {
             publishing,
             timeout,
             timestamps: self.timestamps,
+            carries_writes: false,
         })
     }
 
@@ -226,7 +155,7 @@ impl Config {
         let given = [
             ("policy", self.policy.is_some()),
             ("server_thumbprint", self.server_thumbprint.is_some()),
-            ("check_host_name", self.check_host_name),
+            ("check_host_name", self.check_host_name == Some(true)),
             ("certificate", self.certificate.is_some()),
             ("user_certificate", self.user_certificate.is_some()),
         ];

@@ -11,15 +11,16 @@ use std::time::Duration;
 use futures_util::{Stream, StreamExt};
 use grindgate_driver::Fault;
 use opcua::client::{IdentityToken, Session, SessionActivity, SessionPollResult};
-use opcua::crypto::{CertificateStore, X509};
+use opcua::crypto::{CertificateStore, SecurityPolicy, X509};
 use opcua::sync::RwLock;
 use opcua::types::{DateTime, EndpointDescription, StatusCode};
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
+use crate::chain::Seal;
 use crate::client::Client;
-use crate::config::{Login, Security, Settings};
-use crate::pki::Identity;
+use crate::pki::{Identity, Trust};
+use crate::settings::{Login, Security, Settings};
 use crate::transport::Tcp;
 use crate::{blocking, certificate, endpoint, faults};
 
@@ -102,7 +103,9 @@ impl<T: Stream<Item = Result<SessionPollResult, StatusCode>> + Unpin> Events for
 async fn until_failure(events: &mut impl Events) -> Option<StatusCode> {
     loop {
         let event = events.next().await?.ok()?;
+        // Silence is judged by whether values arrive, which they may while a read is held up.
         if let SessionPollResult::SessionActivity(SessionActivity::KeepAliveFailed(status)) = event
+            && status != StatusCode::BadTimeout
         {
             return Some(status);
         }
@@ -114,17 +117,29 @@ async fn handshake(
 ) -> Result<(Arc<Session>, impl Events + use<>, Option<String>), Fault> {
     // First, so that the certificate can be taken to the control before that is reachable.
     let own = (settings.security != Security::None).then(|| settings.pki.identity()).transpose()?;
-    let (endpoint, url) = endpoint::choose(&endpoint::discover(settings).await?, settings)?;
-    let (store, warning) = match &own {
-        Some(own) => admit(&endpoint, settings, own)?,
-        None => (CertificateStore::new(endpoint::NO_PKI_DIR.as_ref()), None),
+    let (mut endpoint, url) = endpoint::choose(&endpoint::discover(settings).await?, settings)?;
+    let mut tcp = Tcp::new(&url);
+    tcp.carries_writes = settings.carries_writes;
+    let server = certificate::leaf(&endpoint.server_certificate);
+    let (store, warning) = match (&own, &server) {
+        (None, _) => (CertificateStore::new(endpoint::NO_PKI_DIR.as_ref()), None),
+        (Some(own), Some(server)) => {
+            let policy = SecurityPolicy::from_uri(endpoint.security_policy_uri.as_ref());
+            tcp.seal = Some(Arc::new(Seal::new(policy, server.clone(), own.files.load()?)));
+            admit(server, &endpoint, settings, own)?
+        }
+        (Some(_), None) => {
+            let cause = "the server's certificate is missing or malformed";
+            return Err(Fault::refused(cause, "Make a new one on the control."));
+        }
     };
+    endpoint.server_certificate = server.as_ref().map(X509::as_byte_string).unwrap_or_default();
     let refused = |status| faults::no_session(status, settings, own.as_ref());
     let uri = own.as_ref().map_or("urn:grindgate", |own| &own.application_uri);
     let token = identity_token(&settings.login)?;
     let (session, events) = endpoint::library_client(settings, uri)
         .session_builder()
-        .with_connector(Tcp::new(&url))
+        .with_connector(tcp)
         .user_identity_token(token)
         .connect_to_endpoint_directly(endpoint)
         .and_then(|builder| builder.build(Arc::new(RwLock::new(store))))
@@ -145,17 +160,13 @@ async fn handshake(
 }
 
 fn admit(
+    server: &X509,
     endpoint: &EndpointDescription,
     settings: &Settings,
     own: &Identity,
 ) -> Result<(CertificateStore, Option<String>), Fault> {
-    let server = X509::from_byte_string(&endpoint.server_certificate).map_err(|_| {
-        Fault::refused(
-            "the server's certificate is missing, malformed, or a chain of several",
-            "Give the server a self-signed certificate, or have it send its own without the chain.",
-        )
-    })?;
-    let store = settings.pki.admit(&server, own)?;
+    let chain = certificate::chain(endpoint.server_certificate.as_ref());
+    let (store, trust) = settings.pki.admit(server, chain.get(1..).unwrap_or_default(), own)?;
     let bits = server.key_length().unwrap_or(0);
     if !(2048..=4096).contains(&bits) {
         return Err(Fault::refused(
@@ -164,15 +175,22 @@ fn admit(
         ));
     }
     let host = settings.url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-    if settings.check_host_name && server.is_hostname_valid(host).is_err() {
+    let hosts = certificate::hosts(server);
+    // An authority vouches for every machine in the plant, and only the name tells them apart.
+    let must_name = settings.check_host_name.unwrap_or(matches!(trust, Trust::Authority { .. }));
+    if must_name && !hosts.iter().any(|named| named.eq_ignore_ascii_case(host)) {
+        let named = faults::printable(&hosts.join(", "));
         return Err(Fault::refused(
-            format!("the server's certificate does not name the host {host}"),
-            "Use a name from the certificate in `endpoint`, or remove `check_host_name`.",
+            format!("the server's certificate does not name the host {host}, but [{named}]"),
+            "Use one of those in `endpoint`, or set `check_host_name: false`.",
         ));
+    }
+    if let Trust::Authority { warning } = trust {
+        return Ok((store, warning));
     }
     // This very certificate is trusted, and a date passing is no reason to lose a night's parts.
     let warning = server.is_time_valid(&DateTime::now().as_chrono()).err().map(|_| {
-        let valid = certificate::validity(&server);
+        let valid = certificate::validity(server);
         format!("the server's certificate is valid only {valid}. Renew it, or check the clocks.")
     });
     Ok((store, warning))

@@ -6,43 +6,21 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use async_trait::async_trait;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use grindgate_driver::{Driver, Fault, Link, timeline_s};
+use grindgate_driver::{Batch, Driver, Fault, Link, timeline_s};
 use tokio::sync::mpsc;
 
+use crate::acquisition::{Acquisition, Event};
 use crate::address::Address;
-use crate::config::{Mode, Settings};
 use crate::connection::Connection;
 use crate::incidents::Incidents;
 use crate::nodes::{FirstSeen, Nodes};
+use crate::settings::{Mode, Settings};
 use crate::stamp::{Report, Stamper};
 use crate::{poll, subscribe, write};
 
 /// The longest pause between batches, which [`Link::send`] wants twice a second.
 const LONGEST_PAUSE: Duration = Duration::from_millis(400);
 const WRITES_AT_ONCE: usize = 16;
-
-/// What acquisition has to tell.
-pub(crate) enum Event {
-    Report(Report),
-    Warning(&'static str, Option<String>),
-    /// A warning that lapses unless it is repeated.
-    Incident(&'static str, String),
-}
-
-/// What either way of acquiring works with.
-pub(crate) struct Acquisition<'a> {
-    pub(crate) nodes: &'a Nodes,
-    pub(crate) addresses: &'a [Address],
-    pub(crate) settings: &'a Settings,
-    events: mpsc::Sender<Event>,
-}
-
-impl Acquisition<'_> {
-    pub(crate) async fn tell(&self, event: Event) {
-        // The receiver outlives the acquisition.
-        let _ = self.events.send(event).await;
-    }
-}
 
 pub(crate) struct OpcUa {
     settings: Settings,
@@ -85,7 +63,7 @@ impl OpcUa {
     async fn work(&self, nodes: &Nodes, link: &mut Link) -> Fault {
         let (events, mut inbox) = mpsc::channel(64);
         let settings = &self.settings;
-        let acquisition = Acquisition { nodes, addresses: &self.reads, settings, events };
+        let acquisition = Acquisition::new(nodes, &self.reads, settings, events);
         let mut acquiring = pin!(async {
             // A source that is only written to has no use for one of the server's subscriptions.
             let Err(fault) = if settings.mode == Mode::Poll || self.reads.is_empty() {
@@ -114,7 +92,8 @@ impl OpcUa {
                         if !std::mem::replace(&mut connected, true) {
                             link.connected();
                         }
-                        self.deliver(&report, &mut stamper, &mut incidents, link).await;
+                        let batch = self.take(&report, &mut stamper, &mut incidents, link);
+                        link.send(acquisition.dated(batch)).await;
                         link.warn("namespace", nodes.moved_warning());
                         incidents.lapsed(timeline_s()).for_each(|key| link.warn(key, None));
                         pause.reset();
@@ -126,18 +105,21 @@ impl OpcUa {
                 request = link.next_write(), if writing.len() < WRITES_AT_ONCE => {
                     writing.push(write::serve(nodes, &self.writes, request));
                 }
-                _ = pause.tick(), if connected => link.send(stamper.empty_batch()).await,
+                _ = pause.tick(), if connected => {
+                    link.send(acquisition.dated(stamper.empty_batch())).await;
+                }
             }
         }
     }
 
-    async fn deliver(
+    /// Stamps the report, and passes on what it says of the source's health.
+    fn take(
         &self,
         report: &Report,
         stamper: &mut Stamper,
         incidents: &mut Incidents,
-        link: &mut Link,
-    ) {
+        link: &Link,
+    ) -> Batch {
         let batch = stamper.stamp(report);
         for change in &report.changes {
             let text = &self.reads[change.address].text;
@@ -163,6 +145,6 @@ impl OpcUa {
         if let Some(server_s) = stamper.server_time_s(timeline_s()) {
             link.clock_offset(server_s - wall.as_secs_f64());
         }
-        link.send(batch).await;
+        batch
     }
 }

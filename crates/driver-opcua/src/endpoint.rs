@@ -8,8 +8,9 @@ use opcua::crypto::SecurityPolicy;
 use opcua::types::{EndpointDescription, MessageSecurityMode, UserTokenPolicy, UserTokenType};
 use url::Url;
 
-use crate::config::{Login, Policy, Security, Settings};
+use crate::certificate::leaf;
 use crate::faults::{self, printable};
+use crate::settings::{Login, Policy, Security, Settings};
 use crate::transport::Tcp;
 
 /// A small PLC takes seconds over the RSA of a handshake.
@@ -138,13 +139,14 @@ fn token_policy(endpoint: &EndpointDescription, login: &Login) -> Option<UserTok
     for token in tokens.iter_mut().filter(|token| token.security_policy_uri.is_empty()) {
         token.security_policy_uri = endpoint.security_policy_uri.clone();
     }
+    let has_certificate = || leaf(&endpoint.server_certificate).is_some();
     let rank = |token: &UserTokenPolicy| {
         let policy = SecurityPolicy::from_uri(token.security_policy_uri.as_ref());
         let usable = match policy {
             SecurityPolicy::Unknown => false,
             SecurityPolicy::None => true,
             // The library panics if there is nothing to encrypt a password to.
-            _ => wanted == UserTokenType::Anonymous || !endpoint.server_certificate.is_empty(),
+            _ => wanted == UserTokenType::Anonymous || has_certificate(),
         };
         usable.then(|| (policy != SecurityPolicy::None, supported(policy)))
     };

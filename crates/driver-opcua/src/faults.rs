@@ -3,8 +3,8 @@
 use grindgate_driver::Fault;
 use opcua::types::StatusCode;
 
-use crate::config::{Login, Settings};
 use crate::pki::Identity;
+use crate::settings::{Login, Settings};
 
 /// A status without its information bits: the standard's name, or hexadecimal for a vendor's own.
 pub(crate) fn status_name(status: StatusCode) -> String {
@@ -51,6 +51,14 @@ pub(crate) fn lost(status: StatusCode) -> Fault {
             format!("the connection to the OPC UA server ended ({name})"),
             "If this repeats, check the control and the network.",
         ),
+    }
+}
+
+/// `None` in place of the fault of a request that was not answered in time.
+pub(crate) fn unless_late<T>(result: Result<T, Fault>) -> Result<Option<T>, Fault> {
+    match result {
+        Err(fault) if fault == lost(StatusCode::BadTimeout) => Ok(None),
+        other => other.map(Some),
     }
 }
 

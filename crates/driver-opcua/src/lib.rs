@@ -4,10 +4,13 @@
 //! this crate's and the supervisor's, because the library's own come back from a server restart
 //! without data, or with another node's values after namespaces are renumbered.
 
+mod acquisition;
 mod address;
+mod authority;
 mod blocking;
 mod browse;
 mod certificate;
+mod chain;
 mod client;
 mod config;
 mod connection;
@@ -20,6 +23,7 @@ mod pki;
 mod poll;
 #[cfg(any(test, feature = "server"))]
 pub mod server;
+mod settings;
 mod stamp;
 mod subscribe;
 #[cfg(test)]

@@ -49,9 +49,18 @@ impl Nodes {
     }
 
     /// Reads attributes, and fails if the node ids in them have changed their meaning.
-    pub(crate) async fn read(&self, mut wanted: Vec<ReadValueId>) -> Result<Reply, Fault> {
+    pub(crate) async fn read(&self, wanted: Vec<ReadValueId>) -> Result<Reply, Fault> {
+        self.read_by(&self.client, wanted).await
+    }
+
+    /// The same, within another client's time limit.
+    pub(crate) async fn read_by(
+        &self,
+        client: &Client,
+        mut wanted: Vec<ReadValueId>,
+    ) -> Result<Reply, Fault> {
         wanted.push(namespace_array());
-        let mut reply = self.client.read(&wanted).await.map_err(lost)?;
+        let mut reply = client.read(&wanted).await.map_err(lost)?;
         self.check_namespaces(&reply.values.pop().unwrap_or_default())?;
         Ok(reply)
     }

@@ -1,6 +1,6 @@
 //! The folder that holds the gateway's certificate and those it trusts. All of it blocks.
 //!
-//! Trust is in one exact certificate, never in an issuer, and is never given automatically.
+//! Trust is in one exact certificate or in an authority, and is never given automatically.
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, Write};
@@ -9,7 +9,10 @@ use std::path::{Path, PathBuf};
 
 use grindgate_driver::Fault;
 use opcua::crypto::{CertificateStore, X509, X509Data};
+use rustls_pki_types::CertificateDer;
+use rustls_pki_types::pem::PemObject;
 
+use crate::authority::{Authorities, Verdict};
 use crate::certificate::{KeyFiles, application_uri, generate, thumbprint, validity};
 
 /// A server that makes a new certificate at each start must not fill the disk.
@@ -31,6 +34,12 @@ pub(crate) struct Identity {
     /// Servers refuse a session whose application URI is not the certificate's.
     pub(crate) application_uri: String,
     pub(crate) validity: String,
+}
+
+/// Why a server's certificate is accepted.
+pub(crate) enum Trust {
+    Exact,
+    Authority { warning: Option<String> },
 }
 
 impl Pki {
@@ -70,10 +79,15 @@ impl Pki {
     }
 
     /// Checks that the server's certificate is trusted, and gives the library a store that
-    /// accepts it.
-    pub(crate) fn admit(&self, server: &X509, own: &Identity) -> Result<CertificateStore, Fault> {
+    /// accepts it. `issuers` are the certificates that the server sent after its own.
+    pub(crate) fn admit(
+        &self,
+        server: &X509,
+        issuers: &[&[u8]],
+        own: &Identity,
+    ) -> Result<(CertificateStore, Trust), Fault> {
         let _lock = self.lock().map_err(|error| self.unwritable(&error))?;
-        self.check_trust(server, own)?;
+        let trust = self.check_trust(server, issuers, own)?;
         // The library goes by file names of its own making. It also refuses a session with any
         // certificate but the one checked here, so what is left in its folder grants nothing.
         let library = self.dir.join(".library");
@@ -91,15 +105,20 @@ impl Pki {
         if !file.exists() {
             write_whole(&file, server.as_byte_string().as_ref(), 0o644).map_err(unwritable)?;
         }
-        Ok(store)
+        Ok((store, trust))
     }
 
-    fn check_trust(&self, server: &X509, own: &Identity) -> Result<(), Fault> {
+    fn check_trust(
+        &self,
+        server: &X509,
+        issuers: &[&[u8]],
+        own: &Identity,
+    ) -> Result<Trust, Fault> {
         let offered = thumbprint(server);
         let trusted = self.dir.join("trusted");
         if let Some(pinned) = &self.pinned {
             return if *pinned == offered {
-                Ok(())
+                Ok(Trust::Exact)
             } else {
                 Err(Fault::refused(
                     format!("the server's certificate has thumbprint {offered}, not {pinned}"),
@@ -107,20 +126,53 @@ impl Pki {
                 ))
             };
         }
-        let is_offered = |path: &PathBuf| {
-            let bytes = fs::read(path).unwrap_or_default();
-            let stored = X509::from_der(&bytes).or_else(|_| X509::from_pem(&bytes));
-            stored.is_ok_and(|stored| stored.as_byte_string() == server.as_byte_string())
+        let (der, lists) = (server.as_byte_string(), self.dir.join("crl"));
+        let mut authorities = Authorities {
+            trusted: items_in(&trusted),
+            issuers: items_in(&self.dir.join("issuers")),
+            revocation_lists: items_in(&lists),
         };
-        if files_in(&trusted).iter().any(is_offered) {
-            return Ok(());
-        }
+        authorities.issuers.extend(issuers.iter().map(|der| CertificateDer::from(der.to_vec())));
+        let is_listed = authorities.trusted.iter().any(|listed| **listed == *der.as_ref());
+        let (why, other_fix) = match authorities.judge(der.as_ref()) {
+            Verdict::Revoked => {
+                return Err(Fault::refused(
+                    format!(
+                        "the server's certificate, thumbprint {offered}, or its issuer's, is revoked"
+                    ),
+                    "Have a new one issued for the control.",
+                ));
+            }
+            _ if is_listed => return Ok(Trust::Exact),
+            Verdict::Sound { lists_are_current } => {
+                let warning = (!lists_are_current).then(|| {
+                    format!("a revocation list in {} is out of date. Renew it.", lists.display())
+                });
+                return Ok(Trust::Authority { warning });
+            }
+            Verdict::SelfSigned => Default::default(),
+            Verdict::UnknownIssuer(name) => (
+                format!(", which `{name}` issued"),
+                format!(
+                    " To trust that authority, put its certificate there, and its revocation list \
+                     into {}.",
+                    lists.display()
+                ),
+            ),
+            Verdict::NoList => (
+                ": an authority above it has no revocation list that can be used".into(),
+                format!(" Or put each authority's list into {}.", lists.display()),
+            ),
+            Verdict::Unsound(why) => (format!(": {why}"), String::new()),
+        };
         let rejected = self.reject(server).map_err(|error| self.unwritable(&error))?;
         Err(Fault::refused(
-            format!("the gateway does not trust the server's certificate, thumbprint {offered}"),
+            format!(
+                "the gateway does not trust the server's certificate, thumbprint {offered}{why}"
+            ),
             format!(
                 "If the control shows the same thumbprint, set `server_thumbprint` to it, or move \
-                 {} into {}. The server in turn must trust the gateway's, {}.",
+                 {} into {}.{other_fix} The server in turn must trust the gateway's, {}.",
                 rejected.display(),
                 trusted.display(),
                 own.thumbprint
@@ -142,7 +194,9 @@ impl Pki {
 
     /// Sources, and `browse` beside a running gateway, share the folder.
     fn lock(&self) -> io::Result<File> {
-        fs::create_dir_all(self.dir.join("trusted"))?;
+        for folder in ["trusted", "issuers", "crl"] {
+            fs::create_dir_all(self.dir.join(folder))?;
+        }
         let dir = File::open(&self.dir)?;
         dir.lock()?;
         Ok(dir)
@@ -159,6 +213,15 @@ impl Pki {
 fn files_in(dir: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(dir).into_iter().flatten().flatten();
     entries.map(|entry| entry.path()).filter(|path| path.is_file()).collect()
+}
+
+/// What the folder's files hold: any number of items as PEM, or one as DER.
+fn items_in<T: PemObject + From<Vec<u8>>>(dir: &Path) -> Vec<T> {
+    let items = |bytes: Vec<u8>| {
+        let items: Vec<T> = T::pem_slice_iter(&bytes).map_while(Result::ok).collect();
+        if items.is_empty() { vec![bytes.into()] } else { items }
+    };
+    files_in(dir).iter().filter_map(|path| fs::read(path).ok()).flat_map(items).collect()
 }
 
 /// The file appears whole or not at all, and never has wider permissions than `mode`.

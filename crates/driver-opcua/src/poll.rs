@@ -7,8 +7,7 @@ use grindgate_driver::{Fault, timeline_s};
 use opcua::sync::Mutex;
 use tokio::time::MissedTickBehavior;
 
-use crate::client::value_of;
-use crate::driver::{Acquisition, Event};
+use crate::acquisition::{Acquisition, Event, Readings};
 use crate::nodes::Found;
 use crate::stamp::{Change, Report};
 
@@ -29,6 +28,7 @@ pub(crate) async fn run(acquisition: &Acquisition<'_>) -> Result<Infallible, Fau
     tokio::select! {
         failed = poll(acquisition, &table) => failed,
         failed = refresh => failed,
+        failed = acquisition.read_slow_nodes() => failed,
     }
 }
 
@@ -52,21 +52,22 @@ async fn poll(
         let started_s = timeline_s();
         for _ in 0..RATE_WINDOW {
             ticks.tick().await;
-            let found = table.lock().clone();
-            let wanted = found.iter().flatten().cloned().map(value_of).collect();
-            let reply = nodes.read(wanted).await?;
-            let arrived_s = timeline_s();
-            let mut values = reply.values.into_iter();
-            let changes = found.into_iter().enumerate().map(|(index, node)| match node {
-                Ok(_) => {
-                    let data = values.next().unwrap_or_default();
-                    Change::new(index, addresses[index].part, &data, &nodes.client)
+            let (mut wanted, mut changes) = (Vec::new(), Vec::new());
+            for (index, found) in table.lock().iter().cloned().enumerate() {
+                match found {
+                    Ok(node) => wanted.push((index, node)),
+                    Err(why) => changes.push(Change::missing(index, why)),
                 }
-                Err(why) => Change::missing(index, why),
-            });
-            let changes = changes.collect();
+            }
+            let Some(Readings { values, sent_s, arrived_s }) = acquisition.read(wanted).await?
+            else {
+                continue;
+            };
+            let change =
+                |(index, data)| Change::new(index, addresses[index].part, &data, &nodes.client);
+            changes.extend(values.into_iter().map(change));
             // A read gives the present value, so nothing waits for a sampler.
-            let (sent_s, sampling_s) = (reply.sent_s, Some(0.0));
+            let sampling_s = Some(0.0);
             let report = Report { arrived_s, sent_s, collected_s: None, sampling_s, changes };
             acquisition.tell(Event::Report(report)).await;
         }

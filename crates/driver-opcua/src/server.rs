@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use grindgate_driver::Value;
+use grindgate_driver::{Rounding, Value};
 use opcua::nodes::VariableBuilder;
 use opcua::server::diagnostics::NamespaceMetadata;
 use opcua::server::node_manager::memory::{SimpleNodeManager, simple_node_manager};
@@ -96,7 +96,11 @@ impl Server {
         let kind = self.data(name).value.and_then(|held| held.scalar_type_id());
         let (value, status) = match value {
             Value::Number(number) => {
-                let variant = to_variant(*number, kind.unwrap_or(VariantScalarTypeId::Double));
+                let variant = to_variant(
+                    *number,
+                    Rounding::Nearest,
+                    kind.unwrap_or(VariantScalarTypeId::Double),
+                );
                 (
                     variant.map_err(|why| io::Error::other(format!("{name} {why}")))?,
                     StatusCode::Good,

@@ -10,7 +10,7 @@ use opcua::types::DataValue;
 
 use crate::address::Part;
 use crate::client::{Client, unix_s};
-use crate::config::Timestamps;
+use crate::settings::Timestamps;
 use crate::value::convert;
 
 /// The longest that a change is believed to take from the control to the server's sampler. A
@@ -63,7 +63,11 @@ impl Change {
     }
 
     pub(crate) fn missing(address: usize, why: String) -> Self {
-        Self { address, value: Err(why), source_s: None, server_s: None, overflow: false }
+        Self::unstamped(address, Err(why))
+    }
+
+    pub(crate) fn unstamped(address: usize, value: Result<Value, String>) -> Self {
+        Self { address, value, source_s: None, server_s: None, overflow: false }
     }
 }
 
@@ -187,7 +191,7 @@ impl Stamper {
         if let Some(last) = &last
             && last.value != value
             && value != Value::Bad
-            && self.timestamps != Timestamps::Arrival
+            && frame.lag_s.is_some()
         {
             let fell_back = stamped.is_none_or(|(kind, _)| kind != preferred);
             fallbacks = if fell_back { fallbacks.saturating_add(1) } else { 0 };

@@ -3,26 +3,33 @@
 
 use std::sync::{Arc, OnceLock};
 
+use grindgate_driver::tcp;
 use opcua::client::ConnectionSource;
 use opcua::client::transport::{
-    Connector, RequestRecv, SecureChannelState, StreamConnection, StreamConnector, TcpTransport,
+    Connector, RequestRecv, SecureChannelState, StreamConnection, StreamConnector, StreamTransport,
     TransportConfiguration,
 };
 use opcua::core::comms::tcp_codec::TcpCodec;
 use opcua::types::{DecodingOptions, EndpointDescription, Error, StatusCode};
+use tokio::io::{ReadHalf, WriteHalf};
 use tokio::net::TcpStream;
 use tokio_util::codec::FramedRead;
 use url::Url;
+
+use crate::chain::{LeafOnly, Resealed, Seal};
 
 #[derive(Clone)]
 pub(crate) struct Tcp {
     url: Url,
     failure: Arc<OnceLock<String>>,
+    pub(crate) carries_writes: bool,
+    /// For a secure channel.
+    pub(crate) seal: Option<Arc<Seal>>,
 }
 
 impl Tcp {
     pub(crate) fn new(url: &Url) -> Self {
-        Self { url: url.clone(), failure: Arc::default() }
+        Self { url: url.clone(), failure: Arc::default(), carries_writes: false, seal: None }
     }
 
     /// Why the socket could not be opened, in the system's words.
@@ -31,8 +38,7 @@ impl Tcp {
     }
 
     async fn open(&self) -> Result<TcpStream, Error> {
-        let opened = TcpStream::connect(self.url.authority()).await;
-        opened.and_then(|stream| stream.set_nodelay(true).map(|()| stream)).map_err(|error| {
+        tcp::connect(self.url.authority(), self.carries_writes).await.map_err(|error| {
             self.failure.get_or_init(|| error.to_string());
             Error::new(StatusCode::BadCommunicationError, error)
         })
@@ -40,19 +46,23 @@ impl Tcp {
 }
 
 impl Connector for Tcp {
-    type Transport = TcpTransport;
+    type Transport = LeafOnly<StreamTransport<Resealed<ReadHalf<TcpStream>>, WriteHalf<TcpStream>>>;
 
     async fn connect(
         &self,
         channel: Arc<SecureChannelState>,
         requests: RequestRecv,
         config: TransportConfiguration,
-    ) -> Result<TcpTransport, Error> {
+    ) -> Result<Self::Transport, Error> {
         let open = |url: String, options: DecodingOptions| async move {
             let (reader, writer) = tokio::io::split(self.open().await?);
+            let reader = Resealed::new(reader, self.seal.clone());
             Ok(StreamConnection::new(FramedRead::new(reader, TcpCodec::new(options)), writer, url))
         };
-        StreamConnector::new(open, self.url.to_string()).connect(channel, requests, config).await
+        let connector = StreamConnector::new(open, self.url.to_string());
+        let (onward, passed) = tokio::sync::mpsc::channel(requests.max_capacity());
+        let inner = connector.connect(channel, passed, config).await?;
+        Ok(LeafOnly { inner, requests, onward })
     }
 
     fn default_endpoint(&self) -> EndpointDescription {

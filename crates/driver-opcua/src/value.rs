@@ -1,6 +1,8 @@
 //! Between OPC UA's types and the gateway's numbers and text.
 
-use grindgate_driver::Value;
+use std::borrow::Cow;
+
+use grindgate_driver::{Rounding, Value};
 use opcua::types::{DataValue, StatusCode, Variant, VariantScalarTypeId, VariantTypeId};
 
 use crate::address::Part;
@@ -20,6 +22,7 @@ pub(crate) fn convert(data: &DataValue, part: Part) -> Result<Value, String> {
         return Err(unusable(status));
     }
     let variant = element(data.value.as_ref().unwrap_or(&Variant::Empty), part.index)?;
+    let variant = &*variant;
     let Some(bit) = part.bit else { return scalar(variant) };
     let word = integer(variant).ok_or_else(|| {
         format!("has the type {}, but `;bit=` needs an integer", type_name(variant))
@@ -42,7 +45,7 @@ pub(crate) fn unusable(status: StatusCode) -> String {
     format!("has the status {name}. {fix}")
 }
 
-fn element(variant: &Variant, index: Option<u32>) -> Result<&Variant, String> {
+fn element(variant: &Variant, index: Option<u32>) -> Result<Cow<'_, Variant>, String> {
     match (variant, index) {
         (Variant::Variant(inner), _) => element(inner, index),
         (Variant::Array(array), _) => {
@@ -53,7 +56,12 @@ fn element(variant: &Variant, index: Option<u32>) -> Result<&Variant, String> {
             let found = array.values.get(index as usize);
             element(found.ok_or_else(|| format!("has {count} elements, counted from 0"))?, None)
         }
-        (Variant::Empty, _) | (_, None) => Ok(variant),
+        // Servers give an array of bytes, or of characters, in this form.
+        (Variant::ByteString(bytes), Some(index)) => {
+            let byte = bytes.as_ref().get(index as usize).map(|byte| Cow::Owned((*byte).into()));
+            byte.ok_or_else(|| format!("has {} bytes, counted from 0", bytes.as_ref().len()))
+        }
+        (Variant::Empty, _) | (_, None) => Ok(Cow::Borrowed(variant)),
         (_, Some(_)) => Err("is not an array. Remove `;index=`".into()),
     }
 }
@@ -84,6 +92,13 @@ fn scalar(variant: &Variant) -> Result<Value, String> {
         Variant::String(value) => text(value.as_ref()),
         Variant::LocalizedText(value) => text(value.text.as_ref()),
         Variant::QualifiedName(value) => text(value.name.as_ref()),
+        Variant::ByteString(bytes) => {
+            let characters = str::from_utf8(bytes.as_ref()).map(|text| text.trim_end_matches('\0'));
+            let characters = characters.ok().filter(|text| !text.contains(char::is_control));
+            characters.map(text).unwrap_or_else(|| {
+                Err("holds bytes that are not text. Pick one by adding `;index=0`".into())
+            })
+        }
         Variant::Empty => Err("has no value yet".into()),
         other => Err(format!(
             "has the type {}. Use a number, a boolean or text, such as a member of it",
@@ -118,20 +133,25 @@ pub(crate) fn type_name(variant: &Variant) -> String {
 }
 
 /// A number in a node's own type, which servers insist on. It is never wrapped or saturated.
-pub(crate) fn to_variant(value: f64, kind: VariantScalarTypeId) -> Result<Variant, String> {
-    fn whole<T: TryFrom<i128> + Into<Variant>>(value: f64) -> Option<Variant> {
-        T::try_from(value.round() as i128).ok().map(Into::into)
+pub(crate) fn to_variant(
+    value: f64,
+    rounding: Rounding,
+    kind: VariantScalarTypeId,
+) -> Result<Variant, String> {
+    fn whole<T: TryFrom<i128> + Into<Variant>>(count: i128) -> Option<Variant> {
+        T::try_from(count).ok().map(Into::into)
     }
+    let count = rounding.steps(value, 1.0) as i128;
     let variant = match kind {
         VariantScalarTypeId::Boolean => Some((value != 0.0).into()),
-        VariantScalarTypeId::SByte => whole::<i8>(value),
-        VariantScalarTypeId::Byte => whole::<u8>(value),
-        VariantScalarTypeId::Int16 => whole::<i16>(value),
-        VariantScalarTypeId::UInt16 => whole::<u16>(value),
-        VariantScalarTypeId::Int32 => whole::<i32>(value),
-        VariantScalarTypeId::UInt32 => whole::<u32>(value),
-        VariantScalarTypeId::Int64 => whole::<i64>(value),
-        VariantScalarTypeId::UInt64 => whole::<u64>(value),
+        VariantScalarTypeId::SByte => whole::<i8>(count),
+        VariantScalarTypeId::Byte => whole::<u8>(count),
+        VariantScalarTypeId::Int16 => whole::<i16>(count),
+        VariantScalarTypeId::UInt16 => whole::<u16>(count),
+        VariantScalarTypeId::Int32 => whole::<i32>(count),
+        VariantScalarTypeId::UInt32 => whole::<u32>(count),
+        VariantScalarTypeId::Int64 => whole::<i64>(count),
+        VariantScalarTypeId::UInt64 => whole::<u64>(count),
         VariantScalarTypeId::Float => Some(value as f32).filter(|v| v.is_finite()).map(Into::into),
         VariantScalarTypeId::Double => Some(value.into()),
         other => return Err(format!("has the type {other:?}. Use a number or a boolean")),
@@ -183,7 +203,21 @@ mod tests {
     }
 
     #[test]
+    fn a_byte_string_is_text_or_an_array_of_bytes() {
+        let read = |bytes: &[u8], index| {
+            let data = DataValue::value_only(opcua::types::ByteString::from(bytes));
+            convert(&data, Part { index, bit: None })
+        };
+        assert_eq!(read(b"RING 7\0\0", None), Ok(Value::Text("RING 7".into())));
+        assert_eq!(read(&[1, 200], Some(1)), Ok(Value::Number(200.0)));
+        assert!(read(&[1, 200], None).unwrap_err().contains("adding `;index=0`"));
+        assert!(read(&[1, 200], Some(2)).unwrap_err().contains("has 2 bytes"));
+    }
+
+    #[test]
     fn a_number_that_does_not_fit_the_node_is_refused() {
+        assert_eq!(to_variant(1.2, Rounding::Up, VariantScalarTypeId::Byte), Ok(Variant::Byte(2)));
+        let to_variant = |value, kind| to_variant(value, Rounding::Nearest, kind);
         assert_eq!(to_variant(254.6, VariantScalarTypeId::Byte), Ok(Variant::Byte(255)));
         assert!(to_variant(255.6, VariantScalarTypeId::Byte).is_err());
         assert!(to_variant(-1.0, VariantScalarTypeId::UInt16).is_err());

@@ -6,40 +6,56 @@ use opcua::types::{
     AttributeId, DataValue, NodeId, StatusCode, Variant, VariantScalarTypeId, WriteValue,
 };
 
-use crate::address::Address;
+use crate::address::{Address, Part};
 use crate::client::{attribute_of, value_of};
 use crate::faults::lost;
 use crate::nodes::Nodes;
 use crate::value::{convert, to_variant, unusable};
 
 pub(crate) async fn serve(nodes: &Nodes, addresses: &[Address], request: WriteRequest) {
-    let result = match addresses.get(request.address) {
-        Some(address) => write(nodes, address, &request).await,
-        None => Err("that is not one of the addresses listed for writing".into()),
+    let Some(address) = addresses.get(request.address) else {
+        return request.fail("that is not one of the addresses listed for writing");
     };
-    let _ = request.reply.send(result);
+    match write(nodes, address, &request).await {
+        Ok((node, stored)) => request.read_back(stored).run(|| read(nodes, address, &node)).await,
+        Err(why) => request.fail(why),
+    }
 }
 
-async fn write(nodes: &Nodes, address: &Address, request: &WriteRequest) -> Result<f64, String> {
+/// Gives the node, and the value as it was encoded.
+async fn write(
+    nodes: &Nodes,
+    address: &Address,
+    request: &WriteRequest,
+) -> Result<(NodeId, f64), String> {
     let named = |phrase: String| format!("`{}` {phrase}", address.text);
     let node = nodes.find(address).await.map_err(|fault| fault.cause)?.map_err(named)?;
     // Asked before every write: a download can change the type, or what the node id means.
     let wanted = vec![attribute_of(node.clone(), AttributeId::DataType), value_of(node.clone())];
     let before = nodes.read(wanted).await.map_err(|fault| fault.cause)?.values;
     let variant = own_type(&before[0], &before[1])
-        .and_then(|kind| to_variant(request.value, kind))
+        .and_then(|kind| to_variant(request.value, request.rounding, kind))
         .map_err(named)?;
-    if request.reply.is_closed() {
+    let stored = number(&DataValue::value_only(variant.clone())).map_err(named)?;
+    if !request.is_wanted() {
         return Err("the value went stale before it could be written".into());
     }
     let status = send(nodes, node.clone(), variant).await.map_err(|status| lost(status).cause)?;
     if !status.is_good() {
         return Err(named(format!("was not written: it {}", unusable(status))));
     }
-    let after = nodes.read(vec![value_of(node)]).await.map_err(|fault| fault.cause)?.values;
-    match convert(&after[0], address.part).map_err(named)? {
+    Ok((node, stored))
+}
+
+async fn read(nodes: &Nodes, address: &Address, node: &NodeId) -> Result<f64, String> {
+    let reply = nodes.read(vec![value_of(node.clone())]).await.map_err(|fault| fault.cause)?;
+    number(&reply.values[0]).map_err(|phrase| format!("`{}` {phrase}", address.text))
+}
+
+fn number(data: &DataValue) -> Result<f64, String> {
+    match convert(data, Part::default())? {
         Value::Number(number) => Ok(number),
-        _ => Err(named("does not read back as a number".into())),
+        _ => Err("does not read back as a number".into()),
     }
 }
 

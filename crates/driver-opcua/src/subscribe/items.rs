@@ -8,13 +8,15 @@ use opcua::client::services::{CreateMonitoredItems, DeleteMonitoredItems};
 use opcua::sync::Mutex;
 use opcua::types::{
     MonitoredItemCreateRequest, MonitoredItemCreateResult, MonitoredItemNotification,
-    MonitoringMode, MonitoringParameters, NodeId, StatusCode, TimestampsToReturn,
+    MonitoringMode, MonitoringParameters, NodeId, StatusCode, TimestampsToReturn, VariableId,
 };
 
-use super::{RESUBSCRIBING, Subscription, granted_ms};
+use super::granted::{
+    RESUBSCRIBING, Subscription, granted_ms, publishing_warning, sampling_warning,
+};
+use crate::acquisition::{Acquisition, Event};
 use crate::client::value_of;
-use crate::driver::{Acquisition, Event};
-use crate::faults::lost;
+use crate::faults::{lost, unless_late};
 use crate::nodes::namespace_array;
 use crate::stamp::{Change, Report};
 use crate::value::{convert, unusable};
@@ -22,8 +24,8 @@ use crate::value::{convert, unusable};
 const AUDIT_INTERVAL: Duration = Duration::from_secs(1);
 /// The handle of the item that watches the namespace table.
 const NAMESPACES: u32 = 1;
-/// The slowest sampling of stage and feed that the fit is tested with.
-const SLOWEST_FOR_FIT: Duration = Duration::from_millis(100);
+/// The handle of the item that watches the server's clock. The addresses' handles lie above it.
+const CLOCK: u32 = 2;
 
 #[derive(Clone, Default)]
 struct Item {
@@ -53,14 +55,32 @@ impl<'a> Items<'a> {
         subscription: &'a Subscription,
     ) -> Result<Self, Fault> {
         let items = Mutex::new(vec![Item::default(); acquisition.addresses.len()]);
-        let items = Self { acquisition, subscription, items, last_handle: Mutex::new(NAMESPACES) };
+        let items = Self { acquisition, subscription, items, last_handle: Mutex::new(CLOCK) };
+        let mut pause = subscription.keep_alive;
         if items.renew().await? {
+            pause = items.quicken().await?;
             // Last, as the signals have first claim on the server's items. If it is refused, the
             // audit still notices a renumbering.
             let watch = items.request(namespace_array().node_id, NAMESPACES, 1);
             items.monitor(&[watch]).await.map_err(lost)?;
         }
+        let warning = publishing_warning(acquisition.settings.publishing, pause);
+        acquisition.tell(Event::Warning("publishing", warning)).await;
         Ok(items)
+    }
+
+    /// Only a message shows that nothing has changed. A server that spaces its keep-alives out is
+    /// therefore given something that always changes. Returns the longest pause that is left.
+    async fn quicken(&self) -> Result<Duration, Fault> {
+        let Subscription { publishing, keep_alive, .. } = *self.subscription;
+        if keep_alive <= publishing {
+            return Ok(keep_alive);
+        }
+        let clock = self.request(VariableId::Server_ServerStatus_CurrentTime.into(), CLOCK, 1);
+        let results = self.monitor(&[clock]).await.map_err(lost)?;
+        let made = results.first().filter(|made| !made.status_code.is_bad());
+        let tick = made.map(|made| granted_ms(made.revised_sampling_interval).unwrap_or_default());
+        Ok(tick.map_or(keep_alive, |tick| tick.clamp(publishing, keep_alive)))
     }
 
     /// The interval of the item that is sampled least often.
@@ -90,19 +110,23 @@ impl<'a> Items<'a> {
     pub(super) async fn audit(&self) -> Result<Infallible, Fault> {
         loop {
             tokio::time::sleep(AUDIT_INTERVAL).await;
-            let items = self.items.lock().clone();
-            let live =
-                items.into_iter().enumerate().filter_map(|(i, item)| Some((i, item.live?.0)));
-            let (indexes, wanted): (Vec<_>, _) = live.map(|(i, node)| (i, value_of(node))).unzip();
-            let reply = self.acquisition.nodes.read(wanted).await?;
-            for (index, data) in indexes.into_iter().zip(reply.values) {
-                let read = convert(&data, self.acquisition.addresses[index].part);
-                if self.is_dead(index, read.as_ref().ok()) {
-                    self.discard(index, read.err()).await?;
-                }
-            }
-            self.renew().await?;
+            // The session is sound for as long as messages arrive, and the publish loop sees to that.
+            unless_late(self.compare().await)?;
+            unless_late(self.renew().await)?;
         }
+    }
+
+    async fn compare(&self) -> Result<(), Fault> {
+        let items = self.items.lock().clone();
+        let live = items.into_iter().enumerate().filter_map(|(i, item)| Some((i, item.live?.0)));
+        let Some(readings) = self.acquisition.read(live.collect()).await? else { return Ok(()) };
+        for (index, data) in readings.values {
+            let read = convert(&data, self.acquisition.addresses[index].part);
+            if self.is_dead(index, read.as_ref().ok()) {
+                self.discard(index, read.err()).await?;
+            }
+        }
+        Ok(())
     }
 
     fn is_dead(&self, index: usize, read: Option<&Value>) -> bool {
@@ -180,7 +204,7 @@ impl<'a> Items<'a> {
             let item = &mut self.items.lock()[index];
             (item.live, item.sampling) = (Some((node, result.monitored_item_id)), sampling);
         }
-        let granted = pace_warning(asked, self.sampling(), self.subscription.keep_alive);
+        let granted = sampling_warning(asked, self.sampling());
         self.acquisition.tell(Event::Warning("sampling", granted)).await;
         // A queue of one loses values without even an overflow bit.
         let per_message = self.subscription.publishing.div_duration_f64(sampling);
@@ -204,7 +228,7 @@ impl<'a> Items<'a> {
 
     fn next_handle(&self) -> u32 {
         let mut last = self.last_handle.lock();
-        *last = last.checked_add(1).unwrap_or(NAMESPACES + 1);
+        *last = last.checked_add(1).unwrap_or(CLOCK + 1);
         *last
     }
 
@@ -225,7 +249,8 @@ impl<'a> Items<'a> {
         &self,
         mut requests: &[MonitoredItemCreateRequest],
     ) -> Result<Vec<MonitoredItemCreateResult>, StatusCode> {
-        let client = &self.acquisition.nodes.client;
+        // Some servers take each item's first value before they answer.
+        let client = self.acquisition.nodes.client.patient();
         let mut batch = client.items_per_call;
         let mut results = Vec::new();
         while !requests.is_empty() {
@@ -255,27 +280,6 @@ impl<'a> Items<'a> {
         let Some((_, id)) = live else { return Ok(()) };
         let client = &self.acquisition.nodes.client;
         let call = DeleteMonitoredItems::new(self.subscription.id, &client.session).item(id);
-        client.send(call).await.map(drop).map_err(lost)
+        unless_late(client.send(call).await.map_err(lost)).map(drop)
     }
-}
-
-fn pace_warning(asked: Duration, sampling: Duration, keep_alive: Duration) -> Option<String> {
-    let (asked_ms, sampling_ms) = (asked.as_millis(), sampling.as_millis());
-    let verdict = if sampling > SLOWEST_FOR_FIT {
-        "That is too slow for the fit, which needs stage and feed every 100 ms"
-    } else if 2 * sampling > 3 * asked {
-        "That serves for stage and feed, but is slow for power"
-    } else if keep_alive > Duration::from_secs(1) {
-        return Some(format!(
-            "the server says only every {} ms that nothing has changed, which delays results and \
-             live advice. Lower `publishing_ms`, or set `mode: poll`.",
-            keep_alive.as_millis()
-        ));
-    } else {
-        return None;
-    };
-    Some(format!(
-        "the server samples every {sampling_ms} ms, with {asked_ms} ms asked for. {verdict}. \
-         Lower `sampling_ms` or the server's own limit, or try `mode: poll`."
-    ))
 }

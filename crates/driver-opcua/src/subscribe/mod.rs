@@ -1,72 +1,39 @@
 //! A subscription, with a publish loop of our own. The library's hides the times and keep-alives
 //! that tell how far the data is complete.
 
+mod granted;
 mod items;
 
 use std::convert::Infallible;
-use std::time::Duration;
 
 use futures_util::stream::FuturesOrdered;
 use futures_util::{FutureExt, StreamExt};
 use grindgate_driver::{Fault, timeline_s};
 use opcua::client::UARequest;
-use opcua::client::services::{CreateSubscription, Publish};
+use opcua::client::services::Publish;
 use opcua::types::{
     DataChangeNotification, PublishResponse, StatusChangeNotification, StatusCode,
     SubscriptionAcknowledgement,
 };
 
+use self::granted::{RESUBSCRIBING, Subscription};
 use self::items::Items;
+use crate::acquisition::{Acquisition, Event};
 use crate::client::Client;
-use crate::driver::{Acquisition, Event};
 use crate::faults::{lost, status_name};
 use crate::stamp::Report;
 
 /// The server can send only while it holds a request, and the next is a round trip away.
 const REQUESTS_IN_FLIGHT: usize = 3;
-/// How long the server keeps a subscription that is not being served.
-const LIFETIME: Duration = Duration::from_secs(30);
-const RESUBSCRIBING: &str = "The gateway subscribes again; if this repeats, set `mode: poll`.";
-
-/// What the server granted.
-struct Subscription {
-    id: u32,
-    publishing: Duration,
-    /// The longest pause between messages when nothing changes.
-    keep_alive: Duration,
-}
 
 pub(crate) async fn run(acquisition: &Acquisition<'_>) -> Result<Infallible, Fault> {
-    let subscription = create(acquisition).await.map_err(lost)?;
+    let subscription = granted::create(acquisition).await.map_err(lost)?;
     let items = Items::create(acquisition, &subscription).await?;
     tokio::select! {
         failed = publish(acquisition, &subscription, &items) => failed,
         failed = items.audit() => failed,
+        failed = acquisition.read_slow_nodes() => failed,
     }
-}
-
-async fn create(acquisition: &Acquisition<'_>) -> Result<Subscription, StatusCode> {
-    let client = &acquisition.nodes.client;
-    let asked = acquisition.settings.publishing;
-    // A keep-alive in every empty interval is what lets the other signals move on promptly.
-    let request = CreateSubscription::new(&client.session)
-        .publishing_interval(asked)
-        .max_keep_alive_count(1)
-        .max_lifetime_count((LIFETIME.div_duration_f64(asked) as u32).max(3))
-        .publishing_enabled(true);
-    let granted = client.send(request).await?;
-    let publishing_ms = granted.revised_publishing_interval;
-    let count = f64::from(granted.revised_max_keep_alive_count.max(1));
-    Ok(Subscription {
-        id: granted.subscription_id,
-        publishing: granted_ms(publishing_ms).unwrap_or(asked),
-        keep_alive: granted_ms(publishing_ms * count).unwrap_or(asked),
-    })
-}
-
-/// An interval from the server, which may be zero, negative or absurd.
-fn granted_ms(milliseconds: f64) -> Option<Duration> {
-    (milliseconds > 0.0).then(|| Duration::from_secs_f64(milliseconds.clamp(1e-3, 6e5) / 1e3))
 }
 
 async fn publish(
@@ -173,12 +140,5 @@ mod tests {
         assert!(verdicts(&[last - 1, last, 1, 2]));
         assert!(!verdicts(&[1, 2, 4]));
         assert!(!verdicts(&[1, -2, 2, -3, -4]) && !verdicts(&[1, -2, 2, -3, 4]));
-    }
-
-    #[test]
-    fn absurd_intervals_from_a_server_are_bounded() {
-        assert_eq!(granted_ms(f64::NAN), None);
-        assert_eq!(granted_ms(-1.0), None);
-        assert_eq!(granted_ms(f64::INFINITY), Some(Duration::from_secs(600)));
     }
 }

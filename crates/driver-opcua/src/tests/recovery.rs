@@ -1,6 +1,7 @@
 //! Servers that are away, restarted, renumbered, frozen, or short of sessions and items.
 
 use std::convert::identity;
+use std::sync::atomic::Ordering;
 
 use grindgate_driver::Value;
 use grindgate_driver::conformance::Check;
@@ -217,6 +218,29 @@ async fn items_that_the_server_refuses_are_named_and_the_rest_flow() {
     let mut gateway = plant.connect(json!({}), &[FEED, &address("Stage")]);
     gateway.number(0, 1.0).await;
     assert_says(gateway.problem(1).await, &["s=Stage", "TooManyMonitoredItems", "mode: poll"]);
+}
+
+#[tokio::test]
+async fn a_server_that_publishes_slower_than_asked_gets_a_warning() {
+    let plant = Plant::new().await;
+    let server = plant.serve(1.0, |mut builder| {
+        builder.limits_mut().subscriptions.min_publishing_interval_ms = 1000.0;
+        builder
+    });
+    let _server = server.await;
+    let mut gateway = plant.connect(json!({}), &[FEED]);
+    assert_says(gateway.warning("publishing").await, &["every 1000 ms, with 50 ms", "100 %"]);
+}
+
+#[tokio::test]
+async fn a_connection_that_carries_writes_is_reset_when_it_is_abandoned() {
+    let plant = Plant::new().await;
+    let _server = plant.serve(1.0, identity).await;
+    let settings = plant.settings(json!({ "timeout_ms": 1000 }));
+    let mut gateway = Gateway::start(settings, &[FEED], &[FEED]);
+    gateway.number(0, 1.0).await;
+    plant.frozen.send_replace(true);
+    gateway.until(|_| plant.was_reset.load(Ordering::SeqCst)).await;
 }
 
 #[tokio::test]

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU16, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU16, Ordering};
 use std::time::Duration;
 
 use grindgate_driver::{
@@ -15,7 +15,7 @@ use opcua::server::diagnostics::NamespaceMetadata;
 use opcua::server::node_manager::memory::simple_node_manager;
 use opcua::types::{DataTypeId, DataValue, Variant};
 use serde_json::json;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, Interest};
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, watch};
@@ -42,6 +42,8 @@ pub(super) fn renumbered(builder: ServerBuilder) -> ServerBuilder {
 pub(super) struct Plant {
     pub(super) url: String,
     pub(super) frozen: watch::Sender<bool>,
+    /// A connection was reset while the cable was frozen.
+    pub(super) was_reset: Arc<AtomicBool>,
     server_port: Arc<AtomicU16>,
 }
 
@@ -51,7 +53,8 @@ impl Plant {
         let url = format!("opc.tcp://{}", listener.local_addr().unwrap());
         let (frozen, is_frozen) = watch::channel(false);
         let server_port = Arc::new(AtomicU16::new(0));
-        let port = server_port.clone();
+        let was_reset = Arc::new(AtomicBool::new(false));
+        let (port, reset) = (server_port.clone(), was_reset.clone());
         tokio::spawn(async move {
             while let Ok((near, _)) = listener.accept().await {
                 let port = port.load(Ordering::SeqCst);
@@ -59,12 +62,12 @@ impl Plant {
                     && let Ok(far) = TcpStream::connect(("127.0.0.1", port)).await
                 {
                     let (near, far) = (near.into_split(), far.into_split());
-                    tokio::spawn(forward(near.0, far.1, is_frozen.clone()));
-                    tokio::spawn(forward(far.0, near.1, is_frozen.clone()));
+                    tokio::spawn(forward(near.0, far.1, is_frozen.clone(), reset.clone()));
+                    tokio::spawn(forward(far.0, near.1, is_frozen.clone(), reset.clone()));
                 }
             }
         });
-        Self { url, frozen, server_port }
+        Self { url, frozen, was_reset, server_port }
     }
 
     /// Starts a server whose `Feed` holds this value.
@@ -102,11 +105,16 @@ async fn forward(
     mut from: OwnedReadHalf,
     mut to: OwnedWriteHalf,
     mut frozen: watch::Receiver<bool>,
+    was_reset: Arc<AtomicBool>,
 ) {
     to.as_ref().set_nodelay(true).unwrap();
     let mut buffer = vec![0; 65536];
     while let Ok(count @ 1..) = from.read(&mut buffer).await {
-        let thawed = frozen.wait_for(|frozen| !frozen).await.is_ok();
+        let thawed = tokio::select! {
+            biased;
+            thawed = frozen.wait_for(|frozen| !frozen) => thawed.is_ok(),
+            _ = from.ready(Interest::ERROR) => return was_reset.store(true, Ordering::SeqCst),
+        };
         if !thawed || to.write_all(&buffer[..count]).await.is_err() {
             break;
         }

@@ -140,7 +140,7 @@ fn a_password_is_not_sent_in_plain_text_over_a_channel_that_only_signs() {
     let offer = |channel: SecurityPolicy, password: SecurityPolicy| EndpointDescription {
         security_mode: MessageSecurityMode::Sign,
         security_policy_uri: channel.to_uri().into(),
-        server_certificate: vec![1].into(),
+        server_certificate: KEYS[0].0.as_byte_string(),
         user_identity_tokens: Some(vec![UserTokenPolicy {
             token_type: UserTokenType::UserName,
             security_policy_uri: password.to_uri().into(),

@@ -2,7 +2,7 @@
 
 use grindgate_driver::Value;
 
-use crate::config::Timestamps;
+use crate::settings::Timestamps;
 use crate::stamp::{Change, Report, Stamper};
 
 const SAMPLING_S: f64 = 0.1;
