@@ -17,6 +17,13 @@ pub struct InputPlan {
     pub delay_s: f64,
 }
 
+impl InputPlan {
+    /// With no delay, and no limits on its values.
+    pub fn new(machine: &str, signal: Signal, conversion: Conversion) -> Self {
+        Self { machine: machine.into(), signal, conversion, delay_s: 0.0 }
+    }
+}
+
 /// Addresses are indices into the source's batches.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Conversion {
