@@ -16,6 +16,7 @@ pub enum Channel {
     Vibration,
     Program,
     PartId,
+    Feature,
 }
 
 /// A unit's usual spelling, its factor to the channel's plain unit, and its other spellings as
@@ -67,7 +68,7 @@ pub(crate) const FOREIGN_UNITS: &[&str] = &[
 ];
 
 impl Channel {
-    pub(crate) const ALL: [Channel; 10] = [
+    pub(crate) const ALL: [Channel; 11] = [
         Self::Time,
         Self::Power,
         Self::Stage,
@@ -78,6 +79,7 @@ impl Channel {
         Self::Vibration,
         Self::Program,
         Self::PartId,
+        Self::Feature,
     ];
 
     /// The signal's name in the configuration.
@@ -93,6 +95,7 @@ impl Channel {
             Self::Vibration => "vibration",
             Self::Program => "program",
             Self::PartId => "part_id",
+            Self::Feature => "feature",
         }
     }
 
@@ -139,7 +142,7 @@ impl Channel {
             Self::Override => OVERRIDE,
             Self::Position => POSITION,
             Self::SpindleRpm => SPEED,
-            Self::Stage | Self::Vibration | Self::Program | Self::PartId => &[],
+            Self::Stage | Self::Vibration | Self::Program | Self::PartId | Self::Feature => &[],
         }
     }
 
@@ -162,6 +165,7 @@ impl Channel {
             Self::Vibration => "vibration vib acceleration accel schwingung",
             Self::Program => "program programme programm programname recipe",
             Self::PartId => "partid part serial serialnumber partno partnumber",
+            Self::Feature => "feature featureno featurenumber",
         };
         names.split(' ')
     }

@@ -108,7 +108,11 @@ fn rank(sheet: &Sheet, at: usize, channel: Channel) -> Option<usize> {
     if let Some(rank) = heading.rank(channel) {
         let minor = matches!(
             channel,
-            Channel::Override | Channel::Position | Channel::SpindleRpm | Channel::Vibration
+            Channel::Override
+                | Channel::Position
+                | Channel::SpindleRpm
+                | Channel::Vibration
+                | Channel::Feature
         );
         let worded = !numeric
             && sheet.sample.iter().any(|line| {

@@ -86,6 +86,7 @@ fn signal(column: &Column) -> Option<Signal> {
         Channel::Vibration => Signal::Vibration,
         Channel::Program => Signal::Program,
         Channel::PartId => Signal::PartId,
+        Channel::Feature => Signal::Feature,
         _ => return None,
     })
 }
