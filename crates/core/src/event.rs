@@ -73,6 +73,8 @@ pub enum EventKind {
     DefaultRecipe,
     Chatter,
     VibrationUnusable,
+    /// The stage signal arrives too late for a raised feed.
+    StageLate,
     /// Write-back changed its mode.
     WriteBack,
     /// The saved wheel state could not be read.
@@ -100,6 +102,7 @@ impl EventKind {
         Self::DefaultRecipe,
         Self::Chatter,
         Self::VibrationUnusable,
+        Self::StageLate,
         Self::WriteBack,
         Self::StateLost,
         Self::InternalError,
@@ -126,6 +129,7 @@ impl EventKind {
             Self::DefaultRecipe => "default_recipe",
             Self::Chatter => "chatter",
             Self::VibrationUnusable => "vibration_unusable",
+            Self::StageLate => "stage_late",
             Self::WriteBack => "write_back",
             Self::StateLost => "state_lost",
             Self::InternalError => "internal_error",

@@ -4,26 +4,41 @@
 //! of a recording push samples through the same [`Monitor`], so both give the same records.
 
 mod advice;
-mod analysis;
+mod align;
 mod chatter;
+mod condition;
 mod control;
 mod event;
+mod fit;
 mod gpsm;
+mod measure;
+mod measurement;
 mod monitor;
 mod recipe;
 mod record;
+mod segment;
 mod signal;
 mod statistics;
 #[cfg(test)]
 mod testing;
+mod wheel;
 
-pub use advice::*;
-pub use analysis::*;
-pub use chatter::*;
-pub use event::*;
+pub use advice::{
+    Calibration, Dress, DressAdvice, DressBasis, FeedAdvice, Gauged, Line, WheelState,
+    decay_time_s, student_95,
+};
+pub use align::{Aligner, Frame};
+pub use chatter::{Chatter, Vibration, VibrationSource};
+pub use event::{Event, EventKind, Severity};
+pub use fit::StepResponse;
 pub use gpsm::Decay;
-pub use monitor::*;
-pub use recipe::*;
-pub use record::*;
-pub use signal::*;
+pub use measurement::{FitQuality, LiveEstimate, Measurement, Method, Outcome, Trace, UsualPoint};
+pub use monitor::{Commit, MachineSetup, Monitor, Output, RestoreError, Snapshot, WallClock};
+pub use recipe::{
+    Alarms, Burn, Controller, DressLimits, FeedOverride, ForceSettings, Geometry,
+    MaterialProperties, Plunge, Prepared, Recipe, RecipeProblem, RecipeStage, SparkOut,
+    WorkMaterial,
+};
+pub use record::CycleRecord;
+pub use signal::{Reading, Signal, Stage};
 pub use statistics::{median, quantile};

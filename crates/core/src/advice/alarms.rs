@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::curve::{median, remember};
-use crate::{FitQuality, Measurement, Notice, Outcome, Recipe, Severity};
+use crate::event::Notice;
+use crate::wheel::curve::{median, remember};
+use crate::{FitQuality, Measurement, Outcome, Recipe, Severity};
 
 /// The usual value is the median of this many of the latest parts.
 const MEMORY: usize = 15;

@@ -1,19 +1,13 @@
-//! From measured cycles to what the operator should do.
+//! What one part's measurements mean for the operator: alarms, forces, finish and dwell.
 
 mod alarms;
 mod calibration;
-mod curve;
-mod dress;
 mod dwell;
 mod process;
-#[cfg(test)]
-mod tests;
 mod types;
-mod wheel;
 
 pub(crate) use alarms::Norms;
-pub use calibration::*;
-pub use dwell::*;
+pub use calibration::{Calibration, Gauged, Line, student_95};
+pub use dwell::decay_time_s;
 pub(crate) use process::{baseline_kw, describe_process};
-pub use types::*;
-pub(crate) use wheel::{Glimpse, NextPart, Observation, Wheel};
+pub use types::{Dress, DressAdvice, DressBasis, FeedAdvice, WheelState};

@@ -2,8 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
+use crate::event::Notice;
 use crate::{
-    Calibration, CycleRecord, FitQuality, Geometry, Measurement, Notice, Outcome, Recipe, Severity,
+    Calibration, CycleRecord, FitQuality, Geometry, Measurement, Outcome, Recipe, Severity,
 };
 
 /// The spindle at a steady speed: Ft = (P - B w^2) / (w R).

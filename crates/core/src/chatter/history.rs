@@ -4,7 +4,9 @@ use std::f64::consts::TAU;
 use std::fmt;
 use std::sync::Arc;
 
-use realfft::{RealFftPlanner, RealToComplex};
+use rustfft::algorithm::Radix4;
+use rustfft::num_complex::Complex;
+use rustfft::{Fft, FftDirection};
 
 use super::spectrum::Spectrum;
 
@@ -41,7 +43,7 @@ impl Slice {
 
 #[derive(Clone)]
 struct Transform {
-    fft: Arc<dyn RealToComplex<f64>>,
+    fft: Arc<Radix4<f64>>,
     window: Vec<f64>,
 }
 
@@ -54,17 +56,18 @@ impl fmt::Debug for Transform {
 impl Transform {
     fn new(length: usize) -> Self {
         let hann = |index| 0.5 - 0.5 * (TAU * index as f64 / length as f64).cos();
-        let fft = RealFftPlanner::new().plan_fft_forward(length);
+        // Lengths are powers of two. A planner would bring code for all others, and slow the build.
+        let fft = Arc::new(Radix4::new(length, FftDirection::Forward));
         Self { fft, window: (0..length).map(hann).collect() }
     }
 
     fn spectrum(&self, block: &[(f64, f64)], rate_hz: f64) -> Option<Spectrum> {
         let length = block.len() as f64;
         let mean = block.iter().map(|(_, value)| value).sum::<f64>() / length;
-        let mut input: Vec<_> =
-            block.iter().zip(&self.window).map(|((_, value), w)| (value - mean) * w).collect();
-        let mut output = self.fft.make_output_vec();
-        self.fft.process(&mut input, &mut output).ok()?;
+        let windowed = block.iter().zip(&self.window).map(|((_, value), w)| (value - mean) * w);
+        let mut output: Vec<_> = windowed.map(Complex::from).collect();
+        (output.len() == self.fft.len()).then(|| self.fft.process(&mut output))?;
+        output.truncate(block.len() / 2 + 1);
         // Both halves of the spectrum, over the Hann window's mean square of 3/8.
         let scale = 2.0 / (0.375 * length * length);
         let power = output.iter().map(|bin| (bin.norm_sqr() * scale) as f32).collect();

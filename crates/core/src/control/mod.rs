@@ -15,9 +15,10 @@ use cut::{Activity, Cut, Moment, Obedience};
 use signals::Signals;
 use tracker::Prior;
 
-use crate::advice::NextPart;
+use crate::measure::LiveState;
 use crate::monitor::rfc3339;
-use crate::{FeedAdvice, LiveState, Reading, Recipe, Signal, Stage, WallClock};
+use crate::wheel::NextPart;
+use crate::{FeedAdvice, Reading, Recipe, Signal, Stage, WallClock};
 
 /// How often the machine's state is looked at.
 const TICK_S: f64 = 0.02;

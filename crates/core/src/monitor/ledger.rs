@@ -3,10 +3,17 @@
 use super::clock::{WallClock, rfc3339};
 use super::state::{RestoreError, State};
 use super::{Commit, MachineSetup};
-use crate::advice::{Glimpse, NextPart, Observation, baseline_kw, describe_process};
+use crate::advice::{baseline_kw, describe_process};
+use crate::chatter::ChatterCycle;
+use crate::chatter::ChatterWatch;
+use crate::event::Notice;
+use crate::monitor::analyzer::MeasuredCycle;
+use crate::wheel::Glimpse;
+use crate::wheel::NextPart;
+use crate::wheel::Observation;
 use crate::{
-    Chatter, ChatterCycle, ChatterWatch, CycleRecord, Dress, DressAdvice, Event, FitQuality,
-    MeasuredCycle, Measurement, Notice, Outcome, Recipe, Severity,
+    Chatter, CycleRecord, Dress, DressAdvice, Event, FitQuality, Measurement, Outcome, Recipe,
+    Severity,
 };
 
 /// What is learned of a recipe outlives its removal, unless more than this many are on file.

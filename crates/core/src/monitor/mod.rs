@@ -1,5 +1,6 @@
 //! One machine: its samples go in, its records and advice come out.
 
+mod analyzer;
 mod clock;
 mod ledger;
 mod state;
@@ -14,9 +15,11 @@ use ledger::Ledger;
 pub use state::RestoreError;
 
 use crate::control::Advisor;
+use crate::monitor::analyzer::Analyzer;
+use crate::monitor::analyzer::Finding;
 use crate::{
-    Analyzer, CycleRecord, DressAdvice, Event, FeedAdvice, Finding, LiveEstimate, Method, Reading,
-    Recipe, Severity, Signal, Stage, Trace,
+    CycleRecord, DressAdvice, Event, FeedAdvice, LiveEstimate, Method, Reading, Recipe, Severity,
+    Signal, Stage, Trace,
 };
 
 /// Everything that a [`Monitor`] is told about its machine.

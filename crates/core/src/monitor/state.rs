@@ -7,8 +7,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::ChatterState;
-use crate::advice::{Norms, Wheel};
+use crate::advice::Norms;
+use crate::chatter::ChatterState;
+use crate::wheel::Wheel;
 
 const VERSION: u64 = 1;
 

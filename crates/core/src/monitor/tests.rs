@@ -46,7 +46,7 @@ fn a_dressing_behind_a_poor_fit_shows_on_the_next_part_even_across_a_restart() {
     let advice = [&poor, &good[1], &good[2]].map(|like| {
         let mut ledger = Ledger::new(rig.monitor.setup().clone());
         ledger.restore(&state).unwrap();
-        let commit = ledger.cycle(crate::MeasuredCycle {
+        let commit = ledger.cycle(analyzer::MeasuredCycle {
             start_s: 100.0,
             recipe: like.recipe.clone(),
             part_id: None,

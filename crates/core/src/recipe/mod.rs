@@ -2,6 +2,7 @@
 
 mod check;
 mod limits;
+pub(crate) mod plan;
 mod process;
 
 use schemars::JsonSchema;
