@@ -66,7 +66,7 @@ impl Transform {
         let mean = block.iter().map(|(_, value)| value).sum::<f64>() / length;
         let windowed = block.iter().zip(&self.window).map(|((_, value), w)| (value - mean) * w);
         let mut output: Vec<_> = windowed.map(Complex::from).collect();
-        (output.len() == self.fft.len()).then(|| self.fft.process(&mut output))?;
+        (output.len() == self.window.len()).then(|| self.fft.process(&mut output))?;
         output.truncate(block.len() / 2 + 1);
         // Both halves of the spectrum, over the Hann window's mean square of 3/8.
         let scale = 2.0 / (0.375 * length * length);
