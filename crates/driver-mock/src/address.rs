@@ -12,9 +12,10 @@ pub(crate) enum Readable {
     Position,
     Vibration,
     PartId,
+    Feature,
 }
 
-pub(crate) const READABLE: [(&str, Readable); 7] = [
+pub(crate) const READABLE: [(&str, Readable); 8] = [
     ("power", Readable::Power),
     ("stage", Readable::Stage),
     ("feed", Readable::Feed),
@@ -22,6 +23,7 @@ pub(crate) const READABLE: [(&str, Readable); 7] = [
     ("position", Readable::Position),
     ("vibration", Readable::Vibration),
     ("part_id", Readable::PartId),
+    ("feature", Readable::Feature),
 ];
 
 impl Readable {
@@ -34,6 +36,7 @@ impl Readable {
             Self::Position => Value::Number(sample.position_mm),
             Self::Vibration => Value::Number(sample.vibration),
             Self::PartId => Value::Text(sample.part.to_string().into()),
+            Self::Feature => Value::Number(sample.feature.into()),
         }
     }
 
@@ -45,6 +48,7 @@ impl Readable {
             Self::Feed => before.feed_mm_s == now.feed_mm_s,
             Self::Override => before.override_pct == now.override_pct,
             Self::PartId => before.part == now.part,
+            Self::Feature => before.feature == now.feature,
         }
     }
 }

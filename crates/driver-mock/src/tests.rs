@@ -83,6 +83,16 @@ async fn it_ends_in_idle_after_the_last_part_having_sent_every_sample() {
     assert!(power.len().abs_diff(7220) <= 1, "{}", power.len());
 }
 
+#[tokio::test]
+async fn it_names_each_plunge_of_a_shaft_and_counts_whole_parts() {
+    let grinder = json!({ "plunges": [{}, { "width": 2 }, { "width": 0.5 }] });
+    let settings = json!({ "speed": "max", "parts": 2, "rate_hz": 10, "grinder": grinder });
+    let (_source, mut deliveries) = start(settings, &["feature", "stage"], &[]);
+    let batches = until(&mut deliveries, f64::INFINITY).await;
+    assert_eq!(changes(&batches, 0), [1.0, 2.0, 3.0, 1.0, 2.0, 3.0, 1.0].map(Value::Number));
+    assert_eq!(count(&changes(&batches, 1), "roughing"), 6);
+}
+
 #[tokio::test(start_paused = true)]
 async fn pacing_does_not_drift_even_after_the_consumer_stalls() {
     let started = Instant::now();
