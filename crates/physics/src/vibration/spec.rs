@@ -5,8 +5,10 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::structure::DOFS;
 use crate::check::{Check, Invalid};
+
+/// The most coordinates that a machine has, as bodies or as modes.
+pub(super) const DOFS: usize = 8;
 
 /// A surface grinder. X runs along the feed, and z from the work to the wheel.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

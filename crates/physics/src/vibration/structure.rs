@@ -8,9 +8,8 @@ use std::f64::consts::TAU;
 
 use nalgebra::{Complex, SMatrix, SVector};
 
-use super::Machine;
+use super::spec::{DOFS, Machine};
 
-pub(super) const DOFS: usize = 8;
 pub(super) type Vector = SVector<f64, DOFS>;
 pub(super) type Phasor = SVector<Complex<f64>, DOFS>;
 type Matrix = SMatrix<f64, DOFS, DOFS>;
