@@ -2,8 +2,11 @@
 //!
 //! Each column is rounded to a power of ten and predicted from its last one or two values. The
 //! misses are written as exponential-Golomb codes. Gaps and stages are written as runs.
+//!
+//! The usual curve follows last, after a set bit. A trace without one ends in zeros there, and a
+//! reader that does not know of it stops before it, so it needs no new format.
 
-use grindgate_core::{Stage, Trace};
+use grindgate_core::{Stage, Trace, UsualPoint};
 
 const FORMAT: u64 = 1;
 
@@ -41,6 +44,10 @@ pub(crate) fn encode(trace: &Trace) -> Vec<u8> {
     }
     let number = |stage| STAGES.iter().position(|known| known == stage).unwrap_or(0) as u64;
     out.runs(&trace.stage.iter().map(number).collect::<Vec<_>>());
+    if !trace.usual.is_empty() {
+        out.bits(1, 1);
+        encode_usual(&mut out, &trace.usual);
+    }
     out.finish()
 }
 
@@ -63,7 +70,32 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<Trace> {
     }
     let stage = |number: u64| STAGES.get(usize::try_from(number).ok()?).copied();
     trace.stage = input.runs()?.into_iter().map(stage).collect::<Option<_>>()?;
+    if input.bits(1) == Some(1) {
+        trace.usual = decode_usual(&mut input)?;
+    }
     Some(trace)
+}
+
+/// The band is written as its two widths, which change slowly and need few digits.
+fn encode_usual(out: &mut BitWriter, points: &[UsualPoint]) {
+    let mut column = |digits, value: fn(&UsualPoint) -> f32| {
+        encode_column(out, &points.iter().map(value).collect::<Vec<_>>(), digits);
+    };
+    column(4, |point| point.time_s);
+    column(4, |point| point.power_kw);
+    column(3, |point| point.power_kw - point.low_kw);
+    column(3, |point| point.high_kw - point.power_kw);
+}
+
+fn decode_usual(input: &mut BitReader<'_>) -> Option<Vec<UsualPoint>> {
+    let mut column = || decode_column(input);
+    let (time_s, power_kw, below_kw, above_kw) = (column()?, column()?, column()?, column()?);
+    let point = |(index, time_s): (usize, f32)| {
+        let power_kw = *power_kw.get(index)?;
+        let (low_kw, high_kw) = (power_kw - below_kw.get(index)?, power_kw + above_kw.get(index)?);
+        Some(UsualPoint { time_s, power_kw, low_kw, high_kw })
+    };
+    time_s.into_iter().enumerate().map(point).collect()
 }
 
 fn encode_column(out: &mut BitWriter, values: &[f32], digits: i32) {
@@ -280,6 +312,46 @@ mod tests {
     }
 
     #[test]
+    fn the_usual_curve_adds_under_500_bytes_and_leaves_the_rest_as_it_was() {
+        let mut trace = ground_part();
+        let bare = encode(&trace);
+        let picked = trace.time_s.iter().zip(&trace.power_kw).step_by(16);
+        let point = |(&time_s, &power_kw): (&f32, &f32)| {
+            let width_kw = 0.03 + 0.04 * power_kw;
+            UsualPoint {
+                time_s,
+                power_kw,
+                low_kw: power_kw - width_kw,
+                high_kw: power_kw + width_kw,
+            }
+        };
+        trace.usual = picked.map(point).collect();
+        let bytes = encode(&trace);
+        assert!(bytes.len() < bare.len() + 500, "{} bytes more", bytes.len() - bare.len());
+        assert!(bytes.starts_with(&bare[..bare.len() - 1]));
+        let read = decode(&bytes).unwrap().usual;
+        assert_eq!(read.len(), trace.usual.len());
+        for (read, written) in read.iter().zip(&trace.usual) {
+            let levels = |point: &UsualPoint| [point.power_kw, point.low_kw, point.high_kw];
+            assert_close(&[read.time_s], &[written.time_s], 0.005_1);
+            assert_close(&levels(read), &levels(written), 0.000_6);
+        }
+        assert_eq!(decode(&bytes[..bytes.len() - 20]), None);
+    }
+
+    #[test]
+    fn a_trace_of_the_first_release_is_read() {
+        let mut trace = Trace::default();
+        (trace.time_s, trace.power_kw) = (vec![0.0, 0.5, 1.0], vec![3.5, 4.25, 4.5]);
+        trace.stage = vec![Stage::Idle, Stage::Roughing, Stage::Roughing];
+        let stored = [
+            1, 34, 140, 141, 0, 0, 30, 133, 1, 0, 138, 97, 100, 107, 27, 185, 62, 145, 128, 38, 1,
+            16, 2, 32, 2, 183,
+        ];
+        assert_eq!(decode(&stored), Some(trace));
+    }
+
+    #[test]
     fn gaps_spikes_and_unknown_columns_survive() {
         let mut trace = ground_part();
         trace.model_kw = Vec::new();
@@ -306,6 +378,8 @@ mod tests {
         for _ in 0..300 {
             let power_kw: Vec<_> = (0..40).map(|_| f32::from_bits(random.random())).collect();
             let mut trace = Trace::default();
+            let point = |&kw| UsualPoint { time_s: kw, power_kw: kw, low_kw: -kw, high_kw: 1.0 };
+            trace.usual = power_kw[..5].iter().map(point).collect();
             trace.power_kw = power_kw;
             let mut bytes = encode(&trace);
             assert_eq!(decode(&bytes).unwrap().power_kw.len(), 40);
