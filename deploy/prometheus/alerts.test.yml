@@ -145,6 +145,33 @@ tests:
             exp_annotations:
               summary: "busy keeps grinding although its wheel needs dressing."
 
+  - name: a wheel whose state stays unknown alerts, unless its machine is idle
+    interval: 1m
+    input_series:
+      - series: 'grindgate_dress_basis{instance="a", machine="blind", basis="none"}'
+        values: 1x30
+      - series: 'grindgate_cycles_total{instance="a", machine="blind", outcome="complete"}'
+        values: 0+1x30
+      - series: 'grindgate_dress_basis{instance="a", machine="learned", basis="none"}'
+        values: 1x10 0x19
+      - series: 'grindgate_dress_basis{instance="a", machine="learned", basis="power"}'
+        values: 0x10 1x19
+      - series: 'grindgate_cycles_total{instance="a", machine="learned", outcome="complete"}'
+        values: 0+1x30
+      - series: 'grindgate_dress_basis{instance="a", machine="idle", basis="none"}'
+        values: 1x30
+      - series: 'grindgate_cycles_total{instance="a", machine="idle", outcome="complete"}'
+        values: 7x30
+    alert_rule_test:
+      - alertname: GrindingWheelStateUnknown
+        eval_time: 10m
+      - alertname: GrindingWheelStateUnknown
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, machine: blind }
+            exp_annotations:
+              summary: "Nothing tells when blind needs dressing; its page says what would help."
+
   - name: a residual over its limit alerts
     interval: 1m
     input_series:
@@ -164,7 +191,7 @@ tests:
             exp_annotations:
               summary: "Parts from over keep more stock than the recipe allows."
 
-  - name: mostly poor fits alert
+  - name: mostly poor fits alert, and a cut that has no decay does not
     interval: 1m
     input_series:
       - series: 'grindgate_fits_total{instance="a", machine="noisy", fit="good"}'
@@ -175,13 +202,17 @@ tests:
         values: 0+3x30
       - series: 'grindgate_fits_total{instance="a", machine="clean", fit="poor"}'
         values: 0+1x30
+      - series: 'grindgate_fits_total{instance="a", machine="creep", fit="good"}'
+        values: 0x30
+      - series: 'grindgate_fits_total{instance="a", machine="creep", fit="none"}'
+        values: 0+1x30
     alert_rule_test:
       - alertname: GrindingFitsPoor
         eval_time: 30m
         exp_alerts:
           - exp_labels: { severity: warning, instance: a, machine: noisy }
             exp_annotations:
-              summary: "Most fits on noisy are not good, so wear is not being tracked."
+              summary: "Most fits on noisy are not good, so its tau and residual are not known."
 
   - name: a first or a further event alerts, and an old one or a dressing does not
     interval: 1m
@@ -194,6 +225,8 @@ tests:
         values: 1x25 2x4
       - series: 'grindgate_events_total{instance="a", machine="m", kind="burn_risk"}'
         values: 1x30
+      - series: 'grindgate_events_total{instance="a", machine="m", kind="off_signature"}'
+        values: _x27 1x3
       - series: 'grindgate_events_total{instance="a", machine="m", kind="dressing"}'
         values: 0+1x30
     alert_rule_test:
@@ -206,3 +239,6 @@ tests:
           - exp_labels: { severity: warning, instance: a, machine: m, kind: chatter }
             exp_annotations:
               summary: "m raised chatter; its page has the details."
+          - exp_labels: { severity: warning, instance: a, machine: m, kind: off_signature }
+            exp_annotations:
+              summary: "m raised off_signature; its page has the details."

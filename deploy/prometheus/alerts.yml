@@ -67,6 +67,15 @@ groups:
         annotations:
           summary: "{{ $labels.machine }} keeps grinding although its wheel needs dressing."
 
+      - alert: GrindingWheelStateUnknown
+        expr: >
+          max by (instance, job, machine) (grindgate_dress_basis{basis="none"}) == 1
+          and on (instance, machine) sum by (instance, machine) (increase(grindgate_cycles_total[1h])) > 3
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Nothing tells when {{ $labels.machine }} needs dressing; its page says what would help."
+
       - alert: GrindingResidualOverLimit
         expr: grindgate_residual_meters > grindgate_residual_limit_meters
         for: 5m
@@ -75,19 +84,21 @@ groups:
           summary: "Parts from {{ $labels.machine }} keep more stock than the recipe allows."
 
       - alert: GrindingFitsPoor
+        # A cut with no decay, such as creep-feed, never has a good fit.
         expr: >
           sum by (instance, machine) (increase(grindgate_fits_total{fit!="good"}[30m]))
           > sum by (instance, machine) (increase(grindgate_fits_total{fit="good"}[30m])) + 5
+          and sum by (instance, machine) (increase(grindgate_fits_total{fit!="none"}[1d])) > 0
         labels: { severity: warning }
         annotations:
-          summary: "Most fits on {{ $labels.machine }} are not good, so wear is not being tracked."
+          summary: "Most fits on {{ $labels.machine }} are not good, so its tau and residual are not known."
 
       - alert: GrindingEvent
         # A kind's series begins with its first event, which `increase` alone would miss.
         expr: >
-          increase(grindgate_events_total{kind=~"overload|burn_risk|chatter|stiffness_loss"}[10m]) > 0
+          increase(grindgate_events_total{kind=~"overload|burn_risk|chatter|stiffness_loss|off_signature|wheel_breakdown"}[10m]) > 0
           or (
-            grindgate_events_total{kind=~"overload|burn_risk|chatter|stiffness_loss"}
+            grindgate_events_total{kind=~"overload|burn_risk|chatter|stiffness_loss|off_signature|wheel_breakdown"}
             unless grindgate_events_total offset 10m
             and on (instance, machine) grindgate_machine_up offset 10m
           )

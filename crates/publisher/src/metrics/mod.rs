@@ -1,9 +1,10 @@
 //! Prometheus metrics.
 //!
 //! Gauges are read from the board at each scrape, so that a value that is no longer known is
-//! absent rather than stale. Labels come only from the configuration and from fixed lists.
+//! absent rather than stale. Labels come from the configuration and from bounded lists.
 
 mod exposition;
+mod features;
 mod machines;
 
 use std::collections::BTreeMap;
@@ -127,10 +128,10 @@ impl Metrics {
         out.gauge("build_info", "The gateway's id and version.", &labels, 1.0);
         out.gauge("start_time_seconds", "When it started.", &[], self.started_ms as f64 / 1e3);
         // The copy keeps the store's writer from waiting while the text is built.
-        let tallies = self.counts().machines.clone();
+        let mut tallies = self.counts().machines.clone();
         for (machine, status) in &self.board.machines() {
-            machines::describe(&mut out, machine, status, payload::now_ms());
-            tallies.get(machine).unwrap_or(&Tally::default()).describe(&mut out, machine);
+            let tally = tallies.remove(machine).unwrap_or_default();
+            machines::describe(&mut out, machine, status, &tally, payload::now_ms());
         }
         for (source, status) in &self.board.sources() {
             describe_source(&mut out, source, status);

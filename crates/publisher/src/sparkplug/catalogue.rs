@@ -82,4 +82,15 @@ mod tests {
         assert_eq!(of("outcome"), Some(DataType::String));
         assert_eq!(of("machine"), None);
     }
+
+    #[test]
+    fn the_dress_advice_has_its_basis_and_the_wheels_wear() {
+        for (field, datatype) in [
+            ("dress_basis", DataType::String),
+            ("wear_pct", DataType::Double),
+            ("parts_until_dress_high", DataType::Int64),
+        ] {
+            assert!(DRESS.contains(&(field.into(), datatype)), "{field}");
+        }
+    }
 }

@@ -1,5 +1,5 @@
 use grindgate_board::Health;
-use grindgate_core::{Event, FitQuality, Outcome};
+use grindgate_core::{DressBasis, Event, FitQuality, Outcome, WheelState};
 
 use crate::gateway::*;
 
@@ -66,4 +66,64 @@ async fn lapsed_advice_and_a_removed_machine_are_absent_and_a_name_stays_text() 
     gateway.board.set_machines(["a\"b\n"]);
     assert!(!gateway.metrics.render().contains(MACHINE));
     assert_eq!(gateway.metric(r#"machine_up{machine="a\"b\n"}"#), Some(0.0));
+}
+
+/// Grinds features of part 1, each with its tau, residual and residual limit.
+async fn grind_shaft(gateway: &Gateway, recipe: &str, features: &[(f64, f64, f64)]) {
+    for (feature, &(tau_s, residual_um, limit_um)) in (1..).zip(features) {
+        let before = gateway.board.machine(MACHINE).unwrap().last_cycle;
+        let mut commit = commit(before.map_or(1, |record| record.cycle + 1));
+        let record = &mut commit.cycle.as_mut().unwrap().0;
+        (record.part, record.feature, record.recipe) = (Some(1), Some(feature), recipe.into());
+        (record.tau_limit_s, record.residual_limit_um) = (Some(2.0 * tau_s), Some(limit_um));
+        (record.measured.tau_s, record.measured.residual_um) = (Some(tau_s), Some(residual_um));
+        gateway.store.submit_waiting(commit).await;
+        gateway.store.flush().await;
+    }
+}
+
+#[tokio::test]
+async fn each_feature_has_its_own_series_and_the_plain_ones_never_mix_two() {
+    let gateway = Gateway::new();
+    grind_shaft(&gateway, "shaft", &[(0.5, 1.0, 4.0), (1.0, 2.0, 1.0), (1.5, 4.0, 8.0)]).await;
+    let third = r#"feature_tau_seconds{machine="bore-1",feature="3"}"#;
+    for (series, value) in [
+        (r#"tau_seconds{machine="bore-1"}"#, 0.5),
+        (r#"tau_limit_seconds{machine="bore-1"}"#, 1.0),
+        (r#"residual_meters{machine="bore-1"}"#, 2e-6),
+        (r#"residual_limit_meters{machine="bore-1"}"#, 1e-6),
+        (r#"feature_tau_limit_seconds{machine="bore-1",feature="2"}"#, 2.0),
+        (third, 1.5),
+        (r#"parts_total{machine="bore-1"}"#, 1.0),
+    ] {
+        assert_eq!(gateway.metric(series), Some(value), "{series}");
+    }
+    grind_shaft(&gateway, "ring", &[(0.25, 1.0, 4.0)]).await;
+    assert_eq!(gateway.metric(third), None);
+    assert_eq!(gateway.metric(r#"residual_meters{machine="bore-1"}"#), Some(1e-6));
+}
+
+#[tokio::test]
+async fn a_wheel_is_unknown_until_its_advice_has_a_basis() {
+    let gateway = Gateway::new();
+    let basis =
+        |name| gateway.metric(&format!(r#"dress_basis{{machine="bore-1",basis="{name}"}}"#));
+    assert_eq!((basis("none"), basis("power")), (Some(1.0), Some(0.0)));
+    assert_eq!(gateway.metric(r#"wear_ratio{machine="bore-1"}"#), None);
+
+    let mut commit = commit(1);
+    let advice = commit.dress.as_mut().unwrap();
+    (advice.dress_basis, advice.wheel_state) = (Some(DressBasis::Power), Some(WheelState::Due));
+    (advice.wear_pct, advice.parts_until_dress_low) = (Some(125.0), Some(0));
+    gateway.store.submit_waiting(commit).await;
+    gateway.store.flush().await;
+    assert_eq!((basis("none"), basis("power")), (Some(0.0), Some(1.0)));
+    for (series, value) in [
+        (r#"wear_ratio{machine="bore-1"}"#, 1.25),
+        (r#"wheel_state{machine="bore-1",state="due"}"#, 1.0),
+        (r#"wheel_state{machine="bore-1",state="working"}"#, 0.0),
+        (r#"parts_until_dress_low{machine="bore-1"}"#, 0.0),
+    ] {
+        assert_eq!(gateway.metric(series), Some(value), "{series}");
+    }
 }
