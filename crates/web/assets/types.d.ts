@@ -1,11 +1,30 @@
 // The parts of the API's JSON that the page reads. /api/v1/openapi.json describes all of it.
 
 type Dress = "ok" | "soon" | "now";
+type DressBasis = "tau" | "power" | "count" | "none";
 type Tone = "ok" | "info" | "warning" | "alarm" | "unknown";
 type Column = (number | null)[];
 
+interface Forecast {
+  parts_until_dress?: number;
+  parts_until_dress_low?: number;
+  parts_until_dress_high?: number;
+}
+
+/** What a record and the present advice both say of the wheel. */
+interface Wheel extends Forecast {
+  dress: Dress;
+  dress_basis?: DressBasis;
+  wear_pct?: number;
+  wheel_state?: string;
+  parts_since_dress?: number;
+}
+
 interface CycleSummary {
   cycle: number;
+  part?: number;
+  feature?: number;
+  features?: number;
   outcome: string;
   fit: "good" | "poor" | "none";
   duration_s: number;
@@ -14,9 +33,12 @@ interface CycleSummary {
   tau_limit_s?: number;
   feed_override_pct?: number;
   spark_out_needed_s?: number;
+  spark_out_strokes_needed?: number;
+  cut_kw?: number;
+  cut_limit_kw?: number;
 }
 
-interface CycleRecord extends CycleSummary {
+interface CycleRecord extends CycleSummary, Wheel {
   machine: string;
   recipe: string;
   part_id?: string;
@@ -42,9 +64,14 @@ interface CycleRecord extends CycleSummary {
   chatter?: string;
   chatter_hz?: number;
   grinding_energy_kj?: number;
-  parts_since_dress?: number;
-  parts_until_dress?: number;
-  dress: Dress;
+  energy_kj?: number;
+  threshold_kw?: number;
+  period_s?: number;
+  strokes?: number;
+  spark_out_strokes?: number;
+  signature?: number;
+  off_signature_s?: number;
+  off_signature_kw?: number;
   dress_reason?: string;
 }
 
@@ -61,6 +88,14 @@ interface Curves {
   commanded_um: Column;
   removed_um: Column;
   stages: StageSpan[];
+  usual?: Usual;
+}
+
+interface Usual {
+  time_s: number[];
+  power_kw: number[];
+  low_kw: number[];
+  high_kw: number[];
 }
 
 interface Seconds {
@@ -98,7 +133,7 @@ interface Machine {
   power_band_kw?: [number, number];
   estimate?: { tau_s?: number; removed_um?: number };
   feed?: { feed_override_pct?: number; reason: string; spark_out_needed_s?: number };
-  dress?: { dress: Dress; reason: string; parts_until_dress?: number; parts_since_dress?: number };
+  dress?: Wheel & { reason: string };
   last_cycle?: CycleSummary;
   last_good_cycle?: CycleSummary;
 }

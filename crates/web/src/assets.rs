@@ -26,6 +26,8 @@ const SHARED: &[File] = files![
     "js/router.js",
     "js/pen.js",
     "js/chart.js",
+    "js/quantities.js",
+    "js/run.js",
     "js/trends.js",
     "js/paged.js",
     "js/cycle-table.js",

@@ -1,6 +1,6 @@
 //! One cycle as the page and the report draw it: its record, its curves, and where its time went.
 
-use grindgate_core::{CycleRecord, Outcome, Stage, Trace};
+use grindgate_core::{CycleRecord, Outcome, Stage, Trace, UsualPoint};
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -79,6 +79,32 @@ struct Curves {
     /// Stock really removed.
     removed_um: Vec<Option<f32>>,
     stages: Vec<StageSpan>,
+    /// Left out until cycles of this kind have been learned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    usual: Option<Usual>,
+}
+
+/// The total power that cycles of this kind usually draw, and the band that sound ones stay in.
+/// Each value is a mean over the time to its neighbours, so single samples may lie outside.
+#[derive(Debug, Serialize, JsonSchema)]
+struct Usual {
+    /// Seconds from the cycle's start. These times are not those of the other curves.
+    time_s: Vec<f32>,
+    power_kw: Vec<f32>,
+    low_kw: Vec<f32>,
+    high_kw: Vec<f32>,
+}
+
+impl Usual {
+    fn new(points: &[UsualPoint]) -> Option<Self> {
+        let whole = |&UsualPoint { time_s, power_kw, low_kw, high_kw }: &UsualPoint| {
+            let [time_s, power_kw, low_kw, high_kw] =
+                [time_s, power_kw, low_kw, high_kw].map(|value| rounded(value, 3));
+            Some((time_s?, power_kw?, low_kw?, high_kw?))
+        };
+        let (time_s, power_kw, low_kw, high_kw) = points.iter().filter_map(whole).collect();
+        Some(Self { time_s, power_kw, low_kw, high_kw }).filter(|usual| !usual.time_s.is_empty())
+    }
 }
 
 /// A stretch of one stage.
@@ -109,6 +135,7 @@ impl Curves {
             commanded_um: column(&trace.commanded_um, 2),
             removed_um: column(&trace.removed_um, 2),
             stages,
+            usual: Usual::new(&trace.usual),
         }
     }
 }
@@ -170,5 +197,19 @@ mod tests {
             { "stage": "spark_out", "from_s": 1.0, "to_s": 2.0 },
         ]);
         assert_eq!(curves["stages"], spans);
+        assert_eq!(curves.get("usual"), None);
+    }
+
+    #[test]
+    fn the_usual_curve_becomes_columns_without_its_unknown_points() {
+        let point = |time_s, low_kw| UsualPoint { time_s, power_kw: 2.0, low_kw, high_kw: 2.5 };
+        let usual = Usual::new(&[point(0.0, 1.5), point(0.5, f32::NAN), point(1.0, 1.75)]);
+        let columns = json!({
+            "time_s": [0.0, 1.0],
+            "power_kw": [2.0, 2.0],
+            "low_kw": [1.5, 1.75],
+            "high_kw": [2.5, 2.5],
+        });
+        assert_eq!(json!(usual), columns);
     }
 }

@@ -12,7 +12,6 @@ import { colour } from "./theme.js";
  * @property {number[]} [dash]
  * @property {number} [width]
  * @property {boolean} [dots] Marks each point.
- * @property {boolean} [stepped]
  *
  * @typedef {object} Axis
  * @property {string} name
@@ -83,7 +82,7 @@ function axisOptions(axis, upright) {
  * @param {Line} line
  * @returns {uPlot.Series}
  */
-function seriesOptions({ ink, dash, width = 2, dots = false, stepped }) {
+function seriesOptions({ ink, dash, width = 2, dots = false }) {
   const stroke = () => colour(ink);
   const few = (/** @type {uPlot} */ plot) => plot.data[0].length <= 250;
   return {
@@ -96,7 +95,6 @@ function seriesOptions({ ink, dash, width = 2, dots = false, stepped }) {
       fill: stroke,
       filter: (plot) => (dots && few(plot) ? null : []),
     },
-    ...(stepped && { paths: uPlot.paths.stepped?.({ align: 1 }) }),
   };
 }
 

@@ -1,7 +1,7 @@
 // The curves of one cycle, with another laid over it if asked.
 
 import { chart, padded } from "./chart.js";
-import { fixed } from "./format.js";
+import { fixed, offUsual } from "./format.js";
 
 /**
  * @typedef {import("./pen.js").Pen} Pen
@@ -77,15 +77,44 @@ function markRoughing(pen, { record, trace }) {
 }
 
 /**
+ * @param {Pen} pen
+ * @param {Usual} usual
+ */
+function drawUsual(pen, usual) {
+  /** @type {(column: number[]) => [number, number][]} */
+  const points = (column) => column.map((kw, i) => [pen.x(usual.time_s[i]), pen.y(kw)]);
+  const [low, high] = [points(usual.low_kw), points(usual.high_kw)];
+  pen.area([...low, ...[...high].reverse()], "usual");
+  for (const edge of [low, high]) pen.line(edge, "ok", [], 0.75);
+  pen.line(points(usual.power_kw), "ok", [2, 3], 1.25);
+}
+
+/**
+ * Where the gateway found the power furthest outside its band.
+ * @param {Pen} pen
+ * @param {CycleRecord} record
+ */
+function markOffSignature(pen, record) {
+  if (record.off_signature_s === undefined) return;
+  const x = pen.x(record.off_signature_s);
+  const room = pen.right - x > 200;
+  pen.upright(x, "alarm", [], 2);
+  const text = `◆ ${offUsual(record)}`;
+  pen.text(text, x + (room ? 6 : -6), pen.top + 30, room ? "left" : "right", "alarm");
+}
+
+/**
  * @param {Drawn} own
  * @param {Drawn | undefined} other
  * @param {AbortSignal} signal
  */
 export function powerChart(own, other, signal) {
-  const { trace } = own;
+  const { record, trace } = own;
+  const { usual } = trace;
+  const band = usual ? [...usual.low_kw, ...usual.high_kw] : [];
   /** @type {(min: number, max: number) => [number, number]} */
   const range = (min, max) => {
-    const [low, high] = padded([min, max], 0.1, 0.06);
+    const [low, high] = padded([min, max, ...band], 0.1, 0.06);
     return [low - 0.08 * (high - low), high];
   };
   const { element, show } = chart(
@@ -100,8 +129,18 @@ export function powerChart(own, other, signal) {
         { label: "Model", ink: "model", dash: [8, 4], width: 2.25 },
         ...overlayLine(other),
       ],
-      under: (pen) => pen.stages(trace.stages),
-      over: (pen) => markRoughing(pen, own),
+      keys: () => ({
+        ...(usual && { usual: "Usual curve and its band" }),
+        ...(record.off_signature_s !== undefined && { off: "Furthest outside it" }),
+      }),
+      under(pen) {
+        pen.stages(trace.stages);
+        if (usual) drawUsual(pen, usual);
+      },
+      over(pen) {
+        markRoughing(pen, own);
+        markOffSignature(pen, record);
+      },
     },
     signal,
   );

@@ -40,6 +40,13 @@ const UNLISTED = [
 const FIELD_NAMES = {
   rmse_kw: "RMSE",
   spark_out_needed_s: "Spark-out, next part",
+  spark_out_strokes_needed: "Spark-out strokes, next part",
+  cut_kw: "Cut power",
+  cut_limit_kw: "Limit on cut power",
+  parts_until_dress_low: "Parts until dress, fewest",
+  parts_until_dress_high: "Parts until dress, most",
+  off_signature_s: "Off signature at",
+  off_signature_kw: "Off signature by",
   feed_override_pct: "Override, next part",
 };
 
@@ -48,31 +55,39 @@ export function mainFigures(r) {
   const note = (/** @type {number | undefined} */ value, /** @type {string} */ text) =>
     value === undefined ? "" : text;
   const interval = note(r.tau_low_s, `95 %: ${fixed(r.tau_low_s, 3)} to ${fixed(r.tau_high_s, 3)}`);
-  return el(
-    "div",
-    "figures",
-    figure("Tau", fixed(r.tau_s, 3), "s", interval),
-    figure("Ks", fixed(r.ks_kw_s_per_mm, 1), "kW·s/mm"),
-    figure(
+  const needed = note(r.spark_out_strokes_needed, `, ${r.spark_out_strokes_needed} needed`);
+  const sparkOut = note(r.spark_out_strokes, `${r.spark_out_strokes} of spark-out${needed}`);
+  const limit = (/** @type {number | undefined} */ value, /** @type {string} */ unit) =>
+    note(value, `limit ${fixed(value, 2)} ${unit}`);
+  /** @type {[string, number | undefined, number, string, string?][]} */
+  const all = [
+    ["Tau", r.tau_s, 3, "s", interval],
+    ["Ks", r.ks_kw_s_per_mm, 1, "kW·s/mm"],
+    ["Cut power", r.cut_kw, 2, "kW", limit(r.cut_limit_kw, "kW")],
+    [
       "Peak grinding power",
-      fixed(r.peak_kw, 2),
+      r.peak_kw,
+      2,
       "kW",
       note(r.grinding_energy_kj, `${fixed(r.grinding_energy_kj, 1)} kJ of grinding`),
-    ),
-    figure("Removed", fixed(r.removed_um, 0), "µm"),
-    figure(
-      "Residual",
-      fixed(r.residual_um, 2),
-      "µm",
-      note(r.residual_limit_um, `limit ${fixed(r.residual_limit_um, 2)} µm`),
-    ),
-    figure(
+    ],
+    ["Strokes", r.strokes, 0, "", sparkOut],
+    ["Removed", r.removed_um, 0, "µm"],
+    ["Residual", r.residual_um, 2, "µm", limit(r.residual_limit_um, "µm")],
+    ["Wheel wear", r.wear_pct, 0, "%", r.wheel_state && words(r.wheel_state).toLowerCase()],
+    [
       "Cycle time",
-      fixed(r.duration_s, 1),
+      r.duration_s,
+      1,
       "s",
       note(r.parts_since_dress, `part ${r.parts_since_dress} after dressing`),
-    ),
+    ],
+  ];
+  const figures = all.map(
+    ([label, value, places, unit, below]) =>
+      value !== undefined && figure(label, fixed(value, places), unit, below),
   );
+  return el("div", "figures", ...figures);
 }
 
 /**

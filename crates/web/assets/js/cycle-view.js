@@ -3,7 +3,8 @@
 import { misfitChart, powerChart, removalChart } from "./cycle-charts.js";
 import { allFields, mainFigures, secondsBar } from "./cycle-facts.js";
 import { button, el, field, fill, latestOnly, notice, panel } from "./dom.js";
-import { DRESS_TONES, DRESS_WORDS, OUTCOMES, fixed, sentence, when, words } from "./format.js";
+import { OUTCOMES, featureName, fixed, offUsual, sentence } from "./format.js";
+import { wheelVerdict, when, words } from "./format.js";
 
 /** @typedef {import("./cycle-charts.js").Drawn} Drawn */
 
@@ -13,42 +14,52 @@ function verdicts(record) {
     outcome,
     fit,
     fit_reason: fitReason,
-    dress,
     dress_reason: dressReason,
+    off_signature_s: offS,
     chatter = "none",
   } = record;
   const doubt = [
     outcome !== "complete" && OUTCOMES[outcome],
     { good: "", poor: "Poor fit", none: "No fit" }[fit],
   ];
+  // Some cuts, such as creep-feed, never have a decay to fit.
+  const doubtTone = outcome === "complete" && fit === "none" ? "info" : "warning";
+  const [tone, verdict] = wheelVerdict(record);
   return [
+    offS !== undefined &&
+      notice(
+        "warning",
+        "This cycle left its usual band.",
+        sentence(`at ${fixed(offS, 1)} s, power was ${offUsual(record)}`),
+      ),
     doubt.some(Boolean) &&
-      notice("warning", `${doubt.filter(Boolean).join(". ")}.`, sentence(fitReason)),
+      notice(doubtTone, `${doubt.filter(Boolean).join(". ")}.`, sentence(fitReason)),
     !doubt.some(Boolean) &&
       fitReason !== undefined &&
       notice("info", "Good fit.", sentence(fitReason)),
     chatter !== "none" &&
       notice("warning", `Chatter at ${fixed(record.chatter_hz, 0)} Hz.`, `${words(chatter)}.`),
-    dress !== "ok" && notice(DRESS_TONES[dress], `${DRESS_WORDS[dress]}.`, sentence(dressReason)),
+    tone !== "ok" && tone !== "info" && notice(tone, `${verdict}.`, sentence(dressReason)),
   ];
 }
 
 /**
- * The controls that choose a cycle to lay over this one.
+ * The controls that choose a cycle to lay over this one. The buttons keep to the same feature.
  * @param {CycleRecord} record
  * @param {(cycle?: number) => void} choose
  */
-function overlayControls({ cycle, parts_since_dress: since = 1 }, choose) {
+function overlayControls({ cycle, features = 1, parts_since_dress: since = 1 }, choose) {
   const number = el("input", { type: "number", min: "1", step: "1", class: "narrow" });
   const set = (/** @type {number | undefined} */ other) => {
     number.value = String(other ?? "");
     choose(other);
   };
   number.addEventListener("change", () => choose(number.valueAsNumber || undefined));
+  const fresh = cycle - (since - 1) * features;
   return [
     field("Overlay cycle", number),
-    cycle > 1 && button("Previous", () => set(cycle - 1)),
-    since > 1 && cycle >= since && button("Fresh wheel", () => set(cycle - since + 1)),
+    cycle > features && button("Previous", () => set(cycle - features)),
+    since > 1 && fresh >= 1 && button("Fresh wheel", () => set(fresh)),
     button("None", () => set(undefined)),
   ];
 }
@@ -85,6 +96,9 @@ function curvePanels(archive, own, signal) {
   const hint = el(
     "p",
     "hint",
+    own.trace.usual
+      ? "The band is of power averaged over a short time, so noise and swings may cross it. "
+      : "No usual curve had been learned for this cycle. ",
     "Drag to zoom and double-click to go back, or use the arrow keys, + and −.",
   );
   return [
@@ -142,12 +156,18 @@ export function cycleView(archive, cycle, signal, ...above) {
       if (signal.aborted) return;
       const { record, trace } = detail;
       const { download } = archive;
+      const part = record.part_id ?? record.part;
       const save = () =>
         download && attempt(download(`cycles/${cycle}/trace.csv`, {}, `cycle-${cycle}.csv`));
       if (newest.items[0]?.cycle > cycle) next.hidden = false;
       fill(
         about,
-        [when(record), `recipe ${record.recipe}`, record.part_id && `part ${record.part_id}`]
+        [
+          when(record),
+          `recipe ${record.recipe}`,
+          part !== undefined && `part ${part}`,
+          featureName(record),
+        ]
           .filter(Boolean)
           .join(" · "),
       );

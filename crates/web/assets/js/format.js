@@ -1,7 +1,5 @@
 // Numbers, times and the trade's words.
 
-import { badge } from "./dom.js";
-
 export const UNKNOWN = "–";
 
 /** @type {Record<string, string>} */
@@ -16,14 +14,44 @@ export const OUTCOMES = {
 export const FITS = { good: "Good", poor: "Poor", none: "None" };
 
 /** @type {Record<Dress, string>} */
-export const DRESS_WORDS = { ok: "Wheel OK", soon: "Dress soon", now: "Dress now" };
+export const DRESS_WORDS = { ok: "No call to dress", soon: "Dress soon", now: "Dress now" };
 
-/** @type {Record<Dress, Tone>} */
-export const DRESS_TONES = { ok: "ok", soon: "warning", now: "alarm" };
+export const WHEEL_UNKNOWN = "Wheel state unknown";
 
-/** @param {Dress} dress */
-export function dressBadge(dress) {
-  return badge(DRESS_TONES[dress], DRESS_WORDS[dress]);
+/**
+ * The gateway's advice in words. It calls a wheel fine only where the advice names its basis, which
+ * that of early releases does not.
+ * @param {Wheel} wheel
+ * @returns {[Tone, string]}
+ */
+export function wheelVerdict({ dress, dress_basis: basis }) {
+  if (dress !== "ok") return [dress === "now" ? "alarm" : "warning", DRESS_WORDS[dress]];
+  if (basis === "none") return ["unknown", WHEEL_UNKNOWN];
+  return basis === undefined ? ["info", DRESS_WORDS.ok] : ["ok", "Wheel OK"];
+}
+
+/**
+ * The forecast's range in parts, or nothing where it would add nothing.
+ * @param {Forecast} forecast
+ */
+export function forecastRange({ parts_until_dress_low: least, parts_until_dress_high: most }) {
+  if (least === undefined || least === most) return "";
+  return most === undefined ? `${least} or more` : `${least} to ${most}`;
+}
+
+/**
+ * Early releases took each cycle for a part.
+ * @param {CycleSummary} cycle
+ */
+export const partOf = ({ part, cycle }) => part ?? cycle;
+
+/**
+ * Which plunge of its part a cycle is, where a part has several.
+ * @param {CycleSummary} cycle
+ */
+export function featureName({ feature = 1, features = 1 }) {
+  if (feature > features) return `feature ${feature}`;
+  return features > 1 ? `feature ${feature} of ${features}` : "";
 }
 
 /**
@@ -54,6 +82,14 @@ export function placesFor(value, figures) {
  */
 export function counted(number, noun) {
   return `${number} ${noun}${number === 1 ? "" : "s"}`;
+}
+
+/**
+ * How far a cycle was from its usual curve.
+ * @param {CycleRecord} record
+ */
+export function offUsual({ off_signature_kw: kw = 0 }) {
+  return `${fixed(Math.abs(kw), placesFor(kw, 2))} kW ${kw < 0 ? "below" : "above"} the usual`;
 }
 
 /** @param {string} text */

@@ -70,12 +70,12 @@ function throttled(act, signal) {
 export function historyPanels(archive, parts, signal) {
   const [cycles, events, problem] = [cycleTable(archive), eventLog(archive), el("div")];
   const span = select("span", {
-    50: "Last 50 parts",
-    200: "Last 200 parts",
-    1000: "Last 1000 parts",
+    50: "Last 50 cycles",
+    200: "Last 200 cycles",
+    1000: "Last 1000 cycles",
   });
   span.value = String(parts);
-  span.setAttribute("aria-label", "Parts shown");
+  span.setAttribute("aria-label", "Cycles shown");
   const trends = trendPanels(span, (cycle) => location.assign(archive.link(cycle)), signal);
   const run = latestOnly(problem, "The trends cannot be read.");
   /** @type {CycleRecord[]} */

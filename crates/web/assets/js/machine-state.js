@@ -1,8 +1,8 @@
 // A machine's present state in figures and plain words, for its card and for its own view.
 
 import { badge, el, figure, notice } from "./dom.js";
-import { DRESS_TONES, OUTCOMES, UNKNOWN } from "./format.js";
-import { ago, dressBadge, fixed, sentence, words } from "./format.js";
+import { OUTCOMES, UNKNOWN, WHEEL_UNKNOWN, ago, counted, featureName } from "./format.js";
+import { fixed, forecastRange, partOf, sentence, wheelVerdict, words } from "./format.js";
 
 /** @type {Record<string, string>} */
 const HEALTH_WORDS = {
@@ -50,16 +50,32 @@ export function signalNotices({ signals }) {
   });
 }
 
+/**
+ * Tau, or the cut's power where the advice rests on that or there is no tau.
+ * @param {Machine} machine
+ */
+function evidenceFigure({ dress, last_cycle: last, last_good_cycle: fitted }) {
+  const byPower = last?.cut_kw !== undefined && (!fitted || dress?.dress_basis === "power");
+  const from = byPower ? last : fitted;
+  const [label, value, limit, unit] = byPower
+    ? ["Cut power", last.cut_kw, last.cut_limit_kw, "kW"]
+    : ["Tau, last good fit", fitted?.tau_s, fitted?.tau_limit_s, "s"];
+  const since = dress?.parts_since_dress;
+  // Beside "Wheel OK", the last wheel's figure would look like a limit passed and ignored.
+  const outdated = from && last && since !== undefined && since <= partOf(last) - partOf(from);
+  const notes = [
+    from && featureName(from) && `feature ${from.feature}`,
+    outdated ? "before dressing" : limit && `limit ${fixed(limit, 2)}\u00a0${unit}`,
+  ];
+  return figure(label, fixed(value, 2), unit, notes.filter(Boolean).join(", "));
+}
+
 /** @param {Machine} machine */
 export function liveFigures(machine) {
-  const { power_kw: kw, baseline_kw: baselineKw, dress, last_good_cycle: fitted } = machine;
+  const { power_kw: kw, baseline_kw: baselineKw, dress } = machine;
   const grinding = kw !== undefined && baselineKw !== undefined && Math.max(0, kw - baselineKw);
-  const limitS = fitted?.tau_limit_s;
   const since = dress?.parts_since_dress;
-  const partsAgo = (machine.last_cycle?.cycle ?? 0) - (fitted?.cycle ?? 0);
-  // Beside "Wheel OK", the last wheel's tau would look like a limit passed and ignored.
-  const outdated = fitted && since !== undefined && since <= partsAgo;
-  const tauNote = outdated ? "before dressing" : limitS ? `limit ${fixed(limitS, 2)} s` : "";
+  const counts = [dress && forecastRange(dress), since !== undefined && `${since} since the last`];
   return [
     figure(
       "Spindle power",
@@ -67,22 +83,33 @@ export function liveFigures(machine) {
       "kW",
       grinding === false ? "" : `${fixed(grinding, 2)} kW grinding`,
     ),
-    figure("Tau, last good fit", fixed(fitted?.tau_s, 2), "s", tauNote),
+    evidenceFigure(machine),
+    figure(
+      "Wheel wear",
+      fixed(dress?.wear_pct, 0),
+      "%",
+      words(dress?.wheel_state ?? "").toLowerCase(),
+    ),
     figure(
       "Parts until dressing",
       String(dress?.parts_until_dress ?? UNKNOWN),
       "",
-      since === undefined ? "" : `${since} since the last`,
+      counts.filter(Boolean).join("; "),
     ),
   ];
 }
 
 /** @param {Machine} machine */
 export function wheelAdvice({ dress }) {
-  const [tone, headline, reason] = dress
-    ? [DRESS_TONES[dress.dress], dressBadge(dress.dress), sentence(dress.reason)]
-    : ["unknown", badge("unknown", "Wheel not judged yet"), "That takes one part with a good fit."];
-  return el("div", `advice wheel ${tone}`, el("p", "lead", headline), el("p", {}, reason));
+  /** @type {[Tone, string]} */
+  const [tone, verdict] = dress ? wheelVerdict(dress) : ["unknown", WHEEL_UNKNOWN];
+  const reason = dress ? sentence(dress.reason) : "No part has been judged yet.";
+  return el(
+    "div",
+    `advice wheel ${tone}`,
+    el("p", "lead", badge(tone, verdict)),
+    el("p", {}, reason),
+  );
 }
 
 /** @param {Machine} machine */
@@ -93,13 +120,20 @@ export function feedAdvice({ live, feed, last_cycle: last, power_band_kw: band }
   } else if (feed?.feed_override_pct !== undefined) {
     headline = `Run the feed at ${fixed(feed.feed_override_pct, 0)} %`;
   } else if (!feed && last?.feed_override_pct !== undefined) {
-    headline = `Next part: feed at ${fixed(last.feed_override_pct, 0)} %`;
+    const next = featureName(last) ? `Feature ${last.feature}` : "Next part";
+    headline = `${next}: feed at ${fixed(last.feed_override_pct, 0)} %`;
     reason = "That would put roughing in the power band.";
   } else if (!feed) {
     reason = band ? "That takes one part with a good fit." : "The recipe sets no power band.";
   }
   const dwellS = live ? (feed?.spark_out_needed_s ?? last?.spark_out_needed_s) : undefined;
-  const dwell = dwellS === undefined ? "" : sentence(` Spark-out needs ${fixed(dwellS, 1)} s`);
+  const strokes = live ? last?.spark_out_strokes_needed : undefined;
+  const need = strokes === undefined ? `${fixed(dwellS, 1)} s` : counted(strokes, "stroke");
+  // Between cuts, the need is that of the feature just ground.
+  const ofLast = last && featureName(last) && feed?.spark_out_needed_s === undefined;
+  const whose = ofLast ? ` of feature ${last.feature}` : "";
+  const dwell =
+    (strokes ?? dwellS) === undefined ? "" : sentence(` Spark-out${whose} needs ${need}`);
   return el("div", "advice feed", el("p", "lead", headline), el("p", {}, reason + dwell));
 }
 
@@ -116,6 +150,7 @@ export function lastCycleLine({ last_cycle: last, recipe }, nowMs, archive) {
   return [
     recipeName,
     el("a", { href: archive.link(last.cycle) }, `Cycle ${last.cycle}`),
+    featureName(last) && `, ${featureName(last)}`,
     `: ${outcome} in ${fixed(last.duration_s, 1)} s${endMs ? `, ${ago(nowMs - endMs)}` : ""}.`,
   ];
 }

@@ -76,6 +76,27 @@ export class Pen {
   }
 
   /**
+   * @param {[number, number][]} points The corners.
+   * @param {string} ink
+   */
+  area(points, ink) {
+    this.ctx.beginPath();
+    for (const [x, y] of points) this.ctx.lineTo(x, y);
+    this.ctx.fillStyle = colour(ink);
+    this.ctx.fill();
+  }
+
+  /**
+   * A short upright line.
+   * @param {number} x
+   * @param {[number, number]} ys
+   * @param {string} ink
+   */
+  stick(x, ys, ink, width = 1.5) {
+    this.box([x - width / 2, x + width / 2], ys, ink);
+  }
+
+  /**
    * A line from top to bottom.
    * @param {number} x
    * @param {string} ink

@@ -30,7 +30,7 @@ export function differenceTable(differences) {
 }
 
 /**
- * The cycle of median tau among those with curves, or else any that has curves.
+ * Of the first feature's sound cycles with curves, the one of median tau, or else of median peak.
  * @param {Recording} recording
  * @param {string} name
  */
@@ -38,9 +38,15 @@ function typicalCycle({ cycles }, name) {
   const drawn = cycles.flatMap(({ record, trace }) =>
     trace ? { label: `${name}, cycle ${record.cycle}`, record, trace } : [],
   );
-  const good = drawn.filter(({ record }) => record.fit === "good");
-  good.sort((x, y) => (x.record.tau_s ?? 0) - (y.record.tau_s ?? 0));
-  return good.at(good.length >> 1) ?? drawn.at(0);
+  const sound = drawn.filter(
+    ({ record: { outcome, feature = 1, off_signature_s: offS } }) =>
+      outcome === "complete" && feature === 1 && offS === undefined,
+  );
+  const good = sound.filter(({ record }) => record.fit === "good");
+  const like = good.length > 0 ? good : sound;
+  const key = good.length > 0 ? "tau_s" : "peak_kw";
+  like.sort((x, y) => (x.record[key] ?? 0) - (y.record[key] ?? 0));
+  return like.at(like.length >> 1) ?? drawn.at(0);
 }
 
 /**
@@ -57,8 +63,8 @@ export function typicalCycles(recordings, signal) {
   const hint = el(
     "p",
     "hint",
-    "The cycles of median tau, aligned at contact. The stages and marks are A's.",
+    "The median cycles, aligned at contact. The stages and marks are A's.",
   );
-  const unfitted = { ...a, trace: { ...a.trace, model_kw: [] } };
+  const unfitted = { ...a, trace: { ...a.trace, model_kw: [], usual: undefined } };
   return panel("A typical cycle of each", [], powerChart(unfitted, b, signal), hint);
 }

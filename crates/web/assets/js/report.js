@@ -22,7 +22,7 @@ const comparing = embedded.recordings.length === 2;
 function pageOf(all, { cursor, limit, ...filters }) {
   const wanted = Object.entries(filters).filter(([, value]) => value);
   const matches = (/** @type {T} */ item) =>
-    wanted.every(([key, value]) => Reflect.get(item, key) === value);
+    wanted.every(([key, value]) => String(Reflect.get(item, key) ?? "") === value);
   const places = [...all.keys()]
     .slice(0, Number(cursor ?? all.length))
     .filter((i) => matches(all[i]));

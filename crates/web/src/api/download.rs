@@ -12,7 +12,7 @@ use grindgate_core::Trace;
 use grindgate_recording::{Channel, Value, Writer};
 
 use super::history::{CycleParams, read_cycle, read_cycles, require_machine};
-use super::{Checked, page_size};
+use super::params::{Checked, page_size};
 use crate::CycleTable;
 use crate::app::App;
 use crate::error::ApiError;

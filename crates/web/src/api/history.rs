@@ -10,8 +10,8 @@ use grindgate_store::{CycleQuery, EventQuery, Page};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::params::{Checked, page_size};
 use super::status::unknown_machine;
-use super::{Checked, page_size};
 use crate::app::App;
 use crate::cycle::CycleDetail;
 use crate::error::ApiError;

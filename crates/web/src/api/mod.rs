@@ -3,27 +3,20 @@
 mod download;
 mod history;
 mod openapi;
+mod params;
 mod status;
 mod stream;
 
-use std::fmt::Display;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::FromRequestParts;
-use axum::http::StatusCode;
-use axum::http::request::Parts;
 use axum::routing::get;
 use grindgate_core::{CycleRecord, Event};
 
 use self::openapi::Endpoint;
+use self::params::PREFIX;
 use crate::app::App;
 use crate::cycle::CycleDetail;
-use crate::error::ApiError;
-
-const PREFIX: &str = "/api/v1";
-const DEFAULT_PAGE: usize = 100;
-const LARGEST_PAGE: usize = 1000;
 
 fn endpoints() -> Vec<Endpoint> {
     vec![
@@ -81,31 +74,4 @@ pub(crate) fn router() -> Router<Arc<App>> {
     endpoints().into_iter().fold(Router::new(), |router, endpoint| {
         router.route(&format!("{PREFIX}{}", endpoint.path), endpoint.handler)
     })
-}
-
-/// An extractor whose refusal is an [`ApiError`], like every other.
-struct Checked<E>(E);
-
-impl<S: Sync, E> FromRequestParts<S> for Checked<E>
-where
-    E: FromRequestParts<S, Rejection: Display>,
-{
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, ApiError> {
-        E::from_request_parts(parts, state).await.map(Self).map_err(|cause| {
-            let error = format!("{cause}; {PREFIX}/openapi.json describes the parameters");
-            ApiError::new(StatusCode::BAD_REQUEST, error)
-        })
-    }
-}
-
-fn page_size(limit: Option<usize>) -> Result<usize, ApiError> {
-    match limit.unwrap_or(DEFAULT_PAGE) {
-        size @ 1..=LARGEST_PAGE => Ok(size),
-        size => Err(ApiError::new(
-            StatusCode::BAD_REQUEST,
-            format!("`limit` is {size}; ask for 1 to {LARGEST_PAGE}, and follow `next` for more"),
-        )),
-    }
 }

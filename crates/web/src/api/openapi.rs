@@ -8,7 +8,7 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
-use super::PREFIX;
+use super::params::PREFIX;
 use crate::app::App;
 use crate::error::ApiError;
 

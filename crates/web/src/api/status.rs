@@ -16,7 +16,7 @@ use grindgate_core::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Checked, page_size};
+use super::params::{Checked, page_size};
 use crate::app::App;
 use crate::error::ApiError;
 
@@ -110,6 +110,12 @@ impl Machine {
 #[derive(Serialize, JsonSchema)]
 struct CycleSummary {
     cycle: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    part: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    feature: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    features: Option<u32>,
     outcome: Outcome,
     fit: FitQuality,
     duration_s: f64,
@@ -123,12 +129,21 @@ struct CycleSummary {
     feed_override_pct: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     spark_out_needed_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    spark_out_strokes_needed: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cut_kw: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cut_limit_kw: Option<f64>,
 }
 
 impl CycleSummary {
     fn new(record: &CycleRecord) -> Self {
         Self {
             cycle: record.cycle,
+            part: record.part,
+            feature: record.feature,
+            features: record.features,
             outcome: record.measured.outcome,
             fit: record.measured.fit,
             duration_s: record.measured.duration_s,
@@ -137,6 +152,9 @@ impl CycleSummary {
             tau_limit_s: record.tau_limit_s,
             feed_override_pct: record.feed_override_pct,
             spark_out_needed_s: record.spark_out_needed_s,
+            spark_out_strokes_needed: record.spark_out_strokes_needed,
+            cut_kw: record.measured.cut_kw,
+            cut_limit_kw: record.cut_limit_kw,
         }
     }
 }

@@ -19,7 +19,7 @@ use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::{OwnedSemaphorePermit, broadcast};
 use tokio::time::{Instant, sleep_until};
 
-use super::Checked;
+use super::params::Checked;
 use super::status::{Status, now_ms, unknown_machine};
 use crate::app::App;
 use crate::cycle::rounded;
