@@ -7,10 +7,12 @@ use anyhow::{Context, bail};
 use serde_json::json;
 use tokio::net::TcpStream;
 
+use super::port::bind_or_move;
+
 /// Starts it on loopback and returns its port. Its threads end with the process.
 pub(super) async fn start(preferred_port: u16) -> anyhow::Result<u16> {
     // The broker can neither take a listener nor report a taken port, so one is found for it.
-    let address = super::bind_or_move(SocketAddr::from((Ipv4Addr::LOCALHOST, preferred_port)))
+    let address = bind_or_move(SocketAddr::from((Ipv4Addr::LOCALHOST, preferred_port)))
         .await?
         .local_addr()?;
     let config = serde_json::from_value(json!({

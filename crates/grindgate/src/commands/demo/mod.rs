@@ -1,16 +1,16 @@
 //! `grindgate demo`: the whole gateway on simulated grinders, with no set-up.
 
 mod broker;
+mod port;
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use anyhow::Context;
 use grindgate_board::{Board, Update};
-use grindgate_core::{CycleRecord, Dress};
+use grindgate_core::{CycleRecord, Dress, DressBasis};
 use serde_json::json;
-use tokio::net::TcpListener;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 
@@ -23,7 +23,7 @@ const GRINDERS: &str = include_str!("grinders.yaml");
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Stop after this many cycles, counted over both grinders
+    /// Stop after this many cycles, counted over all the grinders
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     cycles: Option<u64>,
     /// How many times faster than real time the grinders run
@@ -58,7 +58,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     };
     block_on(async {
         let shutdown = shutdown_signal();
-        let listener = bind_or_move(args.listen).await?;
+        let listener = port::bind_or_move(args.listen).await?;
         let (address, mqtt_port) = (listener.local_addr()?, broker::start(args.mqtt_port).await?);
         let text = format!(
             "x-speed: &speed {}\n{GRINDERS}gateway: {}\nhttp: {}\nmqtt: {}\n",
@@ -87,22 +87,13 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     })
 }
 
-async fn bind_or_move(address: SocketAddr) -> anyhow::Result<TcpListener> {
-    match TcpListener::bind(address).await {
-        Err(error) if error.kind() == ErrorKind::AddrInUse => {
-            TcpListener::bind((address.ip(), 0)).await
-        }
-        bound => bound,
-    }
-    .with_context(|| format!("cannot listen on {address}"))
-}
-
 fn introduce(speed: f64, address: SocketAddr, mqtt_port: u16) -> std::io::Result<()> {
     writeln!(
         std::io::stdout(),
-        "Two simulated grinders, at {speed} times real time. Ctrl-C stops them.
+        "Four simulated grinders, at {speed} times real time. Ctrl-C stops them.
 bore-1 runs a fixed recipe; bore-2 follows the gateway's feed and dwell advice.
-Tau climbs as a wheel dulls, and at 0.92 s the gateway calls for dressing.
+Tau climbs as their wheels dull, and at 0.92 s the gateway calls for dressing.
+flat-1 is a surface grinder, and shaft-1 grinds three journals a part. Their cycles are learned.
 
   Page     http://{address}/
   Metrics  http://{address}/metrics
@@ -133,12 +124,13 @@ fn row(record: &CycleRecord) -> String {
         |value: Option<f64>, places: usize| value.map_or("-".into(), |v| format!("{v:.places$}"));
     let reason = record.dress_reason.as_deref().unwrap_or_default();
     let dress = match record.dress {
+        Dress::Ok if record.dress_basis == Some(DressBasis::None) => "unknown".into(),
         Dress::Ok => "ok".into(),
         Dress::Soon => "soon".into(),
         Dress::Now => format!("now: {reason}"),
     };
     format!(
-        "{:<7} {:>6} {:>8.2} {:>7}  {:>5} to {:<5} {:>9} {:>13}  {dress}",
+        "{:<7} {:>6} {:>8.2} {:>7}  {:>5} to {:<5} {:>9} {:>13}  {dress}{}",
         record.machine,
         record.cycle,
         m.duration_s,
@@ -147,5 +139,17 @@ fn row(record: &CycleRecord) -> String {
         cell(m.tau_high_s, 3),
         cell(m.peak_kw, 2),
         cell(m.residual_um, 2),
+        remarks(record),
     )
+}
+
+/// What sets a cycle apart from a plain plunge.
+fn remarks(record: &CycleRecord) -> String {
+    let several = record.features.filter(|count| *count > 1);
+    let remarks = [
+        record.feature.zip(several).map(|(feature, count)| format!("feature {feature} of {count}")),
+        record.measured.strokes.map(|strokes| format!("{strokes} strokes")),
+        record.off_signature_s.map(|time_s| format!("left its usual band at {time_s:.1} s")),
+    ];
+    remarks.into_iter().flatten().map(|remark| format!(" ({remark})")).collect()
 }
