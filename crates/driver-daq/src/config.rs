@@ -3,13 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use grindgate_driver::{BuildContext, ConfigProblem, Driver, DriverConfig};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::model::Model;
-use crate::plan::Plan;
-use crate::session::Daq;
 
 /// A serial data logger. An address is a channel or column number, counted from 0.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -82,14 +79,5 @@ impl TimeUnit {
             Self::Ms => 1e-3,
             Self::Us => 1e-6,
         }
-    }
-}
-
-impl DriverConfig for Config {
-    const NAME: &'static str = "daq";
-
-    fn build(self, context: &BuildContext<'_>) -> Result<Box<dyn Driver>, Vec<ConfigProblem>> {
-        let plan = Plan::new(&self, context.addresses, context.write_addresses)?;
-        Ok(Box::new(Daq::new(context.base_dir.join(&self.port), plan)))
     }
 }

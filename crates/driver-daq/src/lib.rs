@@ -1,6 +1,6 @@
 //! The serial DAQ driver: DATAQ's three generations of logger, and plain text lines.
 //!
-//! `config` turns settings into a `plan`, `session` owns the port and speaks the family's
+//! The settings in `config` become a `plan`, `session` owns the port and speaks the family's
 //! `dialect`, and the pure `pipeline` turns bytes into timed samples through a `codec`.
 
 mod cell;
@@ -9,6 +9,7 @@ mod config;
 mod dialect;
 #[cfg(unix)]
 pub mod emulator;
+mod factory;
 mod model;
 mod pipeline;
 mod plan;

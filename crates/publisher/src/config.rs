@@ -1,6 +1,6 @@
 //! The `mqtt` key of the configuration, and its checks.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use grindgate_driver::{ConfigProblem, Secret};
@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use url::Url;
 
-use crate::link::Endpoint;
+use crate::tls::TlsConfig;
 use crate::topic;
 
 /// Leaves room for a machine's id and the rest in MQTT's 65,535 bytes.
@@ -38,19 +38,6 @@ pub struct MqttConfig {
     pub sparkplug: Option<SparkplugConfig>,
 }
 
-/// PEM files. They are read again for every connection, so renewing them needs no restart.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct TlsConfig {
-    /// The authorities that may sign the broker's certificate. The system's, unless set.
-    pub ca_file: Option<PathBuf>,
-    /// The gateway's certificate chain, for mutual TLS.
-    pub cert_file: Option<PathBuf>,
-    /// The unencrypted private key of `cert_file`.
-    pub key_file: Option<PathBuf>,
-}
-
 /// The gateway as a Sparkplug edge node, with each machine as a device.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -60,6 +47,18 @@ pub struct SparkplugConfig {
     pub group: String,
     /// The id of the host application to wait for. Records stay in the outbox while it is offline.
     pub primary_host: Option<String>,
+}
+
+/// Where and how to connect.
+#[derive(Clone, Debug)]
+pub(crate) struct Endpoint {
+    /// An IPv6 address has no brackets.
+    pub(crate) host: String,
+    pub(crate) port: u16,
+    pub(crate) tls: Option<TlsConfig>,
+    pub(crate) login: Option<(String, Secret)>,
+    pub(crate) client_id: String,
+    pub(crate) keep_alive: Duration,
 }
 
 fn default_prefix() -> String {

@@ -7,6 +7,7 @@
 mod config;
 mod failure;
 mod json;
+mod lane;
 mod link;
 mod metrics;
 mod payload;
@@ -16,6 +17,7 @@ mod sparkplug;
 mod tls;
 mod topic;
 
-pub use config::{MqttConfig, SparkplugConfig, TlsConfig};
+pub use config::{MqttConfig, SparkplugConfig};
 pub use metrics::Metrics;
 pub use publisher::Publisher;
+pub use tls::TlsConfig;

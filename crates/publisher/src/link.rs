@@ -7,7 +7,6 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use grindgate_driver::Secret;
 use rumqttc::{
     AsyncClient, ConnectionError, Event, EventLoop, LastWill, MqttOptions, Outgoing, Packet, QoS,
     SubscribeReasonCode, TlsConfiguration, Transport,
@@ -16,7 +15,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
-use crate::TlsConfig;
+use crate::config::Endpoint;
 use crate::failure::{Failure, SILENT};
 
 /// Beyond this many unwritten messages, the link is congested.
@@ -29,18 +28,6 @@ const PACKET_IDS: u16 = 1024;
 const QUEUE: usize = 1 << 16;
 /// The library's default of 10 KiB would break the connection on a larger packet.
 const LARGEST_PACKET_BYTES: usize = 1 << 20;
-
-/// Where and how to connect.
-#[derive(Clone, Debug)]
-pub(crate) struct Endpoint {
-    /// An IPv6 address has no brackets.
-    pub(crate) host: String,
-    pub(crate) port: u16,
-    pub(crate) tls: Option<TlsConfig>,
-    pub(crate) login: Option<(String, Secret)>,
-    pub(crate) client_id: String,
-    pub(crate) keep_alive: Duration,
-}
 
 /// What the broker publishes, at QoS 1, if the link ends without a goodbye.
 pub(crate) struct Will {

@@ -1,8 +1,6 @@
 //! Keeps each lane connected: the only owner of retry and back-off.
 
-use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use grindgate_board::{Board, BrokerStatus};
@@ -11,9 +9,10 @@ use grindgate_store::{Lane, Store};
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
-use crate::failure::Failure;
+use crate::config::Endpoint;
 use crate::json::JsonLane;
-use crate::link::{Endpoint, Link, Will};
+use crate::lane::{Context, Protocol};
+use crate::link::Link;
 use crate::sparkplug::SparkplugLane;
 use crate::{Metrics, MqttConfig, SparkplugConfig, topic};
 
@@ -36,32 +35,6 @@ pub struct Publisher {
     /// `<prefix>/<gateway>`.
     topic_root: String,
     sparkplug: Option<SparkplugConfig>,
-}
-
-/// What the lanes work with.
-pub(crate) struct Context {
-    pub(crate) board: Board,
-    pub(crate) store: Store,
-    pub(crate) metrics: Metrics,
-    pub(crate) stop: CancellationToken,
-    /// Cancelled some time after `stop`, when there is no more time to work off the outbox.
-    pub(crate) hurry: CancellationToken,
-    /// The lanes that are not connected, each with its cause once there is one.
-    down: Mutex<BTreeMap<Lane, Option<String>>>,
-}
-
-/// What a lane says on a connection. MQTT allows one will a connection, so each has its own.
-pub(crate) trait Protocol {
-    const LANE: Lane;
-
-    /// The will for the next attempt to connect.
-    fn will(&self) -> Will;
-
-    /// Called after each attempt that got as far as a CONNECT packet.
-    fn attempted(&mut self) {}
-
-    /// Publishes until the link fails, or until it has said goodbye.
-    async fn session(&mut self, link: Link, context: &Context) -> Result<(), Failure>;
 }
 
 impl Publisher {
@@ -97,9 +70,7 @@ impl Publisher {
         store.set_lanes(&lanes);
         metrics.set_lanes(&lanes);
         board.edit_broker(|status| *status = BrokerStatus::new(true));
-        let down = Mutex::new(lanes.iter().map(|lane| (*lane, None)).collect());
-        let context =
-            Context { board, store, metrics, stop, hurry: CancellationToken::new(), down };
+        let context = Context::new(&lanes, board, store, metrics, stop);
 
         let json = JsonLane::new(&self.gateway, &self.topic_root);
         let sparkplug = async {
@@ -154,29 +125,5 @@ async fn keep_connected<P: Protocol>(mut protocol: P, endpoint: &Endpoint, conte
             return;
         }
         pause = (pause * 2).min(longest);
-    }
-}
-
-impl Context {
-    /// Puts a lane's state on the board, where the broker counts as connected if every lane is.
-    fn report(&self, lane: Lane, endpoint: &Endpoint, cause: Option<String>) {
-        let broker = format!("{}:{}", endpoint.host, endpoint.port);
-        let mut down = self.down.lock().unwrap_or_else(PoisonError::into_inner);
-        match cause {
-            None => {
-                down.remove(&lane);
-                tracing::info!(broker, lane = lane.name(), "connected to the broker");
-            }
-            // A broker that is away for hours is worth one line, not one for each attempt.
-            Some(cause) => {
-                if down.insert(lane, Some(cause.clone())).flatten().as_ref() != Some(&cause) {
-                    tracing::warn!(broker, lane = lane.name(), "{cause}");
-                }
-            }
-        }
-        self.board.edit_broker(|status| {
-            status.connected = down.is_empty();
-            status.cause = down.values().flatten().next().cloned();
-        });
     }
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 use grindgate_store::{Lane, Message, Outbox};
 use tokio::time::Instant;
 
+use crate::lane::Context;
 use crate::link::Link;
-use crate::publisher::Context;
 use crate::{Metrics, payload};
 
 /// The most records in flight, and so the most that a cut link repeats. Half the link's window.

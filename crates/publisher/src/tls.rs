@@ -7,10 +7,23 @@ use grindgate_driver::ConfigProblem;
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::{CertificateError, ClientConfig, RootCertStore};
-
-use crate::TlsConfig;
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 type Identity = (Vec<CertificateDer<'static>>, PrivateKeyDer<'static>);
+
+/// PEM files. They are read again for every connection, so renewing them needs no restart.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct TlsConfig {
+    /// The authorities that may sign the broker's certificate. The system's, unless set.
+    pub ca_file: Option<PathBuf>,
+    /// The gateway's certificate chain, for mutual TLS.
+    pub cert_file: Option<PathBuf>,
+    /// The unencrypted private key of `cert_file`.
+    pub key_file: Option<PathBuf>,
+}
 
 impl TlsConfig {
     pub(crate) fn relative_to(self, base_dir: &Path) -> Self {

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::Lane;
 use crate::backlog::{Entry, to_json};
-use crate::outbox::Places;
+use crate::ledger::Places;
 use crate::shared::{Machines, Resume};
 
 /// The word that a unit enum has in JSON.

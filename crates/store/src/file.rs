@@ -8,7 +8,7 @@ use rusqlite::{Connection, ErrorCode};
 use crate::backlog::now_ms;
 use crate::database::{self, Changes};
 use crate::disk::{self, ConnectError, DataDir};
-use crate::outbox::Places;
+use crate::ledger::Places;
 use crate::retention::{self, Dropped, Pruned};
 use crate::shared::{Machines, Shared, lock};
 use crate::{OpenError, StoreConfig, recovery};

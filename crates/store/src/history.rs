@@ -1,20 +1,18 @@
 //! Read-only queries, newest first. They block, and never hold up the writer.
 
+use std::sync::Arc;
+
 use grindgate_core::{CycleRecord, Dress, Event, FitQuality, Outcome, Severity, Trace};
 use rusqlite::types::Value;
 use rusqlite::{OptionalExtension, params_from_iter};
 use serde::de::DeserializeOwned;
 
 use crate::database::word;
+use crate::shared::{QueryError, lock};
 use crate::{Store, trace_codec};
 
 /// The most items in a page, whatever the query asks for.
 const LONGEST_PAGE: usize = 5000;
-
-/// The database could not be read.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("the history cannot be read: {0}")]
-pub struct QueryError(pub(crate) String);
 
 /// Part of a query's result.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,6 +59,24 @@ pub struct EventQuery {
 type Filter = (&'static str, Option<Value>);
 
 impl Store {
+    /// The state of the machine's newest commit, saved yet or not. Also puts its last cycles and
+    /// its dress advice on the board, where the machine must already be.
+    pub fn resume(&self, machine: &str) -> Option<String> {
+        let resume = lock(&self.shared().inbox).machines.get(machine).cloned()?;
+        let newest = |fit| {
+            let page = self.cycles(machine, &CycleQuery { fit, ..CycleQuery::default() }).ok()?;
+            page.items.into_iter().next().map(Arc::new)
+        };
+        let (last, last_good) = (newest(None), newest(Some(FitQuality::Good)));
+        // After a reload the board may be ahead of the disk.
+        self.shared().board.edit_machine(machine, |status| {
+            status.dress = status.dress.take().or(resume.dress);
+            status.last_cycle = status.last_cycle.take().or(last);
+            status.last_good_cycle = status.last_good_cycle.take().or(last_good);
+        });
+        (!resume.state.is_empty()).then(|| resume.state.to_string())
+    }
+
     /// A page of a machine's cycles.
     pub fn cycles(
         &self,

@@ -11,11 +11,16 @@ use rusqlite::{Connection, OpenFlags};
 use tokio::sync::watch;
 
 use crate::backlog::Backlog;
-use crate::outbox::Ledger;
+use crate::ledger::Ledger;
 use crate::retention::Dropped;
-use crate::{QueryError, StoreConfig, recovery};
+use crate::{StoreConfig, recovery};
 
 pub(crate) type Watcher = Box<dyn Fn(&Update, Duration) + Send>;
+
+/// The database could not be read.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("the history cannot be read: {0}")]
+pub struct QueryError(pub(crate) String);
 
 /// What a machine resumes from.
 #[derive(Clone, Debug, Default)]

@@ -6,14 +6,14 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use grindgate_board::{Board, Update};
-use grindgate_core::{Commit, FitQuality};
+use grindgate_core::Commit;
 
 use crate::backlog::Entry;
 use crate::disk::DataDir;
 use crate::retention::Dropped;
 use crate::shared::{Shared, lock};
 use crate::writer::Writer;
-use crate::{CycleQuery, Lane, OpenError, Outbox, StoreConfig};
+use crate::{Lane, OpenError, Outbox, StoreConfig};
 
 /// How many commits may be queued before [`Store::submit_waiting`] waits.
 const PACED_QUEUE: usize = 128;
@@ -61,24 +61,6 @@ impl Store {
 
     pub(crate) fn shared(&self) -> &Arc<Shared> {
         &self.0.shared
-    }
-
-    /// The state of the machine's newest commit, saved yet or not. Also puts its last cycles and
-    /// its dress advice on the board, where the machine must already be.
-    pub fn resume(&self, machine: &str) -> Option<String> {
-        let resume = lock(&self.shared().inbox).machines.get(machine).cloned()?;
-        let newest = |fit| {
-            let page = self.cycles(machine, &CycleQuery { fit, ..CycleQuery::default() }).ok()?;
-            page.items.into_iter().next().map(Arc::new)
-        };
-        let (last, last_good) = (newest(None), newest(Some(FitQuality::Good)));
-        // After a reload the board may be ahead of the disk.
-        self.shared().board.edit_machine(machine, |status| {
-            status.dress = status.dress.take().or(resume.dress);
-            status.last_cycle = status.last_cycle.take().or(last);
-            status.last_good_cycle = status.last_good_cycle.take().or(last_good);
-        });
-        (!resume.state.is_empty()).then(|| resume.state.to_string())
     }
 
     /// Queues a commit and returns at once. Should the disk stall until the queue is full, the

@@ -10,7 +10,7 @@ use crate::backlog::{Backlog, Entry};
 use crate::database::Changes;
 use crate::disk::DataDir;
 use crate::file::DatabaseFile;
-use crate::outbox::{Ledger, Places};
+use crate::ledger::{Ledger, Places};
 use crate::retention::Dropped;
 use crate::shared::{Inbox, Machines, Shared, lock};
 use crate::{OpenError, StoreConfig};

@@ -2,7 +2,7 @@
 //!
 //! A scan is given out when the next one starts, since only then is its length known to be right.
 
-use super::{Broken, Decoder, Event};
+use super::decoder::{Broken, Decoder, Event};
 
 /// Noise forges a short scan easily, so this many after any damage are not believed.
 pub(crate) const DOUBTED_SCANS: u32 = 2;

@@ -1,6 +1,6 @@
 //! Home-made loggers: one line a scan, of plain numbers or `name=value` fields.
 
-use super::{Broken, Decoder, Event};
+use super::decoder::{Broken, Decoder, Event};
 
 const MOST_LINE_BYTES: usize = 1024;
 

@@ -5,7 +5,7 @@
 //! ends at the same wrong place, bytes were lost or added. Until that is settled nothing is given
 //! out, because a word read out of step is a plausible number.
 
-use super::{Broken, Decoder, Event};
+use super::decoder::{Broken, Decoder, Event};
 
 /// Reads that end at the same place within a scan before it counts as a slip.
 pub(crate) const SLIPPED_READS: u32 = 32;

@@ -12,9 +12,9 @@ use tokio::time::MissedTickBehavior;
 
 use self::retained::Retained;
 use crate::failure::Failure;
+use crate::lane::{Context, Protocol};
 use crate::link::{Link, Notice, Will};
 use crate::payload::{self, Fields, fields};
-use crate::publisher::{Context, Protocol};
 use crate::replay::Replay;
 use crate::topic;
 

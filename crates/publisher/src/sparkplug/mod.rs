@@ -18,8 +18,8 @@ use self::host::PrimaryHost;
 use self::node::{Address, Moment, Node};
 use crate::failure::Failure;
 use crate::json::REVIEW_INTERVAL;
+use crate::lane::{Context, Protocol};
 use crate::link::{Link, Notice, Will};
-use crate::publisher::{Context, Protocol};
 use crate::replay::Replay;
 use crate::{SparkplugConfig, payload, topic};
 

@@ -1,0 +1,75 @@
+//! What every lane has: a protocol of its own, and a context that it shares.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
+
+use grindgate_board::Board;
+use grindgate_store::{Lane, Store};
+use tokio_util::sync::CancellationToken;
+
+use crate::Metrics;
+use crate::config::Endpoint;
+use crate::failure::Failure;
+use crate::link::{Link, Will};
+
+/// What a lane says on a connection. MQTT allows one will a connection, so each has its own.
+pub(crate) trait Protocol {
+    const LANE: Lane;
+
+    /// The will for the next attempt to connect.
+    fn will(&self) -> Will;
+
+    /// Called after each attempt that got as far as a CONNECT packet.
+    fn attempted(&mut self) {}
+
+    /// Publishes until the link fails, or until it has said goodbye.
+    async fn session(&mut self, link: Link, context: &Context) -> Result<(), Failure>;
+}
+
+/// What the lanes work with.
+pub(crate) struct Context {
+    pub(crate) board: Board,
+    pub(crate) store: Store,
+    pub(crate) metrics: Metrics,
+    pub(crate) stop: CancellationToken,
+    /// Cancelled some time after `stop`, when there is no more time to work off the outbox.
+    pub(crate) hurry: CancellationToken,
+    /// The lanes that are not connected, each with its cause once there is one.
+    down: Mutex<BTreeMap<Lane, Option<String>>>,
+}
+
+impl Context {
+    /// With none of the `lanes` connected yet.
+    pub(crate) fn new(
+        lanes: &[Lane],
+        board: Board,
+        store: Store,
+        metrics: Metrics,
+        stop: CancellationToken,
+    ) -> Self {
+        let down = Mutex::new(lanes.iter().map(|lane| (*lane, None)).collect());
+        Self { board, store, metrics, stop, hurry: CancellationToken::new(), down }
+    }
+
+    /// Puts a lane's state on the board, where the broker counts as connected if every lane is.
+    pub(crate) fn report(&self, lane: Lane, endpoint: &Endpoint, cause: Option<String>) {
+        let broker = format!("{}:{}", endpoint.host, endpoint.port);
+        let mut down = self.down.lock().unwrap_or_else(PoisonError::into_inner);
+        match cause {
+            None => {
+                down.remove(&lane);
+                tracing::info!(broker, lane = lane.name(), "connected to the broker");
+            }
+            // A broker that is away for hours is worth one line, not one for each attempt.
+            Some(cause) => {
+                if down.insert(lane, Some(cause.clone())).flatten().as_ref() != Some(&cause) {
+                    tracing::warn!(broker, lane = lane.name(), "{cause}");
+                }
+            }
+        }
+        self.board.edit_broker(|status| {
+            status.connected = down.is_empty();
+            status.cause = down.values().flatten().next().cloned();
+        });
+    }
+}
