@@ -1,4 +1,4 @@
-//! What the handlers share, and the map of paths.
+//! What the handlers share.
 
 use std::fmt::Display;
 use std::sync::Arc;
@@ -62,18 +62,7 @@ pub(crate) async fn serve_within(
             config.listen
         );
     }
-    let app = Arc::new(App {
-        config,
-        loopback,
-        board,
-        metrics,
-        stop,
-        limits,
-        refusals: Refusals::default(),
-        store,
-        queries: Arc::new(Semaphore::new(1)),
-        streams: Arc::new(Semaphore::new(limits.streams)),
-    });
+    let app = Arc::new(App::new(limits, config, loopback, board, store, metrics, stop));
     let router = api::router()
         .route("/metrics", get(probes::metrics))
         .route_layer(from_fn_with_state(app.clone(), guard::require_token))
@@ -87,6 +76,29 @@ pub(crate) async fn serve_within(
 }
 
 impl App {
+    pub(crate) fn new(
+        limits: Limits,
+        config: HttpConfig,
+        loopback: bool,
+        board: Board,
+        store: Store,
+        metrics: RenderMetrics,
+        stop: CancellationToken,
+    ) -> Self {
+        Self {
+            config,
+            loopback,
+            board,
+            metrics,
+            stop,
+            limits,
+            refusals: Refusals::default(),
+            store,
+            queries: Arc::new(Semaphore::new(1)),
+            streams: Arc::new(Semaphore::new(limits.streams)),
+        }
+    }
+
     /// Reads the database on a blocking thread, when it is this request's turn.
     pub(crate) async fn query<T: Send + 'static>(
         &self,
