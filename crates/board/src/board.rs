@@ -9,7 +9,7 @@ use grindgate_core::{
 };
 use tokio::sync::broadcast;
 
-use crate::{BrokerStatus, MachineStatus, SourceStatus, StoreStatus};
+use crate::{BrokerStatus, MachineStatus, SourceStatus, StoreStatus, Tasks};
 
 /// The length of each machine's live curve: a minute at 20 points a second.
 const CURVE_POINTS: usize = 1200;
@@ -67,12 +67,13 @@ pub struct Board {
     gateway: Arc<str>,
     state: Arc<Mutex<State>>,
     updates: broadcast::Sender<Update>,
+    tasks: Tasks,
 }
 
 impl Board {
     pub fn new(gateway: &str) -> Self {
         let updates = broadcast::Sender::new(BACKLOG);
-        Self { gateway: gateway.into(), state: Arc::default(), updates }
+        Self { gateway: gateway.into(), state: Arc::default(), updates, tasks: Tasks::default() }
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {
@@ -82,6 +83,10 @@ impl Board {
 
     pub fn gateway(&self) -> &str {
         &self.gateway
+    }
+
+    pub fn tasks(&self) -> &Tasks {
+        &self.tasks
     }
 
     /// Updates from now on. A subscriber that falls behind misses some, and is told so.
@@ -184,13 +189,14 @@ impl Board {
         self.lock().store.clone()
     }
 
-    /// Why the gateway is not ready: a line for each source that is down, and for the broker.
+    /// Why the gateway is not ready: a line for each task at fault, for each source that is down,
+    /// and for the broker.
     pub fn not_ready(&self) -> Vec<String> {
+        let mut lines = self.tasks.faults();
         let state = self.lock();
         let why = |cause: &Option<String>| cause.clone().unwrap_or_else(|| "connecting".into());
         let down = state.sources.iter().filter(|(_, source)| !source.up);
-        let mut lines: Vec<_> =
-            down.map(|(id, source)| format!("source {id}: {}", why(&source.cause))).collect();
+        lines.extend(down.map(|(id, source)| format!("source {id}: {}", why(&source.cause))));
         if state.broker.configured && !state.broker.connected {
             lines.push(format!("broker: {}", why(&state.broker.cause)));
         }

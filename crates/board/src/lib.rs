@@ -5,6 +5,8 @@
 
 mod board;
 mod status;
+mod tasks;
 
 pub use board::{Board, CurvePoint, Update};
 pub use status::*;
+pub use tasks::{Pulse, Sign, Task, Tasks};

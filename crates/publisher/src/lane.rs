@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
-use grindgate_board::Board;
+use grindgate_board::{Board, Pulse};
 use grindgate_store::{Lane, Store};
 use tokio_util::sync::CancellationToken;
 
@@ -11,6 +12,9 @@ use crate::Metrics;
 use crate::config::Endpoint;
 use crate::failure::Failure;
 use crate::link::{Link, Will};
+
+/// How often a lane that is waiting shows that it is alive.
+const BEAT: Duration = Duration::from_secs(2);
 
 /// What a lane says on a connection. MQTT allows one will a connection, so each has its own.
 pub(crate) trait Protocol {
@@ -23,7 +27,12 @@ pub(crate) trait Protocol {
     fn attempted(&mut self) {}
 
     /// Publishes until the link fails, or until it has said goodbye.
-    async fn session(&mut self, link: Link, context: &Context) -> Result<(), Failure>;
+    async fn session(
+        &mut self,
+        link: Link,
+        context: &Context,
+        pulse: &Pulse,
+    ) -> Result<(), Failure>;
 }
 
 /// What the lanes work with.
@@ -71,5 +80,16 @@ impl Context {
             status.connected = down.is_empty();
             status.cause = down.values().flatten().next().cloned();
         });
+    }
+}
+
+/// Beats through a wait that may be long. The wait must have a limit, or a hang would pass for life.
+pub(crate) async fn patiently<T>(pulse: &Pulse, wait: impl Future<Output = T>) -> T {
+    let mut wait = std::pin::pin!(wait);
+    loop {
+        pulse.beat();
+        if let Ok(result) = tokio::time::timeout(BEAT, &mut wait).await {
+            return result;
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use grindgate_board::{Board, BrokerStatus};
+use grindgate_board::{Board, BrokerStatus, Pulse, Task};
 use grindgate_driver::ConfigProblem;
 use grindgate_store::{Lane, Store};
 use tokio::time::{Instant, sleep};
@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::config::Endpoint;
 use crate::json::JsonLane;
-use crate::lane::{Context, Protocol};
+use crate::lane::{Context, Protocol, patiently};
 use crate::link::Link;
 use crate::sparkplug::SparkplugLane;
 use crate::{Metrics, MqttConfig, SparkplugConfig, topic};
@@ -65,6 +65,8 @@ impl Publisher {
     /// Publishes until `stop`, through any outage. Then it takes up to three seconds to work off
     /// the outbox and say that the gateway is offline.
     pub async fn run(self, board: Board, store: Store, metrics: Metrics, stop: CancellationToken) {
+        let enrol = || board.tasks().enrol(Task::Publisher, &stop);
+        let (json_pulse, sparkplug_pulse) = (enrol(), self.sparkplug.as_ref().map(|_| enrol()));
         let mut lanes = vec![Lane::Json];
         lanes.extend(self.sparkplug.as_ref().map(|_| Lane::Sparkplug));
         store.set_lanes(&lanes);
@@ -73,14 +75,15 @@ impl Publisher {
         let context = Context::new(&lanes, board, store, metrics, stop);
 
         let json = JsonLane::new(&self.gateway, &self.topic_root);
+        let json = keep_connected(json, &self.endpoint, &context, &json_pulse);
         let sparkplug = async {
-            let Some(config) = &self.sparkplug else { return };
+            let (Some(config), Some(pulse)) = (&self.sparkplug, &sparkplug_pulse) else { return };
             let client_id = format!("{}-spb", self.endpoint.client_id);
             let endpoint = Endpoint { client_id, ..self.endpoint.clone() };
-            keep_connected(SparkplugLane::new(config, &self.gateway), &endpoint, &context).await;
+            let lane = SparkplugLane::new(config, &self.gateway);
+            keep_connected(lane, &endpoint, &context, pulse).await;
         };
-        let both =
-            async { tokio::join!(keep_connected(json, &self.endpoint, &context), sparkplug) };
+        let both = async { tokio::join!(json, sparkplug) };
         let out_of_time = async {
             context.stop.cancelled().await;
             sleep(DRAIN).await;
@@ -95,10 +98,15 @@ impl Publisher {
     }
 }
 
-async fn keep_connected<P: Protocol>(mut protocol: P, endpoint: &Endpoint, context: &Context) {
+async fn keep_connected<P: Protocol>(
+    mut protocol: P,
+    endpoint: &Endpoint,
+    context: &Context,
+    pulse: &Pulse,
+) {
     let mut pause = FIRST_RETRY;
     loop {
-        let connected = Link::connect(endpoint, Some(protocol.will())).await;
+        let connected = patiently(pulse, Link::connect(endpoint, Some(protocol.will()))).await;
         if !connected.as_ref().is_err_and(|failure| failure.is_before_connect) {
             protocol.attempted();
         }
@@ -106,7 +114,7 @@ async fn keep_connected<P: Protocol>(mut protocol: P, endpoint: &Endpoint, conte
         let ended = match connected {
             Ok(link) => {
                 context.report(P::LANE, endpoint, None);
-                protocol.session(link, context).await
+                protocol.session(link, context, pulse).await
             }
             Err(failure) => Err(failure),
         };
@@ -121,7 +129,7 @@ async fn keep_connected<P: Protocol>(mut protocol: P, endpoint: &Endpoint, conte
         }
         // Jitter keeps a plant's gateways from all returning to the broker in the same instant.
         let wait = pause.min(longest).mul_f64(rand::random_range(0.75..1.0));
-        if context.stop.run_until_cancelled(sleep(wait)).await.is_none() {
+        if context.stop.run_until_cancelled(patiently(pulse, sleep(wait))).await.is_none() {
             return;
         }
         pause = (pause * 2).min(longest);

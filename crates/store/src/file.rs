@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use grindgate_board::Pulse;
 use rusqlite::{Connection, ErrorCode};
 
 use crate::backlog::now_ms;
@@ -21,6 +22,8 @@ const HEADROOM_BYTES: i64 = 1 << 20;
 
 pub(crate) struct DatabaseFile {
     dir: DataDir,
+    /// The writer's. It is kept here since salvage, which can take minutes, must beat too.
+    pub(crate) pulse: Pulse,
     /// `None` while it cannot be opened.
     sql: Option<Connection>,
     /// A file that was set aside and has yet to be salvaged.
@@ -36,9 +39,10 @@ pub(crate) struct DatabaseFile {
 
 impl DatabaseFile {
     /// Opens the file and reads what the gateway resumes from.
-    pub(crate) fn open(dir: DataDir) -> Result<(Self, Machines, Places), OpenError> {
+    pub(crate) fn open(dir: DataDir, pulse: Pulse) -> Result<(Self, Machines, Places), OpenError> {
         let mut file = Self {
             dir,
+            pulse,
             sql: None,
             aside: None,
             lost_unsent: 0,
@@ -91,7 +95,7 @@ impl DatabaseFile {
         let sql = self.sql.take().map_or_else(|| self.dir.connect(), Ok)?;
         let sql = self.sql.insert(sql);
         if let Some(aside) = &self.aside {
-            self.lost_unsent += recovery::salvage(aside, sql)?;
+            self.lost_unsent += recovery::salvage(aside, sql, &self.pulse)?;
             self.aside = None;
         }
         Ok(sql)

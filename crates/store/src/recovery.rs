@@ -4,6 +4,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use grindgate_board::Pulse;
 use rusqlite::types::Value;
 use rusqlite::{Connection, Error, ErrorCode, OpenFlags, params_from_iter};
 
@@ -74,7 +75,7 @@ pub(crate) fn alarm(dir: &DataDir) -> Option<String> {
 /// Copies the wheel states, the outbox and recent history into a new database, as far as they can
 /// be read, and returns how many messages are missing between those saved. An error is the new
 /// file's, never the old one's.
-pub(crate) fn salvage(aside: &Path, sql: &mut Connection) -> rusqlite::Result<u64> {
+pub(crate) fn salvage(aside: &Path, sql: &mut Connection, pulse: &Pulse) -> rusqlite::Result<u64> {
     let Ok(old) = Connection::open_with_flags(aside, OpenFlags::SQLITE_OPEN_READ_ONLY) else {
         return Ok(0);
     };
@@ -93,7 +94,7 @@ pub(crate) fn salvage(aside: &Path, sql: &mut Connection) -> rusqlite::Result<u6
         // Reading from each end in turn gets the rows on both sides of a bad page.
         for direction in ["DESC", "ASC"] {
             let query = format!("SELECT * FROM {table} ORDER BY {key} {direction}");
-            copied += copy(&old, &query, &sql, table, limit - copied)?;
+            copied += copy(&old, &query, &sql, table, limit - copied, pulse)?;
         }
         tracing::warn!("{copied} rows of `{table}` were saved from the damaged database");
     }
@@ -109,6 +110,7 @@ fn copy(
     new: &Connection,
     table: &str,
     limit: usize,
+    pulse: &Pulse,
 ) -> rusqlite::Result<usize> {
     let columns = columns(new, table)?;
     let Ok(mut query) = old.prepare(query) else { return Ok(0) };
@@ -119,6 +121,7 @@ fn copy(
     while copied < limit
         && let Ok(Some(row)) = rows.next()
     {
+        pulse.beat();
         // A cell of the wrong type would be taken for damage again in the new file.
         let cell = |(name, is_text): &(String, bool)| match is_text {
             true => row.get::<_, Option<String>>(name.as_str()).map(Value::from),

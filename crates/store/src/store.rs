@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use grindgate_board::{Board, Update};
+use grindgate_board::{Board, Task, Update};
 use grindgate_core::Commit;
+use tokio_util::sync::CancellationToken;
 
 use crate::backlog::Entry;
 use crate::disk::DataDir;
@@ -25,10 +26,13 @@ pub struct Store(Arc<Owner>);
 struct Owner {
     shared: Arc<Shared>,
     writer: Mutex<Option<JoinHandle<()>>>,
+    /// Ends the watch on the writer.
+    closing: CancellationToken,
 }
 
 impl Owner {
     fn close(&self) {
+        self.closing.cancel();
         self.shared.nudge(|inbox| inbox.closing = true);
         let mut writer = lock(&self.writer);
         if writer.take().is_some_and(|writer| writer.join().is_err()) {
@@ -53,10 +57,15 @@ impl Store {
         outbox: bool,
         board: Board,
     ) -> Result<Self, OpenError> {
-        let (writer, shared) = Writer::start(DataDir::lock(data_dir)?, config, outbox, board)?;
+        let (dir, closing) = (DataDir::lock(data_dir)?, CancellationToken::new());
+        // Should opening fail, there was no writer to miss.
+        let unopened = closing.clone().drop_guard();
+        let pulse = board.tasks().enrol(Task::Store, &closing);
+        let (writer, shared) = Writer::start(dir, pulse, config, outbox, board)?;
         let thread = std::thread::Builder::new().name("store".into()).spawn(|| writer.run());
         let thread = thread.map_err(|error| OpenError::unusable(data_dir, error))?;
-        Ok(Self(Arc::new(Owner { shared, writer: Mutex::new(Some(thread)) })))
+        unopened.disarm();
+        Ok(Self(Arc::new(Owner { shared, writer: Mutex::new(Some(thread)), closing })))
     }
 
     pub(crate) fn shared(&self) -> &Arc<Shared> {

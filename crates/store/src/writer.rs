@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use grindgate_board::{Board, Update};
+use grindgate_board::{Board, Pulse, Update};
 use tokio::sync::watch;
 
 use crate::backlog::{Backlog, Entry};
@@ -46,11 +46,12 @@ pub(crate) struct Writer {
 impl Writer {
     pub(crate) fn start(
         dir: DataDir,
+        pulse: Pulse,
         config: &StoreConfig,
         outbox: bool,
         board: Board,
     ) -> Result<(Self, Arc<Shared>), OpenError> {
-        let (file, machines, places) = DatabaseFile::open(dir)?;
+        let (file, machines, places) = DatabaseFile::open(dir, pulse)?;
         let shared = Arc::new(Shared {
             path: file.path(),
             board,
@@ -82,6 +83,7 @@ impl Writer {
         let mut has_chores = true;
         loop {
             let work = self.next_work(has_chores);
+            self.file.pulse.beat();
             if let Some(cause) = &work.damage {
                 self.file.replace(&self.shared, cause);
             }

@@ -7,6 +7,7 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use axum::Router;
+use grindgate_board::Task;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
@@ -21,13 +22,19 @@ use crate::limits::{HEAD_BYTES, Limit};
 /// How long responses under way may take to finish at shutdown.
 const GRACE: Duration = Duration::from_secs(1);
 
+/// How often an idle server shows that it is alive.
+const BEAT: Duration = Duration::from_secs(2);
+
 const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\nretry-after: 5\r\n\
     content-length: 21\r\n\r\ntoo many connections\n";
 
 /// Serves until the app's stop token is cancelled.
 pub(crate) async fn accept(listener: TcpListener, router: Router, app: Arc<App>) {
     let mut open = JoinSet::new();
-    while let Some(accepted) = app.stop.run_until_cancelled(listener.accept()).await {
+    let pulse = app.board.tasks().enrol(Task::Web, &app.stop);
+    while let Some(waited) = app.stop.run_until_cancelled(timeout(BEAT, listener.accept())).await {
+        pulse.beat();
+        let Ok(accepted) = waited else { continue };
         while open.try_join_next().is_some() {}
         match accepted {
             Ok((socket, _)) if open.len() < app.limits.connections => {

@@ -9,18 +9,22 @@ use axum::response::IntoResponse;
 use crate::app::App;
 use crate::guard::is_trusted;
 
-pub(crate) async fn alive() -> &'static str {
-    "ok\n"
+/// Whether every task is running. A source or a broker that is away is no fault of the gateway's.
+pub(crate) async fn alive(State(app): State<Arc<App>>, headers: HeaderMap) -> impl IntoResponse {
+    answer("ok", app.board.tasks().faults(), is_trusted(&app, &headers))
 }
 
-/// Anyone may learn whether the gateway is ready, but the causes name the plant's addresses.
 pub(crate) async fn ready(State(app): State<Arc<App>>, headers: HeaderMap) -> impl IntoResponse {
-    let causes = app.board.not_ready();
+    answer("ready", app.board.not_ready(), is_trusted(&app, &headers))
+}
+
+/// Anyone may learn the answer, but the causes name the plant's machines and addresses.
+fn answer(state: &str, causes: Vec<String>, is_trusted: bool) -> (StatusCode, String) {
     if causes.is_empty() {
-        return (StatusCode::OK, "ready\n".to_owned());
+        return (StatusCode::OK, format!("{state}\n"));
     }
-    let mut text = "not ready\n".to_owned();
-    if is_trusted(&app, &headers) {
+    let mut text = format!("not {state}\n");
+    if is_trusted {
         text.extend(causes.into_iter().map(|cause| cause + "\n"));
     }
     (StatusCode::SERVICE_UNAVAILABLE, text)

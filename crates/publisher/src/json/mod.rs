@@ -4,7 +4,7 @@ mod retained;
 
 use std::time::Duration;
 
-use grindgate_board::{MachineStatus, Update};
+use grindgate_board::{MachineStatus, Pulse, Update};
 use grindgate_store::Lane;
 use serde_json::json;
 use tokio::sync::broadcast::error::RecvError;
@@ -75,7 +75,12 @@ impl Protocol for JsonLane {
         Will { topic: self.status_topic(), payload, retain: true }
     }
 
-    async fn session(&mut self, mut link: Link, context: &Context) -> Result<(), Failure> {
+    async fn session(
+        &mut self,
+        mut link: Link,
+        context: &Context,
+        pulse: &Pulse,
+    ) -> Result<(), Failure> {
         let seeks_leftovers = !std::mem::replace(&mut self.has_connected, true);
         for filter in self.retained_filters().into_iter().filter(|_| seeks_leftovers) {
             link.subscribe(filter, None)?;
@@ -83,7 +88,7 @@ impl Protocol for JsonLane {
         let replay = Replay::new(context, Lane::Json);
         let retained = Retained::default();
         let mut session = Session { lane: self, context, link, replay, retained, seeks_leftovers };
-        session.publish().await?;
+        session.publish(pulse).await?;
         session.say_goodbye().await
     }
 }
@@ -98,7 +103,7 @@ struct Session<'a> {
 }
 
 impl Session<'_> {
-    async fn publish(&mut self) -> Result<(), Failure> {
+    async fn publish(&mut self, pulse: &Pulse) -> Result<(), Failure> {
         let Context { board, stop, hurry, .. } = self.context;
         // Subscribing only now is what keeps advice from before this connection off the wire.
         let mut updates = board.subscribe();
@@ -107,6 +112,7 @@ impl Session<'_> {
         let mut reviews = 0;
         self.review();
         loop {
+            pulse.beat();
             self.send_retained()?;
             self.replay.settle(&self.link);
             let has_room = self.link.room().min(self.replay.room()) > 0;

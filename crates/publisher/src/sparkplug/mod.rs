@@ -9,7 +9,7 @@ mod host;
 mod node;
 mod wire;
 
-use grindgate_board::Update;
+use grindgate_board::{Pulse, Update};
 use grindgate_store::Lane;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::MissedTickBehavior;
@@ -18,7 +18,7 @@ use self::host::PrimaryHost;
 use self::node::{Address, Moment, Node};
 use crate::failure::Failure;
 use crate::json::REVIEW_INTERVAL;
-use crate::lane::{Context, Protocol};
+use crate::lane::{Context, Protocol, patiently};
 use crate::link::{Link, Notice, Will};
 use crate::replay::Replay;
 use crate::{SparkplugConfig, payload, topic};
@@ -49,7 +49,12 @@ impl Protocol for SparkplugLane {
         self.next_bd_seq = self.next_bd_seq.wrapping_add(1);
     }
 
-    async fn session(&mut self, link: Link, context: &Context) -> Result<(), Failure> {
+    async fn session(
+        &mut self,
+        link: Link,
+        context: &Context,
+        pulse: &Pulse,
+    ) -> Result<(), Failure> {
         let mut session = Session {
             address: self.address.clone(),
             bd_seq: self.next_bd_seq.wrapping_sub(1),
@@ -60,10 +65,10 @@ impl Protocol for SparkplugLane {
             node: None,
             owes_birth: true,
         };
-        let ended = session.publish().await;
+        let ended = session.publish(pulse).await;
         context.metrics.set_sparkplug_online(false);
         ended?;
-        session.say_goodbye().await
+        patiently(pulse, session.say_goodbye()).await
     }
 }
 
@@ -81,7 +86,7 @@ struct Session<'a> {
 
 impl Session<'_> {
     /// Ends at a stop, or when the primary host goes offline.
-    async fn publish(&mut self) -> Result<(), Failure> {
+    async fn publish(&mut self, pulse: &Pulse) -> Result<(), Failure> {
         let Context { board, stop, hurry, metrics, .. } = self.context;
         self.link.subscribe(self.address.topic("NCMD"), None)?;
         if let Some(host) = &self.host {
@@ -92,6 +97,7 @@ impl Session<'_> {
         let mut review = tokio::time::interval(REVIEW_INTERVAL);
         review.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
+            pulse.beat();
             let has_host = self.host.as_ref().is_none_or(|host| host.is_online);
             if !has_host && self.node.is_some() {
                 tracing::warn!("the Sparkplug primary host is offline; records wait for it");
