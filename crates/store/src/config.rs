@@ -1,6 +1,6 @@
 //! The `storage` key of the configuration.
 
-use grindgate_driver::ConfigProblem;
+use grindgate_problem::Problem;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -28,7 +28,7 @@ impl Default for StoreConfig {
 
 impl StoreConfig {
     /// Every mistake in these settings.
-    pub fn problems(&self) -> Vec<ConfigProblem> {
+    pub fn problems(&self) -> Vec<Problem> {
         let usual = Self::default();
         let limits = [
             ("max_size_mb", self.max_size_mb, usual.max_size_mb),
@@ -37,7 +37,7 @@ impl StoreConfig {
         ];
         let problem = |(key, _, usual): (&str, u32, u32)| {
             let fix = format!("Give 1 or more, or leave it out for {usual}.");
-            ConfigProblem::key(key, "a limit of 0 would keep nothing", fix)
+            Problem::key(key, "a limit of 0 would keep nothing", fix)
         };
         limits.into_iter().filter(|(_, value, _)| *value == 0).map(problem).collect()
     }

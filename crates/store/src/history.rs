@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use grindgate_core::{CycleRecord, Dress, Event, FitQuality, Outcome, Severity, Trace};
+use grindgate_core::{CycleRecord, Dress, DressBasis, Event, FitQuality, Outcome, Severity, Trace};
 use rusqlite::types::Value;
 use rusqlite::{OptionalExtension, params_from_iter};
 use serde::de::DeserializeOwned;
@@ -36,6 +36,9 @@ pub struct CycleQuery {
     pub dress: Option<Dress>,
     pub recipe: Option<String>,
     pub part_id: Option<String>,
+    /// Which plunge of its part. A record that does not say counts as the first.
+    pub feature: Option<u32>,
+    pub dress_basis: Option<DressBasis>,
     /// Only cycles that started at this time or later.
     pub from_ms: Option<i64>,
     /// Only cycles that started before this time.
@@ -91,6 +94,14 @@ impl Store {
             ("dress = ?", query.dress.map(|dress| word(&dress).into())),
             ("recipe = ?", query.recipe.clone().map(Value::from)),
             ("part_id = ?", query.part_id.clone().map(Value::from)),
+            (
+                "iif(json_valid(record), ifnull(record ->> 'feature', 1), NULL) = ?",
+                query.feature.map(Value::from),
+            ),
+            (
+                "iif(json_valid(record), record ->> 'dress_basis', NULL) = ?",
+                query.dress_basis.map(|basis| word(&basis).into()),
+            ),
             ("time_ms >= ?", query.from_ms.map(Value::from)),
             ("time_ms < ?", query.to_ms.map(Value::from)),
         ];
