@@ -52,20 +52,27 @@ pub fn closest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
 
 type Built = Result<Box<dyn Driver>, Vec<ConfigProblem>>;
 
+#[derive(Clone, Copy)]
 struct Entry {
     build: fn(serde_json::Value, &BuildContext<'_>) -> Built,
     schema: fn(&mut SchemaGenerator) -> Schema,
 }
 
 /// The drivers that this build knows.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Registry {
     entries: BTreeMap<&'static str, Entry>,
 }
 
 impl Registry {
+    /// Adds a driver, in place of any other that has its name.
     pub fn register<C: DriverConfig>(&mut self) {
         self.entries.insert(C::NAME, Entry { build: build::<C>, schema: C::json_schema });
+    }
+
+    /// The drivers' names, in alphabetical order.
+    pub fn names(&self) -> Vec<&'static str> {
+        self.entries.keys().copied().collect()
     }
 
     /// Builds the driver called `name` from its settings.
@@ -76,7 +83,7 @@ impl Registry {
         context: &BuildContext<'_>,
     ) -> Built {
         let Some(entry) = self.entries.get(name) else {
-            let names: Vec<_> = self.entries.keys().copied().collect();
+            let names = self.names();
             let fix = match closest(name, names.iter().copied()) {
                 Some(near) => format!("Did you mean `{near}`?"),
                 None => format!("Use one of: {}.", names.join(", ")),
@@ -99,7 +106,7 @@ impl Registry {
 fn build<C: DriverConfig>(settings: serde_json::Value, context: &BuildContext<'_>) -> Built {
     let config: C = serde_path_to_error::deserialize(settings).map_err(|error| {
         let key = error.path().to_string();
-        let fix = format!("See the settings of the {} driver in docs/drivers.md.", C::NAME);
+        let fix = format!("See the {} driver's manual, or `grindgate schema`.", C::NAME);
         vec![ConfigProblem::key(key.trim_matches('.'), error.inner().to_string(), fix)]
     })?;
     config.build(context)

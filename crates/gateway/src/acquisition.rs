@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::join_all;
-use grindgate_board::Board;
-use grindgate_driver::{Driver, Source, Timebase};
+use grindgate_board::{Board, Task};
+use grindgate_core::{EventKind, Severity};
+use grindgate_driver::{Driver, Source, Timebase, Writer};
 use grindgate_store::Store;
-use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
 
 use crate::config::{MachinePlan, SourcePlan, WriteBackPlan};
 use crate::input::Input;
@@ -16,17 +18,47 @@ use crate::pump::{Pump, Route};
 use crate::service::Service;
 use crate::write_back::WriteBack;
 
+/// A task that hangs may hold a machine, which then goes without the alarm.
+const ALARM_WITHIN: Duration = Duration::from_millis(500);
+
 struct RunningSource {
     plan: SourcePlan,
     source: Source,
-    pump: JoinHandle<()>,
+    pump: Service,
 }
 
 impl RunningSource {
-    async fn stop(self) {
+    /// The pump ends by itself, once it has dealt with all that the source sent.
+    async fn stop(mut self) {
+        self.pump.ask_to_stop();
         self.source.stop().await;
-        if let Err(error) = self.pump.await {
-            tracing::error!("a source's samples were not all dealt with: {error}");
+        if !self.pump.ended().await {
+            tracing::error!("a source's samples were not all dealt with");
+        }
+    }
+}
+
+/// What a write-back is started from.
+struct Target {
+    plan: WriteBackPlan,
+    writer: Writer,
+    machine: Arc<Machine>,
+    board: Board,
+}
+
+impl Target {
+    fn start(&self, stop: CancellationToken) -> Service {
+        let (plan, writer) = (self.plan.clone(), self.writer.clone());
+        let write_back = WriteBack::new(plan, writer, self.machine.clone(), self.board.clone());
+        Service::start(stop, |stop| write_back.run(stop))
+    }
+
+    /// A write-back writes neutral as it stops. For one that cannot, a fresh one does only that.
+    async fn stop(self, service: Service) {
+        if !service.stop().await {
+            let stopped = CancellationToken::new();
+            stopped.cancel();
+            self.start(stopped).stop().await;
         }
     }
 }
@@ -36,13 +68,15 @@ pub(crate) struct Acquisition {
     store: Store,
     machines: BTreeMap<String, Arc<Machine>>,
     sources: BTreeMap<String, RunningSource>,
-    write_backs: BTreeMap<String, (WriteBackPlan, Service)>,
+    write_backs: BTreeMap<String, (Target, Service)>,
+    /// Stops every write-back, even if the task that owns all this hangs.
+    halt: CancellationToken,
 }
 
 impl Acquisition {
-    pub(crate) fn new(board: Board, store: Store) -> Self {
+    pub(crate) fn new(board: Board, store: Store, halt: CancellationToken) -> Self {
         let (machines, sources, write_backs) = Default::default();
-        Self { board, store, machines, sources, write_backs }
+        Self { board, store, machines, sources, write_backs, halt }
     }
 
     /// Makes what runs match these plans. Whatever is unchanged carries on undisturbed.
@@ -77,14 +111,29 @@ impl Acquisition {
         }
         for (id, plan) in machines {
             if let Some(plan) = plan.write_back.filter(|_| !self.write_backs.contains_key(&id)) {
-                let service = self.start_write_back(&id, plan.clone());
-                self.write_backs.extend(service.map(|service| (id, (plan, service))));
+                let started = self.start_write_back(&id, plan);
+                self.write_backs.extend(started.map(|started| (id, started)));
             }
         }
     }
 
     pub(crate) async fn stop(&mut self) {
         self.retire(&BTreeMap::new(), &BTreeMap::new()).await;
+    }
+
+    pub(crate) fn service(&mut self, task: &Task) -> Option<&mut Service> {
+        match task {
+            Task::Pump(id) => self.sources.get_mut(id).map(|running| &mut running.pump),
+            Task::WriteBack(id) => self.write_backs.get_mut(id).map(|(_, service)| service),
+            _ => None,
+        }
+    }
+
+    /// Puts a fault of the gateway's own among every machine's events, where it outlasts the log.
+    pub(crate) async fn raise_alarm(&self, message: &str) {
+        let kind = EventKind::InternalError.name();
+        let notes = self.machines.values().map(|m| m.note(kind, Severity::Alarm, message));
+        let _ = tokio::time::timeout(ALARM_WITHIN, join_all(notes)).await;
     }
 
     /// Those whose power is read as before, on the same timeline. For them a source that restarts
@@ -114,11 +163,14 @@ impl Acquisition {
             sources.get(id).is_none_or(|(plan, _)| *plan != running.plan)
         });
         let changed: Vec<_> = changed.map(|(_, running)| running).collect();
-        let write_backs = self.write_backs.extract_if(.., |id, (plan, _)| {
+        let write_backs = self.write_backs.extract_if(.., |id, (Target { plan, .. }, _)| {
             let wanted = machines.get(id).and_then(|machine| machine.write_back.as_ref());
             wanted != Some(plan) || !self.sources.contains_key(&plan.source)
         });
-        join_all(write_backs.map(|(_, (_, service))| service.stop()).collect::<Vec<_>>()).await;
+        join_all(
+            write_backs.map(|(_, (target, service))| target.stop(service)).collect::<Vec<_>>(),
+        )
+        .await;
         join_all(changed.into_iter().map(RunningSource::stop)).await;
         let removed: Vec<_> =
             self.machines.extract_if(.., |id, _| !machines.contains_key(id)).collect();
@@ -141,13 +193,18 @@ impl Acquisition {
         let (source, deliveries) = Source::start(&id, driver);
         let pump =
             Pump { id, timebase, routes, health: source.health(), board: self.board.clone() };
-        RunningSource { plan, source, pump: tokio::spawn(pump.run(deliveries)) }
+        let pump = Service::start(CancellationToken::new(), |stop| {
+            let pulse = self.board.tasks().enrol(Task::Pump(pump.id.clone()), &stop);
+            pump.run(deliveries, pulse)
+        });
+        RunningSource { plan, source, pump }
     }
 
-    fn start_write_back(&self, machine: &str, plan: WriteBackPlan) -> Option<Service> {
+    fn start_write_back(&self, machine: &str, plan: WriteBackPlan) -> Option<(Target, Service)> {
         let writer = self.sources.get(&plan.source)?.source.writer();
         let machine = self.machines.get(machine)?.clone();
-        let write_back = WriteBack::new(plan, writer, machine, self.board.clone());
-        Some(Service::start(|stop| write_back.run(stop)))
+        let target = Target { plan, writer, machine, board: self.board.clone() };
+        let service = target.start(self.halt.child_token());
+        Some((target, service))
     }
 }

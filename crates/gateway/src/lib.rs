@@ -1,4 +1,4 @@
-//! The gateway as a whole: its configuration, its wiring and its write-back.
+//! The gateway as a whole: its configuration, its wiring, its supervision and its write-back.
 //!
 //! It knows no protocol. Its drivers come from the `Registry` that it is handed.
 
@@ -13,16 +13,23 @@ mod input;
 mod machine;
 mod pump;
 mod recipes;
+mod record;
+mod reloads;
 mod service;
 mod tap;
+#[cfg(test)]
+mod trap;
+mod watchdog;
 mod write_back;
 mod yaml;
 
-pub use config::{Config, choose_machine, load_listen, load_machine, load_stage_map, schema};
+pub use config::{Config, load_listen, load_machine, load_stage_map, schema};
 pub use failure::{BadInput, bad_input};
 pub use gateway::Gateway;
 pub use input::{Conversion, Input, InputPlan};
 pub use pump::signal_health;
 pub use recipes::own_material;
+pub use record::{Recorded, record};
+pub use reloads::Reloads;
 pub use tap::Tap;
 pub use yaml::{Document, read_file};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use grindgate_board::{Board, Health};
+use grindgate_board::{Board, Health, Pulse};
 use grindgate_core::Reading;
 use grindgate_driver::{Delivery, SourceHealth, Timebase, timeline_s};
 use tokio::sync::{mpsc, watch};
@@ -49,7 +49,7 @@ pub(crate) struct Pump {
 
 impl Pump {
     /// Runs until the source has stopped and all that it sent is dealt with.
-    pub(crate) async fn run(mut self, mut deliveries: mpsc::Receiver<Delivery>) {
+    pub(crate) async fn run(mut self, mut deliveries: mpsc::Receiver<Delivery>, pulse: Pulse) {
         let mut tick = tokio::time::interval(TICK);
         tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut flow, mut heard) = (Flow::Flowing, Instant::now());
@@ -57,6 +57,7 @@ impl Pump {
         // After a reload, the machines still hold what the source that this one replaces last said.
         self.deliver(Delivery::Gap).await;
         loop {
+            pulse.beat();
             tokio::select! {
                 delivery = deliveries.recv() => {
                     let Some(delivery) = delivery else { break };

@@ -7,8 +7,8 @@ use futures_util::future::join_all;
 use futures_util::stream::{self, BoxStream, SelectAll};
 use grindgate_driver::{Delivery, Driver, Source};
 
-use crate::Input;
 use crate::config::SourcePlan;
+use crate::input::Input;
 
 /// A source, and the signals taken from it.
 pub struct Tapped {

@@ -2,7 +2,8 @@
 
 use grindgate_driver::Registry;
 
-pub(crate) fn registry() -> Registry {
+/// The built-in drivers. Registering another under the same name replaces one.
+pub fn registry() -> Registry {
     let mut registry = Registry::default();
     registry.register::<grindgate_driver_mock::Config>();
     #[cfg(feature = "daq")]

@@ -3,22 +3,18 @@
 use anyhow::Context;
 use tokio::signal::unix::{SignalKind, signal};
 
-/// A worker that has nothing to do is woken all the same, which costs a small cell a fifth more CPU.
-const MACHINES_FOR_A_WORKER: usize = 16;
-
 /// Runs a command's async body to its end.
 pub(crate) fn block_on<T>(body: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    block_on_for(usize::MAX, body)
+    block_on_with(std::thread::available_parallelism().map_or(1, usize::from), body)
 }
 
-/// The same, with no more workers than this many machines call for.
-pub(crate) fn block_on_for<T>(
-    machines: usize,
+/// The same, on this many worker threads.
+pub(crate) fn block_on_with<T>(
+    workers: usize,
     body: impl Future<Output = anyhow::Result<T>>,
 ) -> anyhow::Result<T> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let runtime = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(machines.div_ceil(MACHINES_FOR_A_WORKER).clamp(1, cores))
+        .worker_threads(workers)
         .enable_all()
         .build()
         .context("cannot start the async runtime")?;

@@ -91,6 +91,11 @@ impl Analysis {
         self.each(|monitor| monitor.set_clock(clock));
     }
 
+    #[allow(dead_code, reason = "the machine is about to call it")]
+    pub(crate) fn set_stage_lag_s(&mut self, lag_s: f64) {
+        self.each(|monitor| monitor.set_stage_lag_s(lag_s));
+    }
+
     pub(crate) fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
         self.each(|monitor| monitor.push(signal, time_s, reading.clone()));
         self.held.insert(signal, (time_s, reading));

@@ -1,6 +1,9 @@
 //! From the configuration file to a checked plan of what to run.
 
+mod checks;
 mod file;
+mod machine;
+mod partial;
 mod schema;
 mod signals;
 mod sources;
@@ -9,76 +12,100 @@ mod write_back;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use grindgate_core::{MachineSetup, Recipe, Signal, Stage};
-use grindgate_driver::{ConfigProblem, Driver, Registry};
+use grindgate_driver::{Driver, Registry};
+use grindgate_problem::Problem;
 use grindgate_publisher::{MqttConfig, Publisher};
 use grindgate_store::StoreConfig;
 use grindgate_web::HttpConfig;
 use serde_json::Value;
 
+use self::checks::{check_id, check_version};
 pub(crate) use self::file::DwellUnit;
-use self::file::{File, MachineFile, MachineRecipes};
+use self::file::File;
+pub(crate) use self::machine::MachinePlan;
+use self::machine::{check_timebases, plan_machine};
+pub use self::partial::{load_listen, load_machine, load_stage_map};
 pub use self::schema::schema;
 pub(crate) use self::sources::SourcePlan;
 use self::sources::Sources;
 pub(crate) use self::write_back::WriteBackPlan;
-use crate::failure::bad_input;
-use crate::yaml::{Document, child, did_you_mean};
+use crate::yaml::{Document, child};
+
+/// A worker that has nothing to do is woken all the same, which costs a small cell a fifth more CPU.
+const MACHINES_FOR_A_WORKER: usize = 16;
 
 /// A sound configuration, with its drivers built and nothing started.
 pub struct Config {
+    file: PathBuf,
     pub id: String,
-    pub data_dir: PathBuf,
-    pub http: HttpConfig,
-    pub storage: StoreConfig,
+    pub(crate) data_dir: PathBuf,
+    pub(crate) http: HttpConfig,
+    pub(crate) storage: StoreConfig,
     pub mqtt: Option<(MqttConfig, Publisher)>,
     /// The sections that a reload cannot change, as they were written.
     pub(crate) fixed: BTreeMap<&'static str, Option<Value>>,
     pub sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
-    /// What is allowed, and yet unlikely to be meant. Each is a sentence.
     pub warnings: Vec<String>,
     pub machines: BTreeMap<String, MachinePlan>,
 }
 
-pub struct MachinePlan {
-    pub setup: MachineSetup,
-    /// The source of each signal.
-    pub sources: BTreeMap<Signal, String>,
-    pub write_back: Option<WriteBackPlan>,
-}
-
-impl MachinePlan {
-    fn warnings(&self) -> Vec<String> {
-        let MachineSetup { machine, signals, recipes, .. } = &self.setup;
-        let mut warnings = Vec::new();
-        if !signals.contains(&Signal::Program)
-            && recipes.keys().any(|name| name != Recipe::DEFAULT_NAME)
-        {
-            warnings.push(format!(
-                "`{machine}` has no `program` signal, so no recipe but `default` is ever chosen. \
-                 Add the signal, or name the recipe `default`."
-            ));
-        }
-        let steers = |plan: &WriteBackPlan| plan.feed_override.or(plan.dwell).is_some();
-        if !signals.contains(&Signal::Stage) && self.write_back.as_ref().is_some_and(steers) {
-            warnings.push(format!(
-                "`{machine}` has no `stage` signal, so its override and dwell stay neutral. Add \
-                 the signal to get live advice."
-            ));
-        }
-        warnings
-    }
-}
-
 impl Config {
+    /// An error lists every mistake in the file, each with its line and a fix.
     pub fn load(path: &Path, registry: &Registry) -> anyhow::Result<Self> {
         Self::from_document(Document::read(path)?, registry)
+    }
+
+    /// Reads `text` as if it were the content of `file`.
+    pub fn from_text(file: &Path, text: &str, registry: &Registry) -> anyhow::Result<Self> {
+        Self::from_document(Document::from_text(file, text)?, registry)
     }
 
     pub fn from_document(mut document: Document, registry: &Registry) -> anyhow::Result<Self> {
         check_version(&mut document);
         let config = document.take("").map(|file| Self::plan(&mut document, file, registry));
         document.finish(config)
+    }
+
+    /// `gateway.id`.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// `http.listen`.
+    pub fn listen(&self) -> &str {
+        &self.http.listen
+    }
+
+    /// What is allowed, and yet unlikely to be meant. Each is a sentence.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    pub fn machine_ids(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.machines.keys().map(String::as_str)
+    }
+
+    /// The sources that some machine uses.
+    pub fn source_ids(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.sources.keys().map(String::as_str)
+    }
+
+    /// Whether the gateway would write to this machine.
+    pub fn writes_back(&self, machine: &str) -> bool {
+        self.machines.get(machine).is_some_and(|plan| plan.write_back.is_some())
+    }
+
+    /// The machine that `--machine` names, or the only one.
+    pub fn choose_machine(&self, wanted: Option<&str>) -> anyhow::Result<String> {
+        partial::choose_machine(&self.file, self.machines.keys(), wanted)
+    }
+
+    /// How many worker threads the async runtime should have.
+    pub fn workers(&self) -> usize {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        // Should a task hang and keep its worker, another must be there to write neutral.
+        let least = if self.machine_ids().any(|id| self.writes_back(id)) { 2 } else { 1 };
+        self.machines.len().div_ceil(MACHINES_FOR_A_WORKER).min(cores).max(least)
     }
 
     fn plan(document: &mut Document, file: File, registry: &Registry) -> Self {
@@ -114,137 +141,22 @@ impl Config {
                 (name.clone(), plan_machine(document, &id, name, file, &mut sources))
             })
             .collect();
-        let (sources, unused) = sources.build(document, registry, &data_dir, &machines);
+        let (sources, unused) = sources.build(document, registry, &data_dir);
+        check_timebases(document, &sources, &machines);
         let warnings = (unused.iter())
             .map(|id| format!("No machine uses the source `{id}`, so it is not started."))
             .chain(machines.values().flat_map(MachinePlan::warnings))
+            .chain(document.warnings())
             .collect();
         let fixed = ["gateway", "http"].map(|key| (key, document.get(key).cloned())).into();
         let (http, storage) = (file.http, file.storage);
-        Self { id, data_dir, http, storage, mqtt, fixed, sources, warnings, machines }
+        let file = document.file().into();
+        Self { file, id, data_dir, http, storage, mqtt, fixed, sources, warnings, machines }
     }
 }
 
-fn report(document: &mut Document, section: &str, problems: Vec<ConfigProblem>) {
+fn report(document: &mut Document, section: &str, problems: Vec<Problem>) {
     for problem in problems {
         document.problem(&child(section, &problem.key), problem.cause, problem.fix);
     }
-}
-
-fn plan_machine(
-    document: &mut Document,
-    gateway: &str,
-    machine: String,
-    mut file: MachineFile,
-    sources: &mut Sources,
-) -> MachinePlan {
-    let path = child("machines", &machine);
-    check_id(document, &path, &machine);
-    prepare_recipes(document, &child(&path, "recipes"), &mut file.recipes);
-    signals::wire(document, &machine, &file, sources);
-    let write_back = (file.write_back.as_ref())
-        .and_then(|write_back| write_back::plan(document, &path, write_back, sources));
-    let mut setup = MachineSetup::default();
-    setup.gateway = gateway.into();
-    setup.machine = machine;
-    setup.signals = file.signals.keys().copied().collect();
-    setup.recipes = file.recipes;
-    let sources = file.signals.into_iter().map(|(signal, file)| (signal, file.source)).collect();
-    MachinePlan { setup, sources, write_back }
-}
-
-fn prepare_recipes(document: &mut Document, path: &str, recipes: &mut BTreeMap<String, Recipe>) {
-    for (name, recipe) in recipes {
-        for problem in crate::recipes::prepare(recipe, document.base_dir()) {
-            document.problem(&child(&child(path, name), &problem.key), problem.cause, problem.fix);
-        }
-    }
-}
-
-fn check_version(document: &mut Document) {
-    if document.get("version").is_none() {
-        document.problem("version", "this key is missing", "Add `version: 1` at the top.");
-    } else if let Some(version) = document.take::<u32>("version").filter(|version| *version != 1) {
-        let cause = format!("this grindgate does not read version {version}");
-        document.problem("version", cause, "Write `version: 1`, or upgrade grindgate.");
-    }
-}
-
-/// Ids become topic levels, metric labels, URLs and file names, so they are kept plain.
-fn check_id(document: &mut Document, key: &str, id: &str) {
-    let plain = id.starts_with(char::is_alphanumeric)
-        && id.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
-    if !plain || id.len() > 64 {
-        let fix =
-            "Use up to 64 letters, digits, `-`, `_` and `.`, starting with a letter or digit.";
-        document.problem(key, format!("{id:?} cannot be used as an id"), fix);
-    }
-}
-
-/// The machine that `--machine` names, or the only one.
-pub fn choose_machine<'a>(
-    file: &Path,
-    known: impl IntoIterator<Item = &'a String>,
-    wanted: Option<&str>,
-) -> anyhow::Result<String> {
-    let known: Vec<_> = known.into_iter().map(String::as_str).collect();
-    let file = file.display();
-    Err(bad_input(match (wanted, known.as_slice()) {
-        (_, []) => format!("{file} has no machine. Add one under `machines`."),
-        (Some(id), _) if known.contains(&id) => return Ok(id.into()),
-        (None, [only]) => return Ok((*only).into()),
-        (Some(id), _) => format!("{file} has no machine `{id}`. {}", did_you_mean(id, known)),
-        (None, _) => format!(
-            "{file} has several machines. Add `--machine` with one of: {}.",
-            known.join(", ")
-        ),
-    }))
-}
-
-/// Opens the file for a command that needs one machine's part of it, and nothing else.
-fn open_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<(Document, String)> {
-    let mut document = Document::read(path)?;
-    check_version(&mut document);
-    let machines = document.get("machines").and_then(Value::as_object);
-    let id = choose_machine(path, machines.into_iter().flat_map(|map| map.keys()), machine)?;
-    Ok((document, id))
-}
-
-/// One machine's recipes, for analysing a recording. Sources and secrets need not be there.
-pub fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<MachineSetup> {
-    let (mut document, machine) = open_machine(path, machine)?;
-    let key = child("machines", &machine);
-    let file = document.take(&key);
-    let gateway = document.take("gateway.id").unwrap_or_default();
-    let setup = file.map(|MachineRecipes { mut recipes, .. }| {
-        prepare_recipes(&mut document, &child(&key, "recipes"), &mut recipes);
-        let mut setup = MachineSetup::default();
-        setup.gateway = gateway;
-        setup.machine = machine;
-        setup.recipes = recipes;
-        setup
-    });
-    let unread = ["signals", "write_back"].map(|part| child(&key, part));
-    document.only_within(&["version", &key], &unread);
-    document.finish(setup)
-}
-
-/// One machine's map from raw values to stages; empty if it has none. `other` takes the rest.
-pub fn load_stage_map(
-    path: &Path,
-    machine: Option<&str>,
-) -> anyhow::Result<BTreeMap<String, Stage>> {
-    let (mut document, machine) = open_machine(path, machine)?;
-    let key = format!("machines.{machine}.signals.stage.map");
-    let map = document.take(&key).unwrap_or_default();
-    document.only_within(&[&key], &[]);
-    document.finish(Some(map))
-}
-
-/// `http.listen` alone, so that a health check holds even while the rest is being edited.
-pub fn load_listen(path: &Path) -> anyhow::Result<Option<String>> {
-    let mut document = Document::read(path)?;
-    let listen = document.take("http.listen");
-    document.only_within(&["http.listen"], &[]);
-    document.finish(Some(listen))
 }

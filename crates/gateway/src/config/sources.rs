@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use grindgate_core::Signal;
-use grindgate_driver::{BuildContext, ConfigProblem, Driver, Registry, Timebase};
+use grindgate_driver::{BuildContext, Driver, Registry};
+use grindgate_problem::Problem;
 use serde_json::{Map, Value};
 
-use super::{MachinePlan, check_id};
+use super::checks::check_id;
 use crate::input::{Conversion, InputPlan};
-use crate::yaml::{Document, Problem, child, did_you_mean};
+use crate::yaml::{Document, child, did_you_mean};
 
 /// Everything about a source. A reload leaves it running while this stays the same.
 #[derive(Clone, Default, PartialEq)]
@@ -50,7 +51,7 @@ pub(super) struct Sources {
     stand_in: Draft,
 }
 
-type Built = BTreeMap<String, (SourcePlan, Box<dyn Driver>)>;
+pub(super) type Built = BTreeMap<String, (SourcePlan, Box<dyn Driver>)>;
 
 impl Sources {
     pub(super) fn new(
@@ -83,7 +84,6 @@ impl Sources {
         document: &mut Document,
         registry: &Registry,
         data_dir: &Path,
-        machines: &BTreeMap<String, MachinePlan>,
     ) -> (Built, Vec<String>) {
         let (mut built, mut unused) = (Built::new(), Vec::new());
         for (id, mut draft) in self.drafts {
@@ -95,7 +95,6 @@ impl Sources {
                 built.insert(id, (draft.plan, driver));
             }
         }
-        check_timebases(document, &built, machines);
         (built, unused)
     }
 }
@@ -139,7 +138,7 @@ impl Draft {
     ) -> Option<Box<dyn Driver>> {
         let path = child("sources", id);
         if !self.plan.settings.contains_key("driver") {
-            let fix = "Add `driver` with one of opcua, daq, modbus, replay and mock.";
+            let fix = format!("Add `driver` with one of: {}.", registry.names().join(", "));
             document.problem(&child(&path, "driver"), "this key is missing", fix);
         }
         self.plan.driver = document.take(&child(&path, "driver"))?;
@@ -155,46 +154,14 @@ impl Draft {
     }
 
     /// A driver's complaint about an address belongs at each signal that gives that address.
-    fn locate(&self, path: &str, problem: &ConfigProblem) -> Vec<Problem> {
+    fn locate(&self, path: &str, problem: &Problem) -> Vec<Problem> {
         let uses =
             self.uses.iter().filter(|(address, _)| Some(address) == problem.address.as_ref());
         let mut keys: Vec<_> = uses.map(|(_, key)| key.clone()).collect();
         if keys.is_empty() {
             keys.push(child(path, &problem.key));
         }
-        let (cause, fix) = (&problem.cause, &problem.fix);
-        keys.into_iter()
-            .map(|key| Problem { key, cause: cause.clone(), fix: fix.clone() })
-            .collect()
-    }
-}
-
-/// A simulation or a recording keeps its own time, which lines up with no other source's. Nor does
-/// it say anything about a real machine, so advice drawn from it must never be written to one.
-fn check_timebases(
-    document: &mut Document,
-    built: &Built,
-    machines: &BTreeMap<String, MachinePlan>,
-) {
-    let keeps_own_time = |id: &&String| {
-        built.get(*id).is_some_and(|(_, driver)| driver.timebase() != Timebase::Gateway)
-    };
-    for (machine, plan) in machines {
-        let Some(own) = plan.sources.values().find(keeps_own_time) else { continue };
-        for (signal, _) in plan.sources.iter().filter(|(_, source)| *source != own) {
-            document.problem(
-                &format!("machines.{machine}.signals.{}.source", signal.name()),
-                format!("`{own}` keeps its own time, so no other source can be lined up with it"),
-                format!("Take all of this machine's signals from `{own}`, or none."),
-            );
-        }
-        if plan.write_back.as_ref().is_some_and(|write_back| write_back.source != *own) {
-            document.problem(
-                &format!("machines.{machine}.write_back.source"),
-                format!("`{own}` is a simulation or a recording, and may steer no other source"),
-                "Set `enabled: false`, or read the signals from the machine that is written to.",
-            );
-        }
+        keys.into_iter().map(|key| Problem::new(key, &problem.cause, &problem.fix)).collect()
     }
 }
 
@@ -208,10 +175,14 @@ mod tests {
             "version: 1\ngateway: {{ id: g }}\n\
              sources: {{ s: {{ driver: mock, rate_hz: {rate_hz} }} }}\nmachines: {{ {machines} }}"
         );
-        let document = Document::from_text("cell.yaml".as_ref(), &text).unwrap();
         let mut registry = Registry::default();
         registry.register::<grindgate_driver_mock::Config>();
-        Config::from_document(document, &registry).unwrap().sources.remove("s").unwrap().0
+        Config::from_text("cell.yaml".as_ref(), &text, &registry)
+            .unwrap()
+            .sources
+            .remove("s")
+            .unwrap()
+            .0
     }
 
     #[test]

@@ -9,6 +9,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use grindgate_driver::closest;
+use grindgate_problem::Problem;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
@@ -16,37 +17,35 @@ use super::advice::{Complaint, did_you_mean, understand};
 use super::key::{child, is_within};
 use super::parse::{Node, decode, parse};
 use super::scalar::readings;
+use super::source::{Place, Source};
 use super::substitute::Substitutions;
 use crate::failure::bad_input;
 
 const MAX_BYTES: u64 = 4 << 20;
 const MAX_PROBLEMS: usize = 100;
 
-/// A mistake at a key path.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Problem {
-    pub(crate) key: String,
-    pub(crate) cause: String,
-    pub(crate) fix: String,
-}
-
 /// Where a key path is.
 struct Spot {
-    line: usize,
+    /// The whole file has none.
+    place: Option<Place>,
     /// Its JSON pointer into the document's value.
     pointer: String,
     /// The other way to read a scalar: `0` as text, or `"${RATE}"` as a number.
     other_reading: Option<Value>,
 }
 
+/// A YAML file that is being read. [`Document::finish`] reports all its mistakes at once.
 pub struct Document {
     file: PathBuf,
+    source: Source,
     value: Value,
     spots: HashMap<String, Spot>,
     substitutions: Substitutions,
     /// Paths already at fault. What follows from their absence is not worth reporting.
     faulty: Vec<String>,
     problems: Vec<Problem>,
+    /// Keys as in `password: #4711`.
+    commented_out: Vec<(String, Place)>,
 }
 
 impl Document {
@@ -68,7 +67,7 @@ impl Document {
 
     /// Parses text as if it had been read from `file`.
     pub fn from_text(file: &Path, text: &str) -> anyhow::Result<Self> {
-        let root = parse(text).map_err(|e| {
+        let (root, source) = parse(text).map_err(|e| {
             bad_input(format!("{}:{}: {}. {}", file.display(), e.line, e.cause, e.fix))
         })?;
         if !matches!(root, Node::Map(_)) {
@@ -77,14 +76,32 @@ impl Document {
         }
         let mut document = Self {
             file: file.into(),
+            source,
             value: Value::Null,
             spots: HashMap::new(),
             substitutions: Substitutions::default(),
             faulty: Vec::new(),
             problems: Vec::new(),
+            commented_out: Vec::new(),
         };
-        document.value = document.convert(root, String::new(), String::new(), 0);
+        document.value = document.convert(root, String::new(), String::new(), None);
         Ok(document)
+    }
+
+    pub(crate) fn file(&self) -> &Path {
+        &self.file
+    }
+
+    /// A sentence for each key whose value seems to have been taken for a comment.
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        self.commented_out.iter().map(|(key, place)| {
+            let (file, line) = (self.file.display(), self.source.line(*place));
+            let key = key.replace(char::is_control, " ");
+            format!(
+                "{file}:{line}: {key} has no value, since `#` starts a comment. If what follows is \
+                 the value, put it in quotes."
+            )
+        })
     }
 
     /// Where relative paths start.
@@ -92,17 +109,35 @@ impl Document {
         self.file.parent().unwrap_or(Path::new(""))
     }
 
-    fn convert(&mut self, node: Node, path: String, pointer: String, line: usize) -> Value {
+    fn convert(
+        &mut self,
+        node: Node,
+        path: String,
+        pointer: String,
+        place: Option<Place>,
+    ) -> Value {
         let mut other_reading = None;
         let value = match node {
             Node::Scalar { text, plain } => {
+                if let Some(place) = place
+                    && text.is_empty()
+                    && self.commented_out.len() < MAX_PROBLEMS
+                    && self.source.loses_value_to_comment(place)
+                {
+                    self.commented_out.push((path.clone(), place));
+                }
                 let readings = self.scalar(&path, text, plain);
                 other_reading = readings.1;
                 readings.0
             }
             Node::List(items) => (items.into_iter().enumerate())
-                .map(|(i, (line, item))| {
-                    self.convert(item, format!("{path}[{i}]"), format!("{pointer}/{i}"), line)
+                .map(|(i, (place, item))| {
+                    self.convert(
+                        item,
+                        format!("{path}[{i}]"),
+                        format!("{pointer}/{i}"),
+                        Some(place),
+                    )
                 })
                 .collect(),
             Node::Map(entries) => {
@@ -112,18 +147,22 @@ impl Document {
                 {
                     let key = child(&path, &entry.key);
                     if map.contains_key(&entry.key) {
-                        let cause = format!("this key is given again on line {}", entry.line);
+                        let line = self.source.line(entry.place);
+                        let cause = format!("this key is given again on line {line}");
                         self.problem(&key, cause, "Keep one of the two.");
                         continue;
                     }
                     let token = entry.key.replace('~', "~0").replace('/', "~1");
                     let pointer = format!("{pointer}/{token}");
-                    map.insert(entry.key, self.convert(entry.value, key, pointer, entry.line));
+                    map.insert(
+                        entry.key,
+                        self.convert(entry.value, key, pointer, Some(entry.place)),
+                    );
                 }
                 Value::Object(map)
             }
         };
-        self.spots.insert(path, Spot { line, pointer, other_reading });
+        self.spots.insert(path, Spot { place, pointer, other_reading });
         value
     }
 
@@ -155,7 +194,7 @@ impl Document {
 
     /// Notes a mistake.
     pub fn problem(&mut self, key: &str, cause: impl Into<String>, fix: impl Into<String>) {
-        let problem = Problem { key: key.into(), cause: cause.into(), fix: fix.into() };
+        let problem = Problem::new(key, cause, fix);
         if self.problems.len() < MAX_PROBLEMS
             && !self.is_faulty(key)
             && !self.problems.contains(&problem)
@@ -177,8 +216,8 @@ impl Document {
         self.build(path, |value| {
             serde_path_to_error::deserialize(value).map_err(|error| {
                 let key = child(path, error.path().to_string().trim_matches('.'));
-                let fix = "See docs/configuration.md for what it takes.".into();
-                vec![Problem { key, cause: error.into_inner().to_string(), fix }]
+                let fix = "See docs/configuration.md for what it takes.";
+                vec![Problem::new(key, error.into_inner().to_string(), fix)]
             })
         })
     }
@@ -203,7 +242,7 @@ impl Document {
     }
 
     /// Notes a problem unless another reading of the value cures it. True if the value changed.
-    fn mend(&mut self, root: &str, Problem { key, cause, fix }: &Problem) -> bool {
+    fn mend(&mut self, root: &str, Problem { key, cause, fix, .. }: &Problem) -> bool {
         let out_of_range = cause.starts_with("invalid value");
         let at_fault = match understand(cause) {
             Some(Complaint::UnknownKey { key: name, known }) => {
@@ -266,29 +305,32 @@ impl Document {
         while !self.spots.contains_key(path) {
             path = &path[..path.rfind(['.', '['])?];
         }
-        self.spots.get(path).map(|spot| spot.line).filter(|line| *line > 0)
+        Some(self.source.line(self.spots.get(path)?.place?))
     }
 
     /// The result if the file is sound, or else every mistake in it.
     pub fn finish<T>(mut self, result: Option<T>) -> anyhow::Result<T> {
-        let mut problems = std::mem::take(&mut self.problems);
+        let problems = std::mem::take(&mut self.problems);
         if let Some(result) = result.filter(|_| problems.is_empty()) {
             return Ok(result);
         }
-        problems.sort_by_key(|problem| self.line(&problem.key));
+        let mut problems: Vec<_> = problems.into_iter().map(|p| (self.line(&p.key), p)).collect();
+        problems.sort_by_key(|(line, _)| *line);
         let file = self.file.display();
         let mut report = match problems.len() {
             1 => format!("{file} has a mistake"),
             MAX_PROBLEMS => format!("{file} has many mistakes; these are the first {MAX_PROBLEMS}"),
             count => format!("{file} has {count} mistakes"),
         };
-        for Problem { key, cause, fix } in problems {
-            let line = self.line(&key).map(|line| format!(":{line}")).unwrap_or_default();
+        for (line, Problem { key, cause, fix, .. }) in problems {
+            let line = line.map(|line| format!(":{line}")).unwrap_or_default();
             let said =
                 self.substitutions.conceal(&key, format!("{}. {fix}", cause.trim_end_matches('.')));
             let said = format!("{key}: {said}").replace(char::is_control, " ");
             write!(report, "\n{file}{line}: {said}")?;
         }
+        // One of these may well be why a key seems to be missing.
+        self.warnings().try_for_each(|warning| write!(report, "\n{warning}"))?;
         Err(bad_input(report))
     }
 }

@@ -3,8 +3,11 @@
 mod advice;
 mod document;
 mod key;
+mod outline;
 mod parse;
+mod respell;
 mod scalar;
+mod source;
 mod substitute;
 
 use std::path::Path;
@@ -13,7 +16,6 @@ use serde::de::DeserializeOwned;
 
 pub(crate) use advice::did_you_mean;
 pub use document::Document;
-pub(crate) use document::Problem;
 pub(crate) use key::child;
 
 /// Reads a whole file into one type.

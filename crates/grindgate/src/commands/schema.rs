@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
-pub(crate) fn run() -> anyhow::Result<()> {
-    Ok(writeln!(std::io::stdout(), "{:#}", grindgate_gateway::schema(&crate::drivers::registry()))?)
+use grindgate_driver::Registry;
+
+pub(crate) fn run(drivers: &Registry) -> anyhow::Result<()> {
+    Ok(writeln!(std::io::stdout(), "{:#}", grindgate_gateway::schema(drivers))?)
 }

@@ -7,7 +7,7 @@ use grindgate_core::{Aligner, Frame, Reading, Signal};
 use grindgate_driver::Batch;
 use grindgate_recording::{Channel, Value, Writer};
 
-use grindgate_gateway::Input;
+use crate::input::Input;
 
 /// How many rows of one kind may wait for the other: some seconds at the highest rates.
 const MAX_WAITING: usize = 100_000;
@@ -156,6 +156,7 @@ fn cell(frame: &Frame, signal: Signal) -> Value {
         Signal::Override => frame.override_pct.map(Value::Number),
         Signal::Position => frame.position_mm.map(Value::Number),
         Signal::SpindleRpm => frame.spindle_rpm.map(Value::Number),
+        Signal::Feature => frame.feature.map(|feature| Value::Number(feature.into())),
         Signal::Program => frame.program.clone().map(Value::Text),
         Signal::PartId => frame.part_id.clone().map(Value::Text),
         _ => Some(Value::Empty),
@@ -166,14 +167,13 @@ fn cell(frame: &Frame, signal: Signal) -> Value {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use grindgate_gateway::{Conversion, InputPlan};
+    use crate::input::{Conversion, InputPlan};
 
     /// Ten seconds of power, bad until `good_from_s`; no other signal ever comes.
     fn recorded(signals: &[Signal], good_from_s: f64) -> Recorder<Vec<u8>> {
         let mut recorder = Recorder::new(Vec::new(), signals).unwrap();
         let conversion = Conversion::Scaled { address: 0, scale: 1.0, offset: 0.0 };
-        let plan =
-            InputPlan { machine: "m".into(), signal: Signal::Power, conversion, delay_s: 0.0 };
+        let plan = InputPlan::new("m", Signal::Power, conversion);
         let mut batch = Batch::new(1, 10.0);
         for time_s in (0..=100).map(|tenth| f64::from(tenth) / 10.0) {
             let power_kw = if time_s < good_from_s { f64::NAN } else { 1.0 };
