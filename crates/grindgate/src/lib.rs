@@ -16,6 +16,7 @@ mod failure;
 mod logging;
 mod offline;
 mod runtime;
+mod table;
 
 pub use cli::main;
 pub use drivers::registry as drivers;

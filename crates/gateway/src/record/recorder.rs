@@ -36,8 +36,7 @@ pub(super) struct Recorder<W: Write> {
 
 impl<W: Write> Recorder<W> {
     pub(super) fn new(out: W, signals: &[Signal]) -> Result<Self> {
-        let channels: Vec<_> =
-            signals.iter().filter_map(|s| Channel::from_name(s.name())).collect();
+        let channels: Vec<_> = signals.iter().copied().map(Channel::of).collect();
         let aligned: Vec<_> = signals.iter().copied().filter(|s| *s != Signal::Vibration).collect();
         Ok(Self {
             writer: Writer::new(out, &channels)?,
