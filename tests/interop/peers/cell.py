@@ -19,6 +19,7 @@ from typing import Any
 from asyncua.server.internal_subscription import InternalSubscription
 from cell_daq import Di2108
 from cell_grinder import DWELL_S, ROUGHING, STEP_S, Grinder
+from cell_playback import Playback
 from cell_server import ADVICE, Cnc, CncClock
 
 KW_PER_VOLT = 0.75
@@ -33,7 +34,8 @@ class Cell:
     def __init__(self, cnc: Cnc, options: Mapping[str, Any]) -> None:
         self.cnc = cnc
         self.daq = Di2108()
-        self.grinder = Grinder(self.finished)
+        recording = options.get("recording")
+        self.grinder = Playback(Path(recording)) if recording else Grinder(self.finished)
         self.sampling_steps = round(options.get("sampling_ms", 20) / 1000 / STEP_S)
         self.started_s, self.started_unix_s = time.monotonic(), time.time()
         self.advice = {name: value for name, (value, _) in ADVICE.items()}

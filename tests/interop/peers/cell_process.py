@@ -33,7 +33,8 @@ def thumbprint(der_file: Path) -> str:
 
 
 class Cell(Process):
-    """`options`: sampling_ms, clock_offset_s, policies, password, trusted_clients, renumbered."""
+    """Its `options` are sampling_ms, clock_offset_s, policies, password, trusted_clients,
+    renumbered and recording."""
 
     def __init__(self, folder: Path, **options: object) -> None:
         folder.mkdir(parents=True, exist_ok=True)
