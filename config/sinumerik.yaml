@@ -55,10 +55,12 @@ machines:
         address: "nsu=SinumerikVarProvider;s=/Channel/State/actFeedRateIpo"
         unit: mm/min
       override: { source: cnc, address: "nsu=SinumerikVarProvider;s=/Channel/State/feedRateIpoOvr" }
+      # The selected main program, with its path; `check --connect` shows the text if you leave
+      # `map` out. Do not use `progName`: that names whichever subroutine or cycle is running.
       program:
         source: cnc
-        address: "nsu=SinumerikVarProvider;s=/Channel/ProgramInfo/progName"
-        map: { _N_RING_6208_MPF: ring-6208, other: default }
+        address: "nsu=SinumerikVarProvider;s=/Channel/ProgramInfo/selectedWorkPProg[u1,1]"
+        map: { /_N_WKS_DIR/_N_RINGS_WPD/_N_RING_6208_MPF: ring-6208, other: default }
       # It counts only if MD27880 is set up.
       part_id: { source: cnc, address: "nsu=SinumerikVarProvider;s=/Channel/State/actParts" }
 
