@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use grindgate_core::{MachineSetup, Method, Recipe, Stage};
-use grindgate_recording::{Channel, Decimal, Options, quoted};
-
-use crate::failure::bad_input;
+use grindgate_core::{MachineSetup, Method, Stage};
+use grindgate_recording::{Channel, Decimal, Options};
+use grindgate_study::Settings;
 
 const COLUMNS: &str = "Columns (a name, a number from 1, or `none`; found by name unless given)";
 const UNITS: &str = "Units and format (taken from the file unless given)";
@@ -56,8 +55,11 @@ pub(crate) struct FileArgs {
     /// The part's serial number
     #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
     part_id: Option<String>,
-    /// Leave out stage, feed, override and position, as on a machine with no CNC link
-    #[arg(long, help_heading = COLUMNS, conflicts_with_all = ["stage", "feed", "feed_override", "position"])]
+    /// Which plunge of the part is being ground, from 1
+    #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
+    feature: Option<String>,
+    /// Leave out stage, feed, override, position and feature, as on a machine with no CNC link
+    #[arg(long, help_heading = COLUMNS, conflicts_with_all = ["stage", "feed", "feed_override", "position", "feature"])]
     power_only: bool,
 
     /// Rows per second, in place of a time column
@@ -133,16 +135,16 @@ fn stage_entry(text: &str) -> Result<(String, Stage), String> {
     Ok((value.trim().to_owned(), Stage::from_name(name).ok_or_else(unknown)?))
 }
 
-fn no_recipe(cause: &str, recipes: &BTreeMap<String, Recipe>) -> anyhow::Error {
-    let names: Vec<String> = recipes.keys().map(|name| quoted(name)).collect();
-    bad_input(match names[..] {
-        [] => format!("{cause}. Add it under the machine's `recipes`."),
-        _ => format!("{cause}. Set `--recipe` to one of {}.", names.join(", ")),
-    })
-}
-
 impl FileArgs {
-    pub(super) fn options(&self) -> Options {
+    /// What the flags and the configuration say together.
+    pub(crate) fn settings(&self) -> anyhow::Result<Settings> {
+        let mut settings = Settings::default();
+        (settings.options, settings.recipe) = (self.options(), self.recipe.clone());
+        (settings.setup, settings.stage_map) = (self.setup()?, self.stage_map()?);
+        Ok(settings)
+    }
+
+    fn options(&self) -> Options {
         let mut options = Options::default();
         let left_out = self.power_only.then(|| "none".to_owned());
         let from_cnc = |column: &Option<String>| column.clone().or(left_out.clone());
@@ -157,6 +159,7 @@ impl FileArgs {
             (Channel::Vibration, self.vibration.clone()),
             (Channel::Program, self.program.clone()),
             (Channel::PartId, self.part_id.clone()),
+            (Channel::Feature, from_cnc(&self.feature)),
         ] {
             options.channel(channel).column = column;
         }
@@ -181,7 +184,7 @@ impl FileArgs {
     }
 
     /// The machine from the configuration, or one with no recipe. Its signals are still to be set.
-    pub(crate) fn setup(&self) -> anyhow::Result<MachineSetup> {
+    fn setup(&self) -> anyhow::Result<MachineSetup> {
         let mut setup = match &self.config {
             Some(path) => grindgate_gateway::load_machine(path, self.machine.as_deref())?,
             None => {
@@ -193,7 +196,6 @@ impl FileArgs {
         if setup.gateway.is_empty() {
             setup.gateway = "offline".into();
         }
-        setup.recording = true;
         setup.method = match self.method {
             Estimator::Improved => Method::Improved,
             Estimator::SemiFinishing => Method::SemiFinishing,
@@ -202,44 +204,8 @@ impl FileArgs {
         Ok(setup)
     }
 
-    /// The recipe to plan with, and its name: `--recipe`, else the one that a recording was
-    /// `ground` on, else the only one or `default`. `None` where there are no recipes.
-    pub(crate) fn planned_recipe(
-        &self,
-        ground: Option<&str>,
-    ) -> anyhow::Result<Option<(String, Recipe)>> {
-        let mut recipes = self.setup()?.recipes;
-        let only = recipes.keys().next().filter(|_| recipes.len() == 1).map(String::as_str);
-        let name = self.recipe.as_deref().or(ground).or(only).unwrap_or(Recipe::DEFAULT_NAME);
-        if recipes.contains_key(name) || (recipes.is_empty() && self.recipe.is_none()) {
-            let name = name.to_owned();
-            return Ok(recipes.remove_entry(&name));
-        }
-        Err(no_recipe(&format!("the machine has no recipe {}", quoted(name)), &recipes))
-    }
-
-    /// The recipe that must be announced as the program, since nothing else would choose it.
-    pub(super) fn fixed_recipe(
-        &self,
-        setup: &MachineSetup,
-        has_program: bool,
-    ) -> anyhow::Result<Option<String>> {
-        let names: Vec<&String> = setup.recipes.keys().collect();
-        let cause = match (&self.recipe, names.as_slice()) {
-            (Some(name), _) if setup.recipes.contains_key(name) => return Ok(Some(name.clone())),
-            (Some(name), _) => format!("the machine has no recipe {}", quoted(name)),
-            (None, []) => return Ok(None),
-            (None, _) if has_program || setup.recipes.contains_key(Recipe::DEFAULT_NAME) => {
-                return Ok(None);
-            }
-            (None, [only]) => return Ok(Some((*only).clone())),
-            (None, _) => "the recording names no program, and no recipe is called `default`".into(),
-        };
-        Err(no_recipe(&cause, &setup.recipes))
-    }
-
     /// The machine's stage map, with `--stage-map` over it.
-    pub(super) fn stage_map(&self) -> anyhow::Result<BTreeMap<String, Stage>> {
+    fn stage_map(&self) -> anyhow::Result<BTreeMap<String, Stage>> {
         let mut map = match &self.config {
             Some(path) => grindgate_gateway::load_stage_map(path, self.machine.as_deref())?,
             None => BTreeMap::new(),

@@ -3,9 +3,8 @@
 use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
 
+use grindgate_study::Extent;
 use indicatif::{ProgressBar, ProgressStyle};
-
-use super::Extent;
 
 /// A short file is done before anything shows.
 const QUIET_START: Duration = Duration::from_secs(1);

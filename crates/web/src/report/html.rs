@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
+use grindgate_study::Finding;
+use grindgate_study::compare::Difference;
 use serde::Serialize;
 
-use super::findings::Finding;
-use super::recording::Embedded;
-use super::{Difference, Recording};
+use super::recording::{Embedded, Recording};
 use crate::assets;
 
 /// The file can load nothing and send nothing, wherever it is opened.

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use grindgate_core::{Commit, CycleRecord, DressAdvice, Event, FitQuality, Trace};
+use grindgate_study::{Finding, Tally, is_trouble};
 use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
 
-use super::findings::{Finding, Tally, is_trouble};
 use crate::cycle::CycleDetail;
 
 /// The newest records and events that are listed. The findings count them all.

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use grindgate_core::Commit;
 use grindgate_web::{CycleTable, report};
 
-use crate::offline::{Analysis, FileArgs, ReportFile};
+use crate::offline::{self, FileArgs, ReportFile};
 use table::Table;
 
 #[derive(clap::Args)]
@@ -34,7 +34,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let report_file = args.report.as_deref().map(ReportFile::check).transpose()?;
-    let analysis = Analysis::open(&args.file, &args.reading)?;
+    let analysis = offline::open(&args.file, &args.reading.settings()?)?;
     let mut report = report_file.map(|file| (file, report::Recording::new(analysis.name())));
     let mut keep = |commit: &Commit| {
         if let Some((_, recording)) = &mut report {
@@ -43,20 +43,20 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     };
     let mut out = std::io::stdout().lock();
     if args.json {
-        analysis.run(|commit| {
+        offline::run(analysis, |commit| {
             keep(commit);
             write_json(&mut out, commit, args.events)
         })?;
     } else if args.csv {
         write_csv(&mut out, CycleTable::write_header)?;
-        analysis.run(|commit| {
+        offline::run(analysis, |commit| {
             keep(commit);
             let Some((record, _)) = &commit.cycle else { return Ok(()) };
             write_csv(&mut out, |table| table.write(record))
         })?;
     } else {
         let mut table = Table::new(&analysis, args.reading.config.is_some());
-        let extent = analysis.run(|commit| {
+        let extent = offline::run(analysis, |commit| {
             keep(commit);
             Ok(table.add(&mut out, commit)?)
         })?;

@@ -5,9 +5,7 @@ use std::io::{self, Write};
 
 use grindgate_core::{Commit, Dress, DressAdvice, FitQuality, Outcome, Severity};
 use grindgate_recording::printable;
-
-use super::table::outcome_name;
-use crate::offline::{Extent, figure};
+use grindgate_study::{Extent, figure};
 
 #[derive(Default)]
 struct Spread {
@@ -152,5 +150,15 @@ impl Summary {
             0 => dressings,
             overdue => format!("{dressings}; {} ground while one was due", count(overdue, "part")),
         }
+    }
+}
+
+pub(super) fn outcome_name(outcome: Outcome) -> &'static str {
+    match outcome {
+        Outcome::Complete => "complete",
+        Outcome::Aborted => "aborted",
+        Outcome::NoContact => "no contact",
+        Outcome::DataGap => "data gap",
+        _ => "not complete",
     }
 }

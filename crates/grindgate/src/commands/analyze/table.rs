@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use grindgate_core::{Commit, CycleRecord, Dress, Event, FitQuality, Outcome, Severity, Signal};
+use grindgate_core::{Commit, CycleRecord, Dress, Event, FitQuality, Severity, Signal};
 use grindgate_recording::printable;
+use grindgate_study::{Analysis, Extent, decimals_for};
 
-use super::summary::Summary;
-use crate::offline::{Analysis, Extent, decimals_for};
+use super::summary::{Summary, outcome_name};
 
 struct Column {
     title: &'static str,
@@ -23,16 +23,6 @@ fn fixed(value: Option<f64>, decimals: usize) -> Option<String> {
 /// A figure that fits a narrow column.
 fn short(value: Option<f64>) -> Option<String> {
     fixed(value, decimals_for(value?).min(3))
-}
-
-pub(super) fn outcome_name(outcome: Outcome) -> &'static str {
-    match outcome {
-        Outcome::Complete => "complete",
-        Outcome::Aborted => "aborted",
-        Outcome::NoContact => "no contact",
-        Outcome::DataGap => "data gap",
-        _ => "not complete",
-    }
 }
 
 fn fit(record: &CycleRecord) -> Option<String> {

@@ -1,20 +1,16 @@
 //! `grindgate compare`: two recordings side by side, for a trial of a wheel, a coolant or a shaker.
 
-mod comparison;
-mod parts;
-mod statistics;
-
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use grindgate_recording::printable;
-use grindgate_web::report::{self, Estimate};
+use grindgate_study::compare::{Comparison, Estimate, Parts, Row};
+use grindgate_study::{Analysis, decimals_for};
+use grindgate_web::report;
 use serde_json::{Map, Value, json};
 
 use crate::failure::bad_input;
-use crate::offline::{Analysis, FileArgs, ReportFile, decimals_for};
-use comparison::{Comparison, Row};
-use parts::Parts;
+use crate::offline::{self, FileArgs, ReportFile};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -48,7 +44,7 @@ impl Side {
         let for_report = report::Recording::new(&name);
         let mut side =
             Self { name, layout: analysis.layout(), parts: Parts::default(), for_report };
-        analysis.run(|commit| {
+        offline::run(analysis, |commit| {
             side.parts.add(commit);
             if reported {
                 side.for_report.add(commit);
@@ -74,10 +70,11 @@ impl Side {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let report_file = args.report.as_deref().map(ReportFile::check).transpose()?;
-    let mut reading_b = args.reading.clone();
-    reading_b.recipe = args.recipe_b.or(reading_b.recipe);
+    let for_a = args.reading.settings()?;
+    let mut for_b = for_a.clone();
+    for_b.recipe = args.recipe_b.or(for_b.recipe);
     // Both are opened first, so that a mistake in B does not wait for a long A.
-    let (a, b) = (Analysis::open(&args.a, &args.reading)?, Analysis::open(&args.b, &reading_b)?);
+    let (a, b) = (offline::open(&args.a, &for_a)?, offline::open(&args.b, &for_b)?);
     // A report gets mailed, so folders are named only where nothing else tells the files apart.
     let alike = a.name() == b.name();
     let [name_a, name_b] = [(&a, &args.a), (&b, &args.b)].map(|(analysis, path)| match alike {

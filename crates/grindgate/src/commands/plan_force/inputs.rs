@@ -1,17 +1,13 @@
-//! The material and the cut, from the flags or else from a recipe.
+//! The flags that describe the material and the cut.
 
-use std::f64::consts::PI;
 use std::path::Path;
 
-use grindgate_core::{Plunge, Recipe, WorkMaterial};
-use grindgate_physics::force::{BuiltIn, Cut, Material, Operation};
+use grindgate_core::{Recipe, WorkMaterial};
+use grindgate_gateway::own_material;
+use grindgate_physics::force::{BuiltIn, Material};
+use grindgate_study::force::{self, CutRequest, MaterialRequest};
 
 use crate::failure::bad_input;
-use grindgate_gateway::own_material;
-
-/// The force paper's machine: a 510 mm wheel at 1000 r/min, and its table.
-const USUAL_WHEEL_M_S: f64 = PI * 0.510 * 1000.0 / 60.0;
-const USUAL_TABLE_M_MIN: f64 = 30.0;
 
 fn positive(text: &str) -> Result<f64, String> {
     let number = text.trim().parse().ok().filter(|number| (1e-9..=1e9).contains(number));
@@ -41,45 +37,17 @@ pub(super) struct MaterialArgs {
     stress_mpa: Option<f64>,
 }
 
-/// The work material.
-pub(super) struct Work {
-    pub(super) built_in: Option<&'static BuiltIn>,
-    pub(super) material: Material,
-    /// `formula`, `measured` or `recording`.
-    pub(super) stress_source: &'static str,
-}
-
 impl MaterialArgs {
-    pub(super) fn work(&self, recipe: &Recipe, calibrating: bool) -> anyhow::Result<Work> {
+    /// The material that the flags or the recipe name, with the flags' properties over it.
+    pub(super) fn request(&self, recipe: &Recipe) -> anyhow::Result<MaterialRequest> {
         let (built_in, base) = match (&self.material, &recipe.material) {
             (Some(name), _) | (None, Some(WorkMaterial::Named(name))) => named(name)?,
             (None, Some(WorkMaterial::Properties(own))) => (None, own_material(*own)),
             (None, None) => (None, Material::default()),
         };
-        if self.measured && built_in.is_none() {
-            let fix = "Name one with `--material`, or give your own with `--stress-mpa`.";
-            return Err(bad_input(format!(
-                "only built-in materials have a measured stress. {fix}"
-            )));
-        }
-        let measured_mpa = built_in.filter(|_| self.measured).map(|b| b.measured_stress_mpa);
-        // A stress that was measured says nothing of a material with another strength.
-        let altered = self.tensile_mpa.or(self.elongation).is_some();
-        let material = Material {
-            tensile_mpa: self.tensile_mpa.or(base.tensile_mpa),
-            elongation: self.elongation.or(base.elongation),
-            force_ratio: self.force_ratio.or(base.force_ratio),
-            stress_mpa: self.stress_mpa.or(measured_mpa).or(base.stress_mpa.filter(|_| !altered)),
-        };
-        if material == Material::default() && !calibrating {
-            return Err(bad_input(format!(
-                "the material is missing. Give `--material` with one of {}, or `--tensile-mpa`, \
-                 `--elongation` and `--force-ratio`.",
-                BuiltIn::names()
-            )));
-        }
-        let stress_source = if material.stress_mpa.is_some() { "measured" } else { "formula" };
-        Ok(Work { built_in: built_in.filter(|_| !altered), material, stress_source })
+        let Self { tensile_mpa, elongation, force_ratio, stress_mpa, measured, .. } = *self;
+        let given = Material { tensile_mpa, elongation, force_ratio, stress_mpa };
+        Ok(MaterialRequest { built_in, base, given, measured })
     }
 }
 
@@ -141,89 +109,27 @@ pub(super) struct CutArgs {
     work_rpm: Option<f64>,
     /// Stiffness between wheel and work, for the deflection [default: 100]
     #[arg(long, value_name = "N_UM", value_parser = positive)]
-    pub(super) stiffness_n_um: Option<f64>,
+    stiffness_n_um: Option<f64>,
 }
 
-const ONLY_FOR_A_PLUNGE: &str = "is for a plunge. Add `--kind external` or `--kind internal`.";
-
 impl CutArgs {
-    /// The cut, with its depth still to be set.
-    pub(super) fn cut(
-        &self,
-        recipe: &Recipe,
-        calibrating: bool,
-        assumed: &mut Vec<String>,
-    ) -> anyhow::Result<Cut> {
-        let geometry = recipe.geometry;
-        let mut missing = Vec::new();
-        let mut need = |flag: &'static str, value: Option<f64>| {
-            missing.extend(value.is_none().then_some(flag));
-            value.unwrap_or(f64::NAN)
-        };
-        let width_mm = need("`--width-mm`", self.width_mm.or(geometry.map(|g| g.width_mm)));
-        let wheel_mm = need("`--wheel-mm`", self.wheel_mm.or(geometry.map(|g| g.wheel_mm)));
-        let rpm = |m_s: f64| m_s * 60_000.0 / (PI * wheel_mm);
-        let mut wheel_rpm = self.wheel_rpm.or(self.wheel_m_s.map(rpm)).or(recipe.wheel_rpm);
-        // A stress from a guessed speed would pass for a measurement.
-        if wheel_rpm.is_none() && !calibrating {
-            assumed.push(format!("a wheel speed of {USUAL_WHEEL_M_S:.1} m/s (--wheel-m-s)"));
-            wheel_rpm = Some(rpm(USUAL_WHEEL_M_S));
-        }
-        let wheel_rpm = need("`--wheel-m-s` (or `--wheel-rpm`)", wheel_rpm);
-        let recipes_kind = geometry.map(|geometry| match geometry.kind {
-            Plunge::Internal => Kind::Internal,
-            _ => Kind::External,
-        });
-        let operation = match self.kind.or(recipes_kind).unwrap_or(Kind::Surface) {
-            Kind::Surface if self.work_mm.or(self.work_rpm).is_some() => {
-                return Err(bad_input(format!("the work's diameter or speed {ONLY_FOR_A_PLUNGE}")));
-            }
-            Kind::Surface => {
-                if self.table_m_min.is_none() {
-                    assumed.push(format!(
-                        "a table speed of {USUAL_TABLE_M_MIN} m/min (--table-m-min)"
-                    ));
-                }
-                Operation::Surface { table_m_min: self.table_m_min.unwrap_or(USUAL_TABLE_M_MIN) }
-            }
-            _ if self.table_m_min.is_some() => {
-                return Err(bad_input("a plunge has no table speed. Leave out `--table-m-min`."));
-            }
-            kind => {
-                let work_mm = need("`--work-mm`", self.work_mm.or(geometry.map(|g| g.work_mm)));
-                let work_rpm = need("`--work-rpm`", self.work_rpm.or(recipe.work_rpm));
-                if kind == Kind::Internal {
-                    Operation::Internal { work_mm, work_rpm }
-                } else {
-                    Operation::External { work_mm, work_rpm }
-                }
-            }
-        };
-        if !missing.is_empty() {
-            return Err(bad_input(format!(
-                "the cut is not fully described. Give {}.",
-                missing.join(", ")
-            )));
-        }
-        Ok(Cut { operation, depth_um: 1.0, width_mm, wheel_mm, wheel_rpm })
-    }
-
-    /// The depths that the flags give, or else the recipe's roughing. There may be none.
-    pub(super) fn depths_um(
-        &self,
-        recipe: &Recipe,
-        operation: Operation,
-    ) -> anyhow::Result<Vec<f64>> {
-        match operation.work_rev_s() {
-            None if !self.feed_mm_s.is_empty() => {
-                Err(bad_input(format!("`--feed-mm-s` {ONLY_FOR_A_PLUNGE}")))
-            }
-            Some(rev_s) if self.depth_um.is_empty() => {
-                let roughing = recipe.roughing_feed_mm_s().filter(|_| self.feed_mm_s.is_empty());
-                let feeds = self.feed_mm_s.iter().copied().chain(roughing);
-                Ok(feeds.map(|feed_mm_s| feed_mm_s * 1e3 / rev_s).collect())
-            }
-            _ => Ok(self.depth_um.clone()),
+    pub(super) fn request(&self) -> CutRequest {
+        CutRequest {
+            kind: self.kind.map(|kind| match kind {
+                Kind::Surface => force::Kind::Surface,
+                Kind::External => force::Kind::External,
+                Kind::Internal => force::Kind::Internal,
+            }),
+            depth_um: self.depth_um.clone(),
+            feed_mm_s: self.feed_mm_s.clone(),
+            width_mm: self.width_mm,
+            wheel_mm: self.wheel_mm,
+            wheel_m_s: self.wheel_m_s,
+            wheel_rpm: self.wheel_rpm,
+            table_m_min: self.table_m_min,
+            work_mm: self.work_mm,
+            work_rpm: self.work_rpm,
+            stiffness_n_um: self.stiffness_n_um,
         }
     }
 }

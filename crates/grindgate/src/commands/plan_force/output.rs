@@ -2,42 +2,10 @@
 
 use std::io::{Result, Write};
 
-use grindgate_physics::force::{Cut, Load, MATERIALS, Prediction};
+use grindgate_physics::force::{Cut, MATERIALS, Prediction};
+use grindgate_study::figure;
+use grindgate_study::force::{Plan, Quantity};
 use serde_json::{Map, Value};
-
-use super::Plan;
-use crate::offline::figure;
-
-/// What depends on the wheel's state: its key, its heading, and its value where that is known.
-type Quantity = (&'static str, &'static str, Option<f64>);
-
-fn quantities(plan: &Plan, cut: &Cut, load: Load) -> [Quantity; 7] {
-    let deflection_um = load.normal_n.map(|normal_n| normal_n / plan.stiffness_n_um);
-    // The deflection is tau times the feed.
-    let tau_s =
-        deflection_um.zip(cut.operation.work_rev_s()).map(|(um, n)| um / (cut.depth_um * n));
-    [
-        ("tangential_n", "Tangential force, N", Some(load.tangential_n)),
-        ("normal_n", "Normal force, N", load.normal_n),
-        ("power_kw", "Grinding power, kW", Some(load.power_kw)),
-        ("deflection_um", "Deflection, um", deflection_um),
-        ("specific_energy_j_mm3", "Specific energy, J/mm3", Some(load.specific_energy_j_mm3)),
-        ("ks_kw_s_per_mm", "Ks, kW s/mm", load.ks_kw_s_per_mm),
-        ("tau_s", "Tau, s", tau_s),
-    ]
-}
-
-/// What does not depend on the wheel's state.
-fn geometry(cut: &Cut, prediction: &Prediction) -> [Quantity; 5] {
-    let feed_mm_s = cut.operation.work_rev_s().map(|rev_s| cut.depth_um * 1e-3 * rev_s);
-    [
-        ("depth_um", "Depth of cut, um", Some(cut.depth_um)),
-        ("feed_mm_s", "Feed, mm/s", feed_mm_s),
-        ("removal_mm3_s", "Removal rate, mm3/s", Some(prediction.removal_mm3_s)),
-        ("contact_mm", "Contact length, mm", Some(prediction.contact_mm)),
-        ("grain_depth_um", "Grain depth, um", Some(prediction.grain_depth_um)),
-    ]
-}
 
 /// One flat object for each depth. A plain key is for the dull wheel.
 fn records(plan: &Plan) -> impl Iterator<Item = Map<String, Value>> {
@@ -53,9 +21,9 @@ fn records(plan: &Plan) -> impl Iterator<Item = Map<String, Value>> {
                 record.extend(value.map(|value| (format!("{prefix}{key}"), value.into())));
             }
         };
-        add("", &geometry(cut, prediction));
-        add("", &quantities(plan, cut, prediction.dull));
-        add("dressed_", &quantities(plan, cut, prediction.dressed));
+        add("", &Plan::geometry(cut, prediction));
+        add("", &plan.quantities(cut, prediction.dull));
+        add("dressed_", &plan.quantities(cut, prediction.dressed));
         let inputs = [
             ("stress_mpa", Some(prediction.stress_mpa)),
             ("sharpest_stress_mpa", calibration.map(|found| found.sharp_mpa)),
@@ -116,9 +84,9 @@ pub(super) fn text(out: &mut impl Write, plan: &Plan) -> Result<()> {
 
 fn column(plan: &Plan, cut: &Cut, prediction: &Prediction) -> Vec<(&'static str, String)> {
     let fixed =
-        geometry(cut, prediction).map(|(_, heading, value)| Some((heading, figure(value?))));
+        Plan::geometry(cut, prediction).map(|(_, heading, value)| Some((heading, figure(value?))));
     let [dressed, dull] =
-        [prediction.dressed, prediction.dull].map(|load| quantities(plan, cut, load));
+        [prediction.dressed, prediction.dull].map(|load| plan.quantities(cut, load));
     let ranges = dressed.into_iter().zip(dull).map(|((_, heading, dressed), (_, _, dull))| {
         Some((heading, format!("{} to {}", figure(dressed?), figure(dull?))))
     });

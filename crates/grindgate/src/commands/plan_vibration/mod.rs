@@ -11,16 +11,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use clap::ValueEnum;
-use grindgate_physics::Invalid;
-use grindgate_physics::vibration::{Machine, Response, Run, Shaker, Stability};
+use grindgate_gateway::Document;
+use grindgate_physics::vibration::{Machine, Shaker};
+use grindgate_study::vibration::{self, Study};
 use indicatif::ProgressBar;
-use serde::Serialize;
 
 use crate::failure::bad_input;
-use grindgate_gateway::Document;
 use tables::Table;
-
-const MOST_TRIALS: usize = 1000;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -75,47 +72,6 @@ pub(crate) struct Args {
     no_sweep: bool,
 }
 
-/// Everything that is worked out for a machine.
-struct Study {
-    machine: Machine,
-    response: Response,
-    stability: Stability,
-    plain: Run,
-    shaken: Run,
-    /// By amplitude, then by frequency.
-    sweep: Vec<Trial>,
-}
-
-/// How one setting of the shaker does.
-#[derive(Serialize)]
-struct Trial {
-    frequency_hz: f64,
-    amplitude_um: f64,
-    shaker_force_n: f64,
-    vibration_um: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    growth: Option<f64>,
-    mean_normal_n: f64,
-    /// The mean force over that of plain grinding.
-    dynamic_relief: f64,
-}
-
-impl Trial {
-    fn new(Shaker { frequency_hz, amplitude_um }: Shaker, run: &Run, plain: &Run) -> Self {
-        let Run { shaker_force_n, vibration_um, growth, mean_normal_n, .. } = *run;
-        let dynamic_relief = mean_normal_n / plain.mean_normal_n;
-        Self {
-            frequency_hz,
-            amplitude_um,
-            shaker_force_n,
-            vibration_um,
-            growth,
-            mean_normal_n,
-            dynamic_relief,
-        }
-    }
-}
-
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let machine = args.machine()?;
     let mut stdout = BufWriter::new(std::io::stdout().lock());
@@ -130,7 +86,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             bad_input(format!("{folder}: {error}. Give `--out` a folder that can be written."))
         })?;
     }
-    let study = Study::of(machine, &shakers).map_err(bad_input)?;
+    let study = study(machine, &shakers)?;
     if let Some(folder) = &args.out {
         write_files(folder, &study)?;
     }
@@ -164,29 +120,7 @@ impl Args {
         if self.no_sweep || unused {
             return Ok(Vec::new());
         }
-        let [amplitudes, frequencies] = [&self.sweep_um, &self.sweep_hz].map(|values| {
-            let mut values = values.clone();
-            values.sort_by(f64::total_cmp);
-            values.dedup();
-            values
-        });
-        if amplitudes.len() * frequencies.len() > MOST_TRIALS {
-            let fix = "Shorten `--sweep-hz` or `--sweep-um`.";
-            return Err(bad_input(format!(
-                "the sweep has more than {MOST_TRIALS} settings. {fix}"
-            )));
-        }
-        let row = |&amplitude_um| {
-            frequencies.iter().map(move |&frequency_hz| Shaker { frequency_hz, amplitude_um })
-        };
-        let shakers: Vec<_> = amplitudes.iter().flat_map(row).collect();
-        for &shaker in &shakers {
-            let mut machine = Machine::default();
-            machine.shaker = shaker;
-            let checked = machine.validate();
-            checked.map_err(|invalid| bad_input(format!("in the sweep, {invalid}")))?;
-        }
-        Ok(shakers)
+        vibration::sweep(&self.sweep_hz, &self.sweep_um).map_err(bad_input)
     }
 }
 
@@ -213,18 +147,11 @@ fn write_machine(out: &mut impl Write, machine: &Machine) -> std::io::Result<()>
     Ok(())
 }
 
-impl Study {
-    fn of(machine: Machine, shakers: &[Shaker]) -> Result<Self, Invalid> {
-        // It draws on a terminal only, and clears itself when dropped.
-        let progress = ProgressBar::new(shakers.len() as u64 + 2);
-        progress.tick();
-        let grind = |shaker| machine.grind(shaker).inspect(|_| progress.inc(1));
-        let (plain, shaken) = (grind(None)?, grind(Some(machine.shaker))?);
-        let trial = |&shaker| Ok(Trial::new(shaker, &grind(Some(shaker))?, &plain));
-        let sweep = shakers.iter().map(trial).collect::<Result<_, _>>()?;
-        let (response, stability) = (machine.response()?, machine.stability()?);
-        Ok(Self { machine, response, stability, plain, shaken, sweep })
-    }
+fn study(machine: Machine, shakers: &[Shaker]) -> anyhow::Result<Study> {
+    // It draws on a terminal only, and clears itself when dropped.
+    let progress = ProgressBar::new(shakers.len() as u64 + 2);
+    progress.tick();
+    Study::of(machine, shakers, || progress.inc(1)).map_err(bad_input)
 }
 
 fn write_files(folder: &Path, study: &Study) -> anyhow::Result<()> {

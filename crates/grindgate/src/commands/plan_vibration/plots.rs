@@ -1,9 +1,10 @@
 //! What each of the study's plots shows.
 
 use grindgate_physics::vibration::{AxisResponse, Run};
+use grindgate_study::vibration::{Study, Trial};
 
 use super::chart::{Axis, Chart, Series, Style};
-use super::{Study, Table, Trial};
+use super::tables::Table;
 
 pub(super) fn plot(table: Table, study: &Study) -> Chart {
     match table {

@@ -3,10 +3,9 @@
 use std::io::{Result, Write};
 
 use grindgate_physics::vibration::{AxisResponse, Limit, Run};
+use grindgate_study::figure;
+use grindgate_study::vibration::{Study, Trial};
 use serde_json::{Value, json};
-
-use super::{Study, Trial};
-use crate::offline::figure;
 
 /// Values that the machine does not have are left out.
 pub(super) fn json(study: &Study) -> Value {
@@ -14,7 +13,7 @@ pub(super) fn json(study: &Study) -> Value {
     let (x, z) = (response.x.as_ref(), &response.z);
     let peak_hz = |axis: &AxisResponse| axis.peaks.first().map(|peak| peak.frequency_hz);
     let [bolted_hz, free_hz] = machine.holder.natural_hz().map(|hz| x.and(Some(hz)));
-    let trial = Trial::new(machine.shaker, shaken, plain);
+    let trial = study.trial();
     let run = |run: &Run| {
         known(json!({
             "vibration_um": run.vibration_um,
@@ -80,7 +79,8 @@ fn resonances(out: &mut impl Write, study: &Study) -> Result<()> {
     Ok(())
 }
 
-fn chatter(out: &mut impl Write, Study { machine, stability, .. }: &Study) -> Result<()> {
+fn chatter(out: &mut impl Write, study: &Study) -> Result<()> {
+    let Study { machine, stability, .. } = study;
     writeln!(
         out,
         "\nChatter: this cut is {}",
@@ -108,7 +108,7 @@ fn chatter(out: &mut impl Write, Study { machine, stability, .. }: &Study) -> Re
     if !stability.stable {
         let (hz, growth) = (stability.fastest_hz, stability.growth_per_pass);
         writeln!(out, "  waves near {hz:.0} Hz grow fastest, up to {growth:.2} times a pass")?;
-        if stability.wavelength_mm < 2.0 * stability.contact_length_mm {
+        if study.waves_are_smoothed() {
             writeln!(
                 out,
                 "  they are {:.2} mm long under a contact of {:.2} mm, so a real wheel would smooth them",
@@ -119,7 +119,8 @@ fn chatter(out: &mut impl Write, Study { machine, stability, .. }: &Study) -> Re
     Ok(())
 }
 
-fn passes(out: &mut impl Write, Study { machine, plain, shaken, .. }: &Study) -> Result<()> {
+fn passes(out: &mut impl Write, study: &Study) -> Result<()> {
+    let Study { machine, plain, shaken, .. } = study;
     let title = format!("{} passes of {} s", machine.cut.passes, machine.cut.pass_s);
     let shaker =
         format!("{} um at {} Hz", machine.shaker.amplitude_um, machine.shaker.frequency_hz);
@@ -141,7 +142,7 @@ fn passes(out: &mut impl Write, Study { machine, plain, shaken, .. }: &Study) ->
     for ((heading, plain), shaken) in headings.iter().zip(values(plain)).zip(values(shaken)) {
         writeln!(out, "  {heading:<32}{plain:>8}  {shaken:>16}")?;
     }
-    let relief = Trial::new(machine.shaker, shaken, plain).dynamic_relief;
+    let relief = study.trial().dynamic_relief;
     writeln!(out, "  {:<42}{relief:>16.3}", "dynamic relief (1 is none)")
 }
 

@@ -2,10 +2,9 @@
 
 use std::io::{Result, Write};
 
+use grindgate_study::vibration::Study;
 use serde::Serialize;
 use serde_json::{Value, json};
-
-use super::Study;
 
 #[derive(clap::ValueEnum, Clone, Copy, PartialEq)]
 pub(super) enum Table {

@@ -1,14 +1,14 @@
 //! What a recording says of the wheel and of today's recipe.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
-use grindgate_core::{CycleRecord, FitQuality, Outcome, RecipeStage, Stage, Trace};
+use grindgate_core::{
+    Commit, CycleRecord, FitQuality, Outcome, RecipeStage, Stage, Trace, median, quantile,
+};
 use grindgate_recording::quoted;
 
 use super::optimise::Wheel;
-use crate::failure::bad_input;
-use crate::offline::{FileArgs, analyze_file, quantile};
+use crate::error::{Error, refused};
 
 /// Only this many of the latest parts count, which bounds memory.
 const PARTS_KEPT: usize = 10_000;
@@ -17,49 +17,58 @@ const DULL_RANK: f64 = 0.95;
 
 /// The parts of one recipe that were ground to the end and fitted well.
 #[derive(Default)]
-pub(super) struct Survey {
-    pub recipe: String,
+pub struct Survey {
+    pub(super) recipe: String,
     parts: Vec<Wheel>,
     /// The limit on tau in force at the last part, whether set or learned.
-    pub tau_limit_s: Option<f64>,
+    pub(super) tau_limit_s: Option<f64>,
     /// The cutting stages of the last part, on the radius.
-    pub stages: Vec<RecipeStage>,
+    pub(super) stages: Vec<RecipeStage>,
 }
 
-impl Survey {
-    pub(super) fn read(path: &Path, args: &FileArgs) -> anyhow::Result<Self> {
-        let mut surveys = BTreeMap::<String, Self>::new();
-        let extent = analyze_file(path, args, |commit| {
-            if let Some((record, trace)) = &commit.cycle
-                && let Some(wheel) = wheel(record)
-            {
-                let survey = surveys.entry(record.recipe.clone()).or_default();
-                if survey.parts.len() == 2 * PARTS_KEPT {
-                    survey.parts.drain(..PARTS_KEPT);
-                }
-                survey.parts.push(wheel);
-                survey.tau_limit_s = record.tau_limit_s;
-                (survey.recipe, survey.stages) = (record.recipe.clone(), stages(trace));
-            }
-            Ok(())
-        })?;
+/// Gathers a recording's parts, by recipe.
+#[derive(Default)]
+pub struct Surveys {
+    by_recipe: BTreeMap<String, Survey>,
+    cycles: u64,
+}
+
+impl Surveys {
+    pub fn add(&mut self, commit: &Commit) {
+        let Some((record, trace)) = &commit.cycle else { return };
+        self.cycles += 1;
+        let Some(wheel) = wheel(record) else { return };
+        let survey = self.by_recipe.entry(record.recipe.clone()).or_default();
+        if survey.parts.len() == 2 * PARTS_KEPT {
+            survey.parts.drain(..PARTS_KEPT);
+        }
+        survey.parts.push(wheel);
+        survey.tau_limit_s = record.tau_limit_s;
+        (survey.recipe, survey.stages) = (record.recipe.clone(), stages(trace));
+    }
+
+    /// The one recipe's parts, or why the recording cannot be planned from.
+    pub fn finish(self) -> Result<Survey, Error> {
+        let surveys = self.by_recipe;
         if surveys.len() > 1 {
             let names: Vec<_> = surveys.keys().map(|name| quoted(name)).collect();
-            return Err(bad_input(format!(
+            return Err(refused(format!(
                 "the recording holds parts of several recipes ({}). Record one at a time, or give \
                  --tau-s and --ks-kw-s-per-mm with --recipe.",
                 names.join(", ")
             )));
         }
         surveys.into_values().next().ok_or_else(|| {
-            bad_input(format!(
+            refused(format!(
                 "none of the recording's {} cycles gave a good tau and Ks. Ks needs a feed column \
                  or a recipe (--config); `grindgate analyze` gives each fit's reason.",
-                extent.cycles
+                self.cycles
             ))
         })
     }
+}
 
+impl Survey {
     pub(super) fn count(&self) -> usize {
         self.parts.len()
     }
@@ -67,6 +76,7 @@ impl Survey {
     pub(super) fn dullest(&self) -> Wheel {
         let ranked = |value: fn(&Wheel) -> f64| {
             quantile(&mut self.parts.iter().map(value).collect::<Vec<_>>(), DULL_RANK)
+                .unwrap_or(f64::NAN)
         };
         Wheel { tau_s: ranked(|w| w.tau_s), ks_kw_s_per_mm: ranked(|w| w.ks_kw_s_per_mm) }
     }
@@ -85,10 +95,8 @@ fn stages(trace: &Trace) -> Vec<RecipeStage> {
     let points: Vec<_> = trace.stage.iter().zip(&trace.feed_mm_s).zip(spans_s).collect();
     let stage = |run: &[((&Stage, &f32), f64)]| {
         let (stage, time_s) = (*run[0].0.0, run.iter().map(|point| point.1).sum::<f64>());
-        let mut feeds: Vec<_> =
-            run.iter().map(|p| *p.0.1).filter(|feed| feed.is_finite()).collect();
-        feeds.sort_by(f32::total_cmp);
-        let feed_mm_s = (f64::from(*feeds.get(feeds.len() / 2)?) * 1e5).round() / 1e5;
+        let feeds = run.iter().map(|p| f64::from(*p.0.1)).filter(|feed| feed.is_finite());
+        let feed_mm_s = (median(feeds)? * 1e5).round() / 1e5;
         Some(if stage == Stage::SparkOut || feed_mm_s <= 0.0 {
             RecipeStage::dwell(Stage::SparkOut, (time_s * 100.0).round() / 100.0)
         } else {

@@ -1,11 +1,11 @@
 //! The differences between two recordings, and what they amount to.
 
-use grindgate_web::report::{Difference, Estimate};
 use serde_json::{Map, Value, json};
 
+use super::difference::{Difference, Estimate};
 use super::parts::{MAX_PARTS, Parts, QUANTITIES, Quantity};
 use super::statistics::{Mean, Pair, share, share_difference};
-use crate::offline::figure;
+use crate::figure;
 
 /// A change below this share of the value is rounding, however steady the parts are.
 const RESOLUTION: f64 = 1e-3;
@@ -13,7 +13,7 @@ const RESOLUTION: f64 = 1e-3;
 const FEW_PARTS: usize = 9;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Verdict {
+pub enum Verdict {
     Higher,
     Lower,
     Unclear,
@@ -31,7 +31,7 @@ impl Verdict {
         }
     }
 
-    pub(super) fn words(self) -> &'static str {
+    pub fn words(self) -> &'static str {
         match self {
             Self::Higher => "higher",
             Self::Lower => "lower",
@@ -43,16 +43,16 @@ impl Verdict {
 }
 
 /// One quantity in both recordings.
-pub(super) struct Row {
+pub struct Row {
     key: &'static str,
-    pub(super) name: &'static str,
-    pub(super) unit: &'static str,
+    pub name: &'static str,
+    pub unit: &'static str,
     /// Each side's mean, and the number of parts in it.
-    pub(super) sides: [Option<(Estimate, usize)>; 2],
+    pub sides: [Option<(Estimate, usize)>; 2],
     /// B minus A.
-    pub(super) change: Option<Estimate>,
-    pub(super) ratio: Option<Estimate>,
-    pub(super) verdict: Verdict,
+    pub change: Option<Estimate>,
+    pub ratio: Option<Estimate>,
+    pub verdict: Verdict,
     matched: bool,
 }
 
@@ -94,11 +94,11 @@ impl Row {
     }
 
     /// B's change from A in percent.
-    pub(super) fn change_pct(&self) -> Option<Estimate> {
+    pub fn change_pct(&self) -> Option<Estimate> {
         self.ratio.map(|ratio| transformed(ratio, |ratio| 100.0 * (ratio - 1.0)))
     }
 
-    pub(super) fn for_report(&self) -> Difference {
+    pub fn for_report(&self) -> Difference {
         let [a, b] = self.sides.map(|side| side.map(|(estimate, _)| estimate));
         let verdict = self.verdict.words().into();
         Difference {
@@ -175,15 +175,15 @@ struct Relief {
     basis: &'static str,
 }
 
-pub(super) struct Comparison {
-    pub(super) rows: Vec<Row>,
+pub struct Comparison {
+    pub rows: Vec<Row>,
     relief: Option<Relief>,
     /// What limits the comparison.
     cautions: Vec<String>,
 }
 
 impl Comparison {
-    pub(super) fn new(a: &Parts, b: &Parts) -> Self {
+    pub fn new(a: &Parts, b: &Parts) -> Self {
         let means = QUANTITIES.iter().filter_map(|quantity| Row::of_means(quantity, a, b));
         let rows: Vec<Row> = means.chain(Row::of_chatter(a, b)).collect();
         let relief = ["ks_kw_s_per_mm", "peak_kw"].into_iter().find_map(|basis| {
@@ -232,7 +232,7 @@ impl Comparison {
     }
 
     /// The sentences to read first.
-    pub(super) fn findings(&self) -> Vec<String> {
+    pub fn findings(&self) -> Vec<String> {
         let mut findings: Vec<String> = self.rows.iter().filter_map(Row::finding).collect();
         if findings.is_empty() && self.rows.iter().any(|row| row.verdict == Verdict::Unclear) {
             findings.push("Nothing differs by more than the parts scatter.".into());
@@ -252,7 +252,7 @@ impl Comparison {
     }
 
     /// Adds each quantity under its field's name, the dynamic relief and the findings.
-    pub(super) fn add_json(&self, fields: &mut Map<String, Value>) {
+    pub fn add_json(&self, fields: &mut Map<String, Value>) {
         fields.extend(self.rows.iter().map(|row| (row.key.to_owned(), row.json())));
         if let Some(Relief { ratio, basis }) = &self.relief {
             insert(fields, "dynamic_relief", Some(*ratio));

@@ -5,13 +5,13 @@ use std::fmt;
 
 use grindgate_core::{CycleRecord, Dress, DressAdvice, Event, FitQuality, Outcome, Severity};
 
-use crate::cycle::Seconds;
+use crate::Seconds;
 
 /// A spark-out must fall short by more than this to be reported, since its need is an estimate.
 const SHORTFALL_S: f64 = 0.1;
 
 /// A conclusion, and what it rests on.
-pub(super) struct Finding {
+pub struct Finding {
     pub topic: String,
     pub headline: String,
     pub details: Vec<String>,
@@ -22,7 +22,7 @@ impl Finding {
         Self { topic: topic.into(), headline, details }
     }
 
-    pub(super) fn of_comparison(a: &Tally, b: &Tally, sentences: &[String]) -> Vec<Self> {
+    pub fn of_comparison(a: &Tally, b: &Tally, sentences: &[String]) -> Vec<Self> {
         let headline = match a.mean_duration_s().zip(b.mean_duration_s()) {
             Some((a_s, b_s)) => format!("A part takes {b_s:.1} s in B, and {a_s:.1} s in A."),
             None => "One of the recordings has no complete cycle.".into(),
@@ -59,7 +59,7 @@ impl Mean {
 
 /// Running totals over every cycle of a recording.
 #[derive(Debug, Default)]
-pub(super) struct Tally {
+pub struct Tally {
     /// Wear and cycle time mean nothing across part numbers.
     recipes: BTreeMap<String, RecipeTally>,
     cycles: u64,
@@ -99,7 +99,7 @@ struct RecipeTally {
 }
 
 impl Tally {
-    pub(super) fn cycles(&self) -> u64 {
+    pub fn cycles(&self) -> u64 {
         self.cycles
     }
 
@@ -107,7 +107,7 @@ impl Tally {
         self.duration_s.get()
     }
 
-    pub(super) fn add_cycle(&mut self, record: &CycleRecord) {
+    pub fn add_cycle(&mut self, record: &CycleRecord) {
         let measured = &record.measured;
         let good = measured.fit == FitQuality::Good;
         let fault = match measured.outcome {
@@ -154,7 +154,7 @@ impl Tally {
         }
     }
 
-    pub(super) fn add_event(&mut self, event: &Event) {
+    pub fn add_event(&mut self, event: &Event) {
         self.wheel.dressed |= self.cycles == 0 && event.kind == "dressing";
         if is_trouble(event) {
             *self.warnings.entry(event.kind.replace('_', " ")).or_default() += 1;
@@ -162,7 +162,7 @@ impl Tally {
     }
 
     /// `advice` is the dress advice at the recording's end.
-    pub(super) fn conclude(&self, advice: Option<&DressAdvice>) -> Vec<Finding> {
+    pub fn conclude(&self, advice: Option<&DressAdvice>) -> Vec<Finding> {
         let mut findings = Vec::new();
         for (name, recipe) in &self.recipes {
             let advice = advice.filter(|_| *name == self.last_recipe);
@@ -303,7 +303,7 @@ impl RecipeTally {
 }
 
 /// A wheel that becomes due is routine, and has a finding of its own.
-pub(super) fn is_trouble(event: &Event) -> bool {
+pub fn is_trouble(event: &Event) -> bool {
     event.severity != Severity::Info && event.kind != "dress_due"
 }
 
@@ -314,7 +314,7 @@ fn count(number: u64, noun: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::tests::part;
+    use crate::testing::part;
 
     /// Each wheel is (parts ground, the part on which it became due).
     fn findings_of(wheels: &[(u32, u32)]) -> String {

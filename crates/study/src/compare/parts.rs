@@ -53,10 +53,10 @@ struct Part {
 
 /// The parts of one recording.
 #[derive(Default)]
-pub(super) struct Parts {
+pub struct Parts {
     parts: Vec<Part>,
-    pub(super) cycles: u64,
-    pub(super) dressings: u64,
+    pub cycles: u64,
+    pub dressings: u64,
     /// Complete parts beyond [`MAX_PARTS`].
     pub(super) dropped: u64,
     /// No more than the configuration has.
@@ -64,7 +64,7 @@ pub(super) struct Parts {
 }
 
 impl Parts {
-    pub(super) fn add(&mut self, commit: &Commit) {
+    pub fn add(&mut self, commit: &Commit) {
         self.dressings +=
             commit.events.iter().filter(|event| event.kind == "dressing").count() as u64;
         let Some((record, _)) = &commit.cycle else { return };
@@ -85,7 +85,7 @@ impl Parts {
         });
     }
 
-    pub(super) fn complete(&self) -> usize {
+    pub fn complete(&self) -> usize {
         self.parts.len()
     }
 

@@ -8,7 +8,7 @@ use grindgate_core::{RecipeStage, Stage, decay_time_s};
 
 /// The wheel that a recipe must suit.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Wheel {
+pub struct Wheel {
     pub tau_s: f64,
     pub ks_kw_s_per_mm: f64,
 }
@@ -23,7 +23,7 @@ pub(super) struct Problem {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Limits {
+pub struct Limits {
     pub power_kw: f64,
     pub residual_um: f64,
     pub min_dwell_s: f64,
@@ -35,7 +35,7 @@ pub(super) struct Limits {
 
 /// A recipe and what the model makes of it.
 #[derive(Clone, Debug)]
-pub(super) struct Cycle {
+pub struct Cycle {
     pub stages: Vec<RecipeStage>,
     pub time_s: f64,
     pub peak_kw: f64,

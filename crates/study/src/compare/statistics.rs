@@ -9,7 +9,8 @@
 use std::collections::BTreeMap;
 
 use grindgate_core::student_95;
-use grindgate_web::report::Estimate;
+
+use super::difference::Estimate;
 
 /// Ages are matched only if that keeps this share of the parts on each side.
 const MATCHED_SHARE: f64 = 0.75;

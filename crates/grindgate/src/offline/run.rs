@@ -1,0 +1,42 @@
+//! Runs an analysis at the terminal.
+
+use std::io::Write;
+use std::path::Path;
+
+use grindgate_core::Commit;
+use grindgate_study::{Analysis, Error, Extent, Settings, Update};
+
+use super::progress::Progress;
+use crate::failure::bad_input;
+
+/// A study's error as a command ends with it.
+pub(crate) fn refusal(error: Error) -> anyhow::Error {
+    bad_input(error)
+}
+
+pub(crate) fn open(path: &Path, settings: &Settings) -> anyhow::Result<Analysis> {
+    Analysis::open(path, settings).map_err(refusal)
+}
+
+/// Hands each cycle, dressing and event to `take` as it is found. Progress, and what was assumed or
+/// skipped on the way, go to standard error.
+pub(crate) fn run(
+    analysis: Analysis,
+    mut take: impl FnMut(&Commit) -> anyhow::Result<()>,
+) -> anyhow::Result<Extent> {
+    let name = analysis.name().to_owned();
+    let mut progress = Progress::new(&name);
+    let ended = analysis.run(|update| match update {
+        Update::Found(commit) => progress.pause(|| take(commit)),
+        Update::Read { share, extent } => {
+            progress.update(share, extent);
+            Ok(())
+        }
+    });
+    drop(progress);
+    let extent = ended.map_err(|error| error.downcast().map_or_else(|other| other, refusal))?;
+    for note in &extent.notes {
+        writeln!(std::io::stderr(), "note: {name}: {note}")?;
+    }
+    Ok(extent)
+}

@@ -1,0 +1,10 @@
+//! Two recordings side by side, for a trial of a wheel, a coolant or a shaker.
+
+mod comparison;
+mod difference;
+mod parts;
+mod statistics;
+
+pub use comparison::{Comparison, Row, Verdict};
+pub use difference::{Difference, Estimate};
+pub use parts::Parts;

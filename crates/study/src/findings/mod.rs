@@ -1,0 +1,5 @@
+//! What a recording amounts to.
+
+mod tally;
+
+pub use tally::{Finding, Tally, is_trouble};

@@ -1,0 +1,184 @@
+//! Reads a recording's rows, and hands them to the monitor.
+
+use std::path::Path;
+
+use grindgate_core::{Commit, MachineSetup, Monitor, Reading, Signal, WallClock};
+use grindgate_recording::{Channel, Column, Reader, Value, printable, quoted};
+
+use super::doubts::Run;
+use super::extent::Extent;
+use super::programs::Programs;
+use super::settings::Settings;
+use super::stages::{self, Stages};
+use super::worker::{Step, Worker, is_held};
+use crate::Error;
+
+/// How often the monitor is told that time has passed, and asked for its records.
+const ROWS_IN_A_BATCH: u64 = 64;
+/// How many rows go to the monitor's thread at once.
+const ROWS_IN_A_BLOCK: u64 = 16 * ROWS_IN_A_BATCH;
+
+/// What an [`Analysis`] has to tell as it goes.
+pub enum Update<'a> {
+    /// A cycle, a dressing or an event.
+    Found(&'a Commit),
+    /// How far it has come. `share` of the file, from 0 to 1, is unknown for a pipe.
+    Read { share: Option<f64>, extent: &'a Extent },
+}
+
+/// A recording that is open and ready to be analysed.
+pub struct Analysis {
+    name: String,
+    reader: Reader,
+    /// One for each of the reader's columns.
+    signals: Vec<Signal>,
+    setup: MachineSetup,
+    /// The recipe for every part, in place of a program column.
+    recipe: Option<String>,
+    programs: Programs,
+    stages: Stages,
+}
+
+impl Analysis {
+    pub fn open(path: &Path, settings: &Settings) -> Result<Self, Error> {
+        let mut setup = settings.setup.clone();
+        setup.recording = true;
+        let reader = Reader::open(path, &settings.options)?;
+        let signal = |column: &Column| column.channel.and_then(Channel::signal);
+        let signals: Option<Vec<Signal>> = reader.columns().iter().map(signal).collect();
+        let signals = signals.expect("a reader that is opened for analysis has only signals");
+        let recipe = settings.fixed_recipe(signals.contains(&Signal::Program))?;
+        setup.signals.clone_from(&signals);
+        if recipe.is_some() && !signals.contains(&Signal::Program) {
+            setup.signals.push(Signal::Program);
+        }
+        let programs = Programs::new(&setup, recipe.as_deref());
+        let stages = Stages::new(settings.stage_map.clone());
+        let name = printable(&path.file_name().unwrap_or(path.as_os_str()).to_string_lossy());
+        Ok(Self { name, reader, signals, setup, recipe, programs, stages })
+    }
+
+    /// The file's name, without its folder.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn has(&self, signal: Signal) -> bool {
+        self.signals.contains(&signal)
+    }
+
+    /// How the file is read: its sheet, its rate, and the column that serves for each signal.
+    pub fn layout(&self) -> String {
+        let describe = |column: &Column| {
+            let channel = column.channel.map_or("", Channel::name);
+            let unit = column.unit.filter(|_| column.is_converted());
+            let unit = unit.map(|unit| format!(" in {unit}")).unwrap_or_default();
+            match column.name.as_str() {
+                "" => format!("{channel} from column {}{unit}", column.index + 1),
+                name if column.channel.is_some_and(|c| c.header() == name) => {
+                    format!("{channel}{unit}")
+                }
+                name => format!("{channel} from {}{unit}", quoted(name)),
+            }
+        };
+        let columns: Vec<String> = self.reader.columns().iter().map(describe).collect();
+        let sheet = self.reader.sheet().map(|name| format!(" in sheet {}", quoted(name)));
+        let rate = self.reader.rate_hz().map(|hz| format!(" at {} Hz", (hz * 10.0).round() / 10.0));
+        columns.join(", ") + &rate.unwrap_or_default() + &sheet.unwrap_or_default()
+    }
+
+    /// Reads to the end, or until `take` fails.
+    pub fn run<E: From<Error>>(
+        mut self,
+        mut take: impl FnMut(Update<'_>) -> Result<(), E>,
+    ) -> Result<Extent, E> {
+        let mut monitor = Monitor::new(self.setup.clone());
+        if let Some(epoch_ms) = self.reader.start_epoch_ms() {
+            monitor.set_clock(WallClock { time_s: 0.0, epoch_ms, speed: 1.0 });
+        }
+        if let Some(recipe) = &self.recipe {
+            monitor.push(Signal::Program, 0.0, Reading::Text(recipe.as_str().into()));
+        }
+        let mut extent = Extent::default();
+        std::thread::scope(|scope| {
+            let worker = Worker::start(scope, monitor);
+            let mut more = Ok(true);
+            while matches!(more, Ok(true)) {
+                let mut block = Vec::with_capacity(2 * ROWS_IN_A_BLOCK as usize);
+                more = self.read_block(&mut block, &mut extent);
+                block.push(Step::Held(extent.duration_s));
+                block.extend(matches!(more, Ok(false)).then_some(Step::Finish));
+                for commit in worker.exchange(block) {
+                    extent.count(&commit);
+                    take(Update::Found(&commit))?;
+                }
+                take(Update::Read { share: self.reader.progress(), extent: &extent })?;
+            }
+            // The cycles before a bad line are handed over before its error is.
+            for commit in worker.drain() {
+                extent.count(&commit);
+                take(Update::Found(&commit))?;
+            }
+            more.map_err(E::from)
+        })?;
+        let (rate_hz, has_stage) = (self.reader.rate_hz(), self.has(Signal::Stage));
+        let doubt = Run { rate_hz, has_stage, layout: self.layout() }.note(&extent);
+        let repeats = format!("power samples left out for repeating a time: {}", extent.repeats);
+        let repeats = (extent.repeats > 0).then_some(repeats);
+        let own = [repeats, self.programs.note(), doubt].into_iter().flatten();
+        extent.notes = self.reader.notes().into_iter().chain(own).collect();
+        Ok(extent)
+    }
+
+    /// Reads some rows, and tells whether there are more.
+    fn read_block(&mut self, block: &mut Vec<Step>, extent: &mut Extent) -> Result<bool, Error> {
+        let mut newest = vec![None; self.signals.len()];
+        for count in 0..ROWS_IN_A_BLOCK {
+            if count > 0 && count % ROWS_IN_A_BATCH == 0 {
+                block.push(Step::Held(extent.duration_s));
+            }
+            let Some(row) = self.reader.next_row()? else { return Ok(false) };
+            (extent.rows, extent.duration_s) = (extent.rows + 1, row.time_s);
+            // Power is the first column and goes last, so that it finds the rest of its row there.
+            let cells = self.signals.iter().zip(row.values).zip(&mut newest);
+            for ((&signal, value), newest) in cells.rev() {
+                if let (Value::Text(program), Signal::Program) = (value, signal) {
+                    self.programs.see(program);
+                }
+                let reading = match (value, signal) {
+                    (_, Signal::Program) if self.recipe.is_some() => continue,
+                    (Value::Empty, _) => continue,
+                    (Value::Bad, _) => Reading::Bad,
+                    (_, Signal::Stage) => match self.stages.read(value) {
+                        Ok(stage) => {
+                            extent.cutting_stage_seen |= stage.is_cutting();
+                            Reading::Stage(stage)
+                        }
+                        Err(cause) => {
+                            return Err(self.reader.error(cause, stages::fix()).into());
+                        }
+                    },
+                    (Value::Number(_), Signal::Power)
+                        if extent.last_power_s == Some(row.time_s) =>
+                    {
+                        extent.repeats += 1;
+                        continue;
+                    }
+                    (&Value::Number(kw), Signal::Power) => {
+                        let (low, high) = extent.power_kw.unwrap_or((kw, kw));
+                        extent.power_kw = Some((low.min(kw), high.max(kw)));
+                        extent.last_power_s = Some(row.time_s);
+                        Reading::Number(kw)
+                    }
+                    (Value::Number(number), _) => Reading::Number(*number),
+                    (Value::Text(text), _) => Reading::Text(text.clone()),
+                };
+                // Most rows repeat the stage and the feed, which tells the monitor nothing.
+                if !is_held(signal) || newest.replace(reading.clone()).as_ref() != Some(&reading) {
+                    block.push(Step::Push(signal, row.time_s, reading));
+                }
+            }
+        }
+        Ok(true)
+    }
+}
