@@ -15,10 +15,12 @@ mod guard;
 mod limits;
 mod probes;
 pub mod report;
+mod server;
 mod table;
 #[cfg(test)]
 mod tests;
 
-pub use app::{RenderMetrics, serve};
+pub use app::RenderMetrics;
 pub use config::HttpConfig;
+pub use server::serve;
 pub use table::CycleTable;
