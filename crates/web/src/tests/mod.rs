@@ -17,8 +17,8 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use crate::HttpConfig;
-use crate::app::serve_within;
 use crate::limits::Limits;
+use crate::server::serve_within;
 
 const DEADLINE: Duration = Duration::from_secs(60);
 
