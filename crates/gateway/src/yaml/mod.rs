@@ -9,6 +9,8 @@ mod respell;
 mod scalar;
 mod source;
 mod substitute;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 

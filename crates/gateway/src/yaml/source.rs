@@ -9,12 +9,13 @@ pub(super) const TOO_MANY: (&str, &str) =
 const TOO_DEEP: (&str, &str) = ("this is nested too deeply", "Check the brackets and indentation.");
 
 /// What may stand near a syntax error, and the fix that it then suggests.
-const HINTS: [(&str, &str); 5] = [
+const HINTS: [(&str, &str); 6] = [
     ("\t", "Indent with spaces, not tabs."),
-    ("\u{fffd}", "Save the file as UTF-8."),
-    ("“", "Use straight quotes."),
+    ("```", "Remove the lines of backticks that were pasted with the text."),
     ("${", "Inside { } or [ ], put quotes around \"${NAME}\"."),
     ("\\", "Put single quotes around text that holds a backslash."),
+    ("\u{fffd}", "Save the file as UTF-8."),
+    ("“", "Use straight quotes."),
 ];
 const USUAL_FIX: &str = "Check the indentation, brackets and quotes here and on the line before.";
 
@@ -91,7 +92,9 @@ impl Source {
         let hint = HINTS.into_iter().find(|(sign, _)| near.contains(sign));
         let problem = match open_quote {
             Some(_) => "a quote is not closed",
-            None => said.split(" at line ").next().unwrap_or(said),
+            None => {
+                said.split(" at line ").flat_map(|s| s.split(", while ")).next().unwrap_or(said)
+            }
         };
         let cause = format!("this is not valid YAML: {problem}");
         SyntaxError { line, cause, fix: hint.map_or(USUAL_FIX, |(_, fix)| fix) }
