@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
-use grindgate_core::{CycleRecord, Dress, Event, FitQuality, Outcome, Severity, Trace};
+use grindgate_core::{CycleRecord, Dress, DressBasis, Event, FitQuality, Outcome, Severity, Trace};
 use grindgate_store::{CycleQuery, EventQuery, Page};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -30,10 +30,14 @@ pub(super) struct CycleParams {
     fit: Option<FitQuality>,
     /// Only cycles with this dress advice.
     dress: Option<Dress>,
+    /// Only cycles whose dress advice rests on this.
+    dress_basis: Option<DressBasis>,
     /// Only cycles of the recipe with exactly this name.
     recipe: Option<String>,
     /// Only cycles of the part with exactly this id.
     part_id: Option<String>,
+    /// Only this plunge of each part, counted from 1.
+    feature: Option<u32>,
     /// Only cycles that started at this time or later, in epoch milliseconds.
     from_ms: Option<i64>,
     /// Only cycles that started before this time, in epoch milliseconds.
@@ -95,6 +99,8 @@ pub(super) async fn read_cycles(
     query.outcome = params.outcome;
     query.fit = params.fit;
     query.dress = params.dress;
+    query.dress_basis = params.dress_basis;
+    query.feature = params.feature;
     query.recipe = params.recipe;
     query.part_id = params.part_id;
     query.from_ms = params.from_ms;

@@ -10,16 +10,27 @@ use std::path::PathBuf;
 use anyhow::Context;
 use grindgate_board::{Board, Update};
 use grindgate_core::{CycleRecord, Dress, DressBasis};
+use grindgate_driver::Registry;
+use grindgate_gateway::{Config, Gateway};
 use serde_json::json;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 
 use crate::runtime::{block_on, shutdown_signal};
-use grindgate_gateway::Config;
-use grindgate_gateway::Document;
-use grindgate_gateway::Gateway;
+use crate::table::{Align, Layout};
 
 const GRINDERS: &str = include_str!("grinders.yaml");
+/// Each column is as wide as its heading.
+const COLUMNS: [(&str, Align); 8] = [
+    ("machine", Align::Left),
+    ("cycle", Align::Right),
+    ("time, s", Align::Right),
+    ("tau, s", Align::Right),
+    ("95 % interval ", Align::Left),
+    ("peak, kW", Align::Right),
+    ("residual, um", Align::Right),
+    ("dress", Align::Left),
+];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -45,7 +56,7 @@ fn speed(text: &str) -> Result<f64, &'static str> {
     speed.ok_or("give a number from 0.1 to 1000")
 }
 
-pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+pub(crate) fn run(args: Args, drivers: &Registry) -> anyhow::Result<()> {
     let mut temporary = None;
     let data_dir = match &args.data_dir {
         Some(chosen) => chosen.clone(),
@@ -67,23 +78,21 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             json!({ "listen": address }),
             json!({ "url": format!("mqtt://127.0.0.1:{mqtt_port}") }),
         );
-        let config = Config::from_document(
-            Document::from_text("demo".as_ref(), &text)?,
-            &crate::drivers::registry(),
-        )?;
-        let board = Board::new(&config.id);
+        let config = Config::from_text("demo".as_ref(), &text, drivers)?;
+        let board = Board::new(config.id());
         let updates = board.subscribe();
         let gateway = Gateway::start(config, board, listener).await?;
         let shown = async {
             introduce(args.speed, address, mqtt_port)?;
             show_cycles(updates, args.cycles).await
         };
-        let shown = tokio::select! {
-            shown = shown => shown,
-            () = shutdown => Ok(()),
+        let end = async {
+            tokio::select! {
+                shown = shown => shown,
+                () = shutdown => Ok(()),
+            }
         };
-        gateway.stop().await?;
-        Ok(shown?)
+        Ok(gateway.run_until(end, None).await??)
     })
 }
 
@@ -99,7 +108,8 @@ flat-1 is a surface grinder, and shaft-1 grinds three journals a part. Their cyc
   Metrics  http://{address}/metrics
   MQTT     mosquitto_sub -h 127.0.0.1 -p {mqtt_port} -v -t 'grindgate/demo/+/cycle' -t 'grindgate/demo/+/recommendation/dress'
 
-machine  cycle  time, s  tau, s  95 % interval   peak, kW  residual, um  dress"
+{}",
+        line(COLUMNS.map(|(heading, _)| heading.into()))
     )
 }
 
@@ -123,24 +133,26 @@ fn row(record: &CycleRecord) -> String {
     let cell =
         |value: Option<f64>, places: usize| value.map_or("-".into(), |v| format!("{v:.places$}"));
     let reason = record.dress_reason.as_deref().unwrap_or_default();
-    let dress = match record.dress {
+    let dress: String = match record.dress {
         Dress::Ok if record.dress_basis == Some(DressBasis::None) => "unknown".into(),
         Dress::Ok => "ok".into(),
         Dress::Soon => "soon".into(),
         Dress::Now => format!("now: {reason}"),
     };
-    format!(
-        "{:<7} {:>6} {:>8.2} {:>7}  {:>5} to {:<5} {:>9} {:>13}  {dress}{}",
-        record.machine,
-        record.cycle,
-        m.duration_s,
+    line([
+        record.machine.clone(),
+        record.cycle.to_string(),
+        cell(Some(m.duration_s), 2),
         cell(m.tau_s, 3),
-        cell(m.tau_low_s, 3),
-        cell(m.tau_high_s, 3),
+        format!("{:>5} to {}", cell(m.tau_low_s, 3), cell(m.tau_high_s, 3)),
         cell(m.peak_kw, 2),
         cell(m.residual_um, 2),
-        remarks(record),
-    )
+        dress + &remarks(record),
+    ])
+}
+
+fn line(cells: [String; COLUMNS.len()]) -> String {
+    Layout::fixed(COLUMNS.map(|(heading, align)| (align, heading.len()))).line(&cells)
 }
 
 /// What sets a cycle apart from a plain plunge.
