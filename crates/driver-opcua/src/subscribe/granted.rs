@@ -25,6 +25,13 @@ pub(super) struct Subscription {
     pub(super) keep_alive: Duration,
 }
 
+impl Subscription {
+    /// Whether keep-alives alone would leave live advice waiting to hear that nothing has changed.
+    pub(super) fn is_taciturn(&self) -> bool {
+        self.keep_alive > self.publishing.max(SLOWEST_FOR_ADVICE)
+    }
+}
+
 pub(super) async fn create(acquisition: &Acquisition<'_>) -> Result<Subscription, StatusCode> {
     let client = &acquisition.nodes.client;
     let asked = acquisition.settings.publishing;
@@ -64,7 +71,7 @@ pub(super) fn sampling_warning(asked: Duration, sampling: Duration) -> Option<St
     ))
 }
 
-/// `pause` is the longest between two messages.
+/// `pause` is the publishing interval that was granted.
 pub(super) fn publishing_warning(asked: Duration, pause: Duration) -> Option<String> {
     let is_slow = pause > SLOWEST_FOR_RESULTS || pause > SLOWEST_FOR_ADVICE.max(asked.mul_f64(1.5));
     is_slow.then(|| {

@@ -1,7 +1,7 @@
 //! The monitored items: makes them, retries those that fail, and checks that they tell the truth.
 
 use std::convert::Infallible;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use grindgate_driver::{Fault, Value, timeline_s};
 use opcua::client::services::{CreateMonitoredItems, DeleteMonitoredItems};
@@ -14,7 +14,7 @@ use opcua::types::{
 use super::granted::{
     RESUBSCRIBING, Subscription, granted_ms, publishing_warning, sampling_warning,
 };
-use crate::acquisition::{Acquisition, Event};
+use crate::acquisition::{Acquisition, Event, Readings};
 use crate::client::value_of;
 use crate::faults::{lost, unless_late};
 use crate::nodes::namespace_array;
@@ -47,6 +47,8 @@ pub(super) struct Items<'a> {
     /// One for each address.
     items: Mutex<Vec<Item>>,
     last_handle: Mutex<u32>,
+    /// When the last message came.
+    heard: Mutex<Instant>,
 }
 
 impl<'a> Items<'a> {
@@ -55,32 +57,27 @@ impl<'a> Items<'a> {
         subscription: &'a Subscription,
     ) -> Result<Self, Fault> {
         let items = Mutex::new(vec![Item::default(); acquisition.addresses.len()]);
-        let items = Self { acquisition, subscription, items, last_handle: Mutex::new(CLOCK) };
-        let mut pause = subscription.keep_alive;
+        let items = Self {
+            acquisition,
+            subscription,
+            items,
+            last_handle: Mutex::new(CLOCK),
+            heard: Mutex::new(Instant::now()),
+        };
         if items.renew().await? {
-            pause = items.quicken().await?;
+            if subscription.is_taciturn() {
+                // Something that always changes has the server send a message in every interval.
+                let clock = VariableId::Server_ServerStatus_CurrentTime.into();
+                items.monitor(&[items.request(clock, CLOCK, 1)]).await.map_err(lost)?;
+            }
             // Last, as the signals have first claim on the server's items. If it is refused, the
             // audit still notices a renumbering.
             let watch = items.request(namespace_array().node_id, NAMESPACES, 1);
             items.monitor(&[watch]).await.map_err(lost)?;
         }
-        let warning = publishing_warning(acquisition.settings.publishing, pause);
+        let warning = publishing_warning(acquisition.settings.publishing, subscription.publishing);
         acquisition.tell(Event::Warning("publishing", warning)).await;
         Ok(items)
-    }
-
-    /// Only a message shows that nothing has changed. A server that spaces its keep-alives out is
-    /// therefore given something that always changes. Returns the longest pause that is left.
-    async fn quicken(&self) -> Result<Duration, Fault> {
-        let Subscription { publishing, keep_alive, .. } = *self.subscription;
-        if keep_alive <= publishing {
-            return Ok(keep_alive);
-        }
-        let clock = self.request(VariableId::Server_ServerStatus_CurrentTime.into(), CLOCK, 1);
-        let results = self.monitor(&[clock]).await.map_err(lost)?;
-        let made = results.first().filter(|made| !made.status_code.is_bad());
-        let tick = made.map(|made| granted_ms(made.revised_sampling_interval).unwrap_or_default());
-        Ok(tick.map_or(keep_alive, |tick| tick.clamp(publishing, keep_alive)))
     }
 
     /// The interval of the item that is sampled least often.
@@ -88,6 +85,11 @@ impl<'a> Items<'a> {
         let items = self.items.lock();
         let live = items.iter().filter(|item| item.live.is_some());
         live.map(|item| item.sampling).max().unwrap_or(self.acquisition.settings.sampling)
+    }
+
+    /// Notes that a message has come.
+    pub(super) fn hear(&self) {
+        *self.heard.lock() = Instant::now();
     }
 
     /// The change that a notification stands for, if it is about an address.
@@ -106,25 +108,53 @@ impl<'a> Items<'a> {
     }
 
     /// Keep-alives prove only that the subscription lives. After a download, items can be dead
-    /// within it, so each is compared with a plain read.
+    /// within it, so each is compared with a plain read. Where the server says seldom that nothing
+    /// has changed, and its clock ticks seldom too, such reads say it instead.
     pub(super) async fn audit(&self) -> Result<Infallible, Fault> {
+        let (publishing, fills_in) =
+            (self.subscription.publishing, self.subscription.is_taciturn());
+        let mut due = Instant::now() + AUDIT_INTERVAL;
         loop {
-            tokio::time::sleep(AUDIT_INTERVAL).await;
+            tokio::time::sleep(if fills_in {
+                publishing.min(AUDIT_INTERVAL)
+            } else {
+                AUDIT_INTERVAL
+            })
+            .await;
+            let is_quiet = fills_in && self.heard.lock().elapsed() > publishing;
             // The session is sound for as long as messages arrive, and the publish loop sees to that.
-            unless_late(self.compare().await)?;
-            unless_late(self.renew().await)?;
+            if is_quiet || Instant::now() >= due {
+                unless_late(self.compare(is_quiet).await)?;
+            }
+            if Instant::now() >= due {
+                unless_late(self.renew().await)?;
+                due = Instant::now() + AUDIT_INTERVAL;
+            }
         }
     }
 
-    async fn compare(&self) -> Result<(), Fault> {
+    /// With `vouch`, a read that agrees with every item counts as a message that nothing has changed.
+    async fn compare(&self, mut vouch: bool) -> Result<(), Fault> {
         let items = self.items.lock().clone();
         let live = items.into_iter().enumerate().filter_map(|(i, item)| Some((i, item.live?.0)));
-        let Some(readings) = self.acquisition.read(live.collect()).await? else { return Ok(()) };
-        for (index, data) in readings.values {
+        let Some(Readings { values, sent_s, arrived_s }) =
+            self.acquisition.read(live.collect()).await?
+        else {
+            return Ok(());
+        };
+        for (index, data) in values {
             let read = convert(&data, self.acquisition.addresses[index].part);
-            if self.is_dead(index, read.as_ref().ok()) {
+            let is_dead = self.is_dead(index, read.as_ref().ok());
+            vouch &= self.items.lock()[index].doubted_since_s.is_none();
+            if is_dead {
                 self.discard(index, read.err()).await?;
             }
+        }
+        if vouch {
+            // A change that came and went may still be in the server's queue.
+            let sampling_s = Some((self.sampling() + self.subscription.publishing).as_secs_f64());
+            let report = Report { arrived_s, sent_s, sampling_s, ..Report::default() };
+            self.acquisition.tell(Event::Report(report)).await;
         }
         Ok(())
     }

@@ -60,6 +60,7 @@ async fn publish(
             return Err(Fault::new(cause, fix));
         };
         let arrived_s = timeline_s();
+        items.hear();
         let response = match answer.map_err(|error| error.status()) {
             Ok(response) => response,
             Err(StatusCode::BadTooManyPublishRequests) if !in_flight.is_empty() => continue,
