@@ -31,7 +31,8 @@ sources:
 machines:
   bore-1:
     signals:
-      power: { source: drive, address: "holding:12:i16", scale: 0.01, unit: kW } # 10 W a count
+      # 10 W a count. Anything outside `valid` is a fault of the drive, not power.
+      power: { source: drive, address: "holding:12:i16", scale: 0.01, unit: kW, valid: [-5, 30] }
       feed: { source: plc, address: "holding:100:f32", unit: mm/min }
       stage:
         source: plc
@@ -48,7 +49,7 @@ machines:
         dress: { tau_limit_s: 0.92 }
         feed_override: { power_band_kw: [1.0, 1.2], min_pct: 50, max_pct: 150 }
         residual_limit_um: 1.5
-    # Not a safety function. Enable it only once the PLC watches the heartbeat.
+    # Not a safety function. Enable it only once the PLC runs plc/GrindgateAdvice.st.
     write_back:
       enabled: false
       source: plc

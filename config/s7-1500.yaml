@@ -24,6 +24,8 @@ sources:
     # The CPU's type and the project set a floor, and the gateway warns if it is slower than this.
     # Then try `mode: poll`, or take power from a DAQ as in sinumerik.yaml.
     sampling_ms: 20
+    # A CPU in STOP goes on serving its last values. Give it an Int that counts in every scan.
+    counter: 'nsu=http://www.siemens.com/simatic-s7-opcua;s="Grinder"."Scans"'
 
 machines:
   bore-1:
@@ -47,7 +49,7 @@ machines:
           spark_out: 'nsu=http://www.siemens.com/simatic-s7-opcua;s="Grinder"."SparkOut"'
           dressing: 'nsu=http://www.siemens.com/simatic-s7-opcua;s="Grinder"."Status";bit=3'
 
-    # Not a safety function. Before enabling it, give the PLC a watchdog on the heartbeat, and
+    # Not a safety function. Before enabling it, give the PLC plc/GrindgateAdvice.st, and
     # limits of its own: see docs/write-back.md.
     write_back:
       enabled: false

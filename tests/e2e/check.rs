@@ -181,6 +181,13 @@ fn each_kind_of_mistake_is_named() {
         (edited(&[("power: {", "powr: {")]), "Did you mean `power`?"),
         (edited(&[("scale: 0.75", "scale: 0,75")]), "decimal point"),
         (edited(&[("scale: 0.75", "map: {}")]), "does not apply to power"),
+        (edited(&[("scale: 0.75", "valid: [30, 0]")]), "valid: 30 is not below 0"),
+        (edited(&[("scale: 0.75", "response_s: 400")]), "Write 0 to 10, in seconds."),
+        (edited(&[("unit: mm/min", "response_s: 0.4")]), "does not apply to feed"),
+        (edited(&[("feed: { source", "feature: { source")]), "`unit` does not apply to feature"),
+        (edited(&[("sampling_ms: 50", "counter: Scans")]), "sources.cnc.counter: "),
+        (edited(&[("sampling_ms: 50", "counter_ms: 500")]), "there is no `counter`"),
+        (MOCK.replace("driver: mock", "driver: mock, counter: power"), "has no PLC"),
         (edited(&[("id: cell-7", "id: ${GRINDGATE_UNSET}")]), "GRINDGATE_UNSET is not set"),
         (edited(&[("id: cell-7", "id: ${file:absent}")]), "cannot read absent"),
         (
@@ -216,6 +223,28 @@ machines:
     for said in ["uses the source `spare`", "no `program` signal", "no `stage` signal"] {
         assert!(ran.code == 0 && ran.stdout.contains(said), "wanted {said:?}: {ran:?}");
     }
+}
+
+#[test]
+fn a_write_address_that_would_fail_in_the_middle_of_a_cut_is_pointed_out() {
+    let with = |addresses: &str| {
+        check(format!(
+            "version: 1
+gateway: {{ id: g }}
+sources: {{ plc: {{ driver: modbus, endpoint: \"tcp://127.0.0.1:1\" }} }}
+machines:
+  m:
+    signals: {{ power: {{ source: plc, address: \"input:0\" }} }}
+    write_back: {{ enabled: true, source: plc, max_pct: 200, {addresses} }}
+"
+        ))
+    };
+    let narrow = with("heartbeat: 'coil:0', override: 'holding:1:i16:scale=0.006103515625'");
+    for said in ["its heartbeat: the address holds 32767 as 1", "its override: 200 does not fit"] {
+        assert!(narrow.code == 0 && narrow.stdout.contains(said), "wanted {said:?}: {narrow:?}");
+    }
+    let coarse = with("heartbeat: 'holding:0', dwell: 'holding:1:u16:scale=0.1'");
+    assert!(coarse.code == 0 && !coarse.stdout.contains("can fail"), "{coarse:?}");
 }
 
 #[test]

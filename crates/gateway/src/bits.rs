@@ -3,8 +3,6 @@
 use grindgate_core::{Reading, Stage};
 use grindgate_driver::{Batch, Value};
 
-use crate::input::number;
-
 /// Bits are sampled one by one, so between two stages none may seem set for a sampling interval.
 /// That would end the cycle, so "none set" must last this long to count as idle.
 const HANDOVER_S: f64 = 0.25;
@@ -19,11 +17,13 @@ pub(crate) struct StageBits {
 }
 
 impl StageBits {
-    /// Emits the changes of stage, and returns the time up to which they are complete.
+    /// Emits the changes of stage, and returns the time up to which they are complete. `level`
+    /// reads the value of an address as a bit, where it can.
     pub(crate) fn combine(
         &mut self,
         bits: &[(Stage, usize)],
         batch: &Batch,
+        mut level: impl FnMut(usize, &Value) -> Option<bool>,
         mut emit: impl FnMut(f64, Reading),
     ) -> f64 {
         self.levels.resize(bits.len(), None);
@@ -37,7 +37,7 @@ impl StageBits {
             let time_s = together[0].0;
             self.settle(time_s, &mut emit);
             for (_, bit, value) in together {
-                self.levels[*bit] = number(value).map(|level| level != 0.0);
+                self.levels[*bit] = level(bits[*bit].1, value);
             }
             // Some programs leave earlier bits set, so the latest stage wins.
             let latest = bits.iter().zip(&self.levels).rfind(|(_, level)| **level != Some(false));
@@ -87,9 +87,14 @@ mod tests {
             batch.push(bit, time_s, Value::Number(level));
             batch
         });
+        let level = |_, value: &Value| match value {
+            Value::Number(level) if !level.is_nan() => Some(*level != 0.0),
+            _ => None,
+        };
         let mut complete_s = 0.0;
         for batch in [first].into_iter().chain(later).chain([Batch::new(2, until_s)]) {
-            complete_s = state.combine(&bits, &batch, |time_s, r| readings.push((time_s, r)));
+            complete_s =
+                state.combine(&bits, &batch, level, |time_s, r| readings.push((time_s, r)));
         }
         (readings, complete_s)
     }

@@ -1,12 +1,18 @@
 //! From a source's raw values to the readings of one machine's signal.
 
-use grindgate_core::{Reading, Signal, Stage};
+mod conversion;
+
+use grindgate_core::{Reading, Signal};
 use grindgate_driver::{Batch, Value};
 
+pub use self::conversion::Conversion;
+use self::conversion::{is_within, raw};
 use crate::bits::StageBits;
 
-/// Text from a machine is cut to this length, so that records stay small.
-const MAX_TEXT_CHARS: usize = 200;
+const OUT_OF_RANGE: &str =
+    "the value is outside the signal's `valid`. Check the device, or widen the range.";
+const NO_VALUE: &str =
+    "the device sends its code for \"no value\". Check its sensor and its range.";
 
 /// One signal of one machine, as its source supplies it.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,122 +21,27 @@ pub struct InputPlan {
     pub signal: Signal,
     pub conversion: Conversion,
     pub delay_s: f64,
+    /// Outside these a value is bad. They bound a measurement in the monitor's unit, and anything
+    /// else as the number that the source gives.
+    pub valid: Option<[f64; 2]>,
 }
 
 impl InputPlan {
     /// With no delay, and no limits on its values.
     pub fn new(machine: &str, signal: Signal, conversion: Conversion) -> Self {
-        Self { machine: machine.into(), signal, conversion, delay_s: 0.0 }
+        Self { machine: machine.into(), signal, conversion, delay_s: 0.0, valid: None }
     }
-}
 
-/// Addresses are indices into the source's batches.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Conversion {
-    Scaled {
-        address: usize,
-        scale: f64,
-        offset: f64,
-    },
-    Stage {
-        address: usize,
-        map: ValueMap,
-    },
-    Text {
-        address: usize,
-        map: ValueMap,
-    },
-    /// In the order of the cycle.
-    Bits(Vec<(Stage, usize)>),
-}
-
-impl Conversion {
-    pub fn addresses(&self) -> Vec<usize> {
-        match self {
-            Self::Scaled { address, .. }
-            | Self::Stage { address, .. }
-            | Self::Text { address, .. } => {
-                vec![*address]
+    /// Why a value of this address is not to be believed, if it is not.
+    fn objection(&self, batch: &Batch, address: usize, value: &Value) -> Option<&'static str> {
+        let mut number = raw(value)?.number()?;
+        if let Conversion::Scaled { scale, offset, .. } = self.conversion {
+            if batch.is_code(address, number) {
+                return Some(NO_VALUE);
             }
-            Self::Bits(bits) => bits.iter().map(|(_, address)| *address).collect(),
+            number = number * scale + offset;
         }
-    }
-
-    /// The reading for a value of the one address, or why there is none.
-    fn read(&self, value: &Value) -> Result<Reading, String> {
-        let text = || match value {
-            Value::Text(text) => text.trim().chars().take(MAX_TEXT_CHARS).collect(),
-            Value::Number(number) => number.to_string(),
-            Value::Bad => String::new(),
-        };
-        match (self, value) {
-            (_, Value::Bad) | (Self::Bits(_), _) => Ok(Reading::Bad),
-            (Self::Scaled { scale, offset, .. }, _) => number(value)
-                .map(|raw| raw * scale + offset)
-                .filter(|scaled| scaled.is_finite())
-                .map(Reading::Number)
-                .ok_or_else(|| {
-                    format!("the value {:?} is not a number. Check the address.", text())
-                }),
-            (Self::Stage { map, .. }, _) => {
-                let named = || match value {
-                    Value::Text(name) => Stage::from_name(name).map(Reading::Stage),
-                    _ => None,
-                };
-                map.get(value).or_else(named).or_else(|| map.other.clone()).ok_or_else(|| {
-                    format!("the stage {:?} is unknown. Add it to the signal's `map`.", text())
-                })
-            }
-            (Self::Text { map, .. }, _) => {
-                let mapped = map.get(value).or_else(|| map.other.clone());
-                Ok(mapped.unwrap_or_else(|| Reading::Text(text().into())))
-            }
-        }
-    }
-}
-
-pub(crate) fn number(value: &Value) -> Option<f64> {
-    match value {
-        Value::Number(number) => Some(*number),
-        Value::Text(text) => parse_number(text),
-        Value::Bad => None,
-    }
-    .filter(|number| number.is_finite())
-}
-
-fn parse_number(text: &str) -> Option<f64> {
-    match text.trim() {
-        text if text.eq_ignore_ascii_case("true") => Some(1.0),
-        text if text.eq_ignore_ascii_case("false") => Some(0.0),
-        text => text.parse().ok(),
-    }
-}
-
-/// A signal's `map`. Numbers match by value, and text in any letter case.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct ValueMap {
-    entries: Vec<(String, Option<f64>, Reading)>,
-    other: Option<Reading>,
-}
-
-impl ValueMap {
-    pub(crate) fn insert(&mut self, raw: &str, reading: Reading) {
-        match raw {
-            "other" => self.other = Some(reading),
-            _ => {
-                let number = parse_number(raw).filter(|number| number.is_finite());
-                self.entries.push((raw.into(), number, reading));
-            }
-        }
-    }
-
-    fn get(&self, value: &Value) -> Option<Reading> {
-        let found = self.entries.iter().find(|(raw, key, _)| match (key, value) {
-            (Some(key), _) => number(value) == Some(*key),
-            (None, Value::Text(text)) => raw.eq_ignore_ascii_case(text.trim()),
-            (None, _) => false,
-        });
-        found.map(|(_, _, reading)| reading.clone())
+        self.valid.is_some_and(|valid| !is_within(number, valid)).then_some(OUT_OF_RANGE)
     }
 }
 
@@ -144,11 +55,20 @@ pub struct Input {
     suspended: bool,
     /// Why the newest value could not be converted.
     complaint: Option<String>,
+    /// Values that were not believed, since they were last taken.
+    rejected: u64,
 }
 
 impl Input {
     pub fn new(plan: InputPlan) -> Self {
-        Self { plan, bits: StageBits::default(), newest: None, suspended: false, complaint: None }
+        Self {
+            plan,
+            bits: StageBits::default(),
+            newest: None,
+            suspended: false,
+            complaint: None,
+            rejected: 0,
+        }
     }
 
     /// Emits the batch's readings in time order, and returns the time up to which they are complete.
@@ -174,17 +94,40 @@ impl Input {
             }
         }
         let address = match conversion {
-            Conversion::Bits(bits) => return self.bits.combine(bits, batch, emit) - delay_s,
+            Conversion::Bits(bits) => {
+                let level = |address, value: &Value| {
+                    let level = raw(value)?.number().map(|level| level != 0.0);
+                    self.complaint = self.plan.objection(batch, address, value).map(Into::into);
+                    self.rejected += u64::from(self.complaint.is_some());
+                    level.filter(|_| self.complaint.is_none())
+                };
+                return self.bits.combine(bits, batch, level, emit) - delay_s;
+            }
             Conversion::Scaled { address, .. }
             | Conversion::Stage { address, .. }
             | Conversion::Text { address, .. } => *address,
         };
         for sample in batch.series.get(address).into_iter().flatten() {
-            let read = conversion.read(&sample.value);
+            let objection = self.plan.objection(batch, address, &sample.value);
+            self.rejected += u64::from(objection.is_some());
+            let read =
+                objection.map_or_else(|| conversion.read(&sample.value), |why| Err(why.into()));
             self.complaint = read.as_ref().err().cloned();
             emit(sample.time_s, read.unwrap_or(Reading::Bad));
         }
         batch.complete_until_s - delay_s
+    }
+
+    /// The time after which the signal may have changed without this batch or an earlier one
+    /// telling of it.
+    pub(crate) fn seen_until_s(&self, batch: &Batch) -> f64 {
+        let each = self.plan.conversion.addresses().into_iter().map(|at| batch.seen_until_s(at));
+        each.fold(batch.complete_until_s, f64::min) - self.plan.delay_s
+    }
+
+    /// How many values were out of range, or a code for no value, since the last call.
+    pub(crate) fn take_rejected(&mut self) -> u64 {
+        std::mem::take(&mut self.rejected)
     }
 
     /// Forgets what came before a gap.
@@ -209,11 +152,13 @@ impl Input {
 
 #[cfg(test)]
 mod tests {
+    use grindgate_core::Stage;
+    use grindgate_recording::ValueMap;
+
     use super::*;
 
     fn convert(conversion: Conversion, values: &[Value]) -> (Vec<(f64, Reading)>, Input) {
-        let plan =
-            InputPlan { machine: "m".into(), signal: Signal::Stage, conversion, delay_s: 0.5 };
+        let plan = InputPlan { delay_s: 0.5, ..InputPlan::new("m", Signal::Stage, conversion) };
         let mut batch = Batch::new(1, 10.0);
         values.iter().for_each(|value| batch.push(0, 2.0, value.clone()));
         let (mut input, mut readings) = (Input::new(plan), Vec::new());
@@ -233,6 +178,42 @@ mod tests {
         let expected = [Reading::Number(7.0), Reading::Number(10.0), Reading::Bad, Reading::Bad];
         assert_eq!(readings, expected.map(|reading| (1.5, reading)));
         assert!(input.complaint().unwrap().contains("\"n/a\" is not a number"));
+    }
+
+    /// The readings, and how many were rejected, for a batch of these numbers and then 0xFFFF.
+    fn judged(
+        conversion: Conversion,
+        valid: Option<[f64; 2]>,
+        numbers: &[f64],
+    ) -> (Vec<Reading>, u64) {
+        let mut input =
+            Input::new(InputPlan { valid, ..InputPlan::new("m", Signal::Power, conversion) });
+        let (mut batch, mut readings) = (Batch::new(1, 10.0), Vec::new());
+        for (time_s, number) in (0..).zip(numbers) {
+            batch.push(0, time_s.into(), Value::Number(*number));
+        }
+        batch.push_code(0, 9.0, 65535.0);
+        input.convert(&batch, |_, reading| readings.push(reading));
+        (readings, input.take_rejected())
+    }
+
+    #[test]
+    fn a_measurement_outside_its_range_or_a_code_for_no_value_is_bad_and_counted() {
+        let scaled = Conversion::Scaled { address: 0, scale: 0.1, offset: 0.0 };
+        let (readings, rejected) = judged(scaled.clone(), Some([0.0, 0.3]), &[0.0, 3.0, 4.0, -1.0]);
+        let is_bad: Vec<_> = readings.iter().map(|reading| *reading == Reading::Bad).collect();
+        assert_eq!((is_bad, rejected), (vec![false, false, true, true, true], 3));
+        assert_eq!(judged(scaled, None, &[]), (vec![Reading::Bad], 1));
+    }
+
+    #[test]
+    fn a_count_or_a_bit_is_bad_only_outside_its_range() {
+        let count = Conversion::Text { address: 0, map: ValueMap::default() };
+        assert_eq!(judged(count.clone(), None, &[]), (vec![Reading::Text("65535".into())], 0));
+        assert_eq!(judged(count, Some([1.0, 9999.0]), &[]), (vec![Reading::Bad], 1));
+        let bits = Conversion::Bits(vec![(Stage::Roughing, 0)]);
+        let readings = vec![Reading::Stage(Stage::Roughing), Reading::Bad];
+        assert_eq!(judged(bits, Some([0.0, 1.0]), &[1.0]), (readings, 1));
     }
 
     #[test]

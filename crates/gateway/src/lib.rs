@@ -16,6 +16,7 @@ mod recipes;
 mod record;
 mod reloads;
 mod service;
+mod survey;
 mod tap;
 #[cfg(test)]
 mod trap;
@@ -23,7 +24,10 @@ mod watchdog;
 mod write_back;
 mod yaml;
 
-pub use config::{Config, load_listen, load_machine, load_stage_map, schema};
+pub use config::{
+    Config, RecordedMachine, load_listen, load_machine, load_recorded_machine, load_stage_map,
+    schema,
+};
 pub use failure::{BadInput, bad_input};
 pub use gateway::Gateway;
 pub use input::{Conversion, Input, InputPlan};
@@ -31,5 +35,6 @@ pub use pump::signal_health;
 pub use recipes::own_material;
 pub use record::{Recorded, record};
 pub use reloads::Reloads;
+pub use survey::{SignalFindings, SourceFindings, Survey, Verdict};
 pub use tap::Tap;
 pub use yaml::{Document, read_file};

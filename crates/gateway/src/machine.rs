@@ -1,15 +1,20 @@
 //! Hosts one machine's analysis: feeds it, and passes on what it says.
 
+mod stage_age;
+
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
 use grindgate_board::{Board, Health, SignalStatus, Update};
-use grindgate_core::{Output, Reading, Severity, Signal, Snapshot, Stage, WallClock};
+use grindgate_core::{EventKind, Output, Reading, Severity, Signal, Snapshot, Stage, WallClock};
 use grindgate_driver::{Batch, timeline_s};
 use grindgate_recording::printable;
 use grindgate_store::Store;
-use tokio::sync::{Mutex, Notify};
+use tokio::sync::{Mutex, Notify, watch};
 
+use self::stage_age::Lateness;
+pub(crate) use self::stage_age::{StageAge, allowed_age_s};
 use crate::analysis::Analysis;
 use crate::config::MachinePlan;
 use crate::curve::Curve;
@@ -20,6 +25,8 @@ pub(crate) struct Machine {
     pub(crate) id: Arc<str>,
     /// Told when advice or health changes, for write-back.
     pub(crate) changed: Notify,
+    /// Until when, on the gateway's timeline, the stage is known well enough for a raised feed.
+    raise_until_s: watch::Sender<f64>,
     board: Board,
     store: Store,
     state: Mutex<State>,
@@ -31,6 +38,10 @@ struct State {
     patient: bool,
     curve: Curve,
     stage: Option<Stage>,
+    stage_age: StageAge,
+    /// How old the stage may be, for each recipe that can raise the feed.
+    allowed_age_s: BTreeMap<String, f64>,
+    lateness: Lateness,
 }
 
 /// The wall clock now, against a time on a source's timebase.
@@ -38,15 +49,28 @@ fn wall_clock(time_s: f64, speed: f64) -> WallClock {
     WallClock { time_s, epoch_ms: jiff::Timestamp::now().as_millisecond(), speed }
 }
 
+fn stage_among(inputs: &[Input]) -> Option<&Input> {
+    inputs.iter().find(|input| input.plan.signal == Signal::Stage)
+}
+
 impl Machine {
     /// Resumes from what the store holds.
     pub(crate) fn new(plan: &MachinePlan, board: &Board, store: &Store) -> Self {
         let saved = store.resume(&plan.setup.machine);
         let analysis = Analysis::new(&plan.setup, saved, wall_clock(timeline_s(), 1.0));
-        let state = State { analysis, patient: false, curve: Curve::default(), stage: None };
+        let state = State {
+            analysis,
+            patient: false,
+            curve: Curve::default(),
+            stage: None,
+            stage_age: StageAge::default(),
+            allowed_age_s: allowed_age_s(&plan.setup),
+            lateness: Lateness::default(),
+        };
         let machine = Self {
             id: plan.setup.machine.as_str().into(),
             changed: Notify::new(),
+            raise_until_s: watch::Sender::new(f64::INFINITY),
             board: board.clone(),
             store: store.clone(),
             state: Mutex::new(state),
@@ -65,15 +89,30 @@ impl Machine {
         });
     }
 
+    async fn adopt(&self, plan: &MachinePlan) {
+        self.list_signals(plan);
+        let mut state = self.state.lock().await;
+        state.allowed_age_s = allowed_age_s(&plan.setup);
+        if !plan.sources.contains_key(&Signal::Stage) {
+            state.stage_age = StageAge::default();
+        }
+    }
+
+    /// After this time on the gateway's timeline, the stage may have ended without the machine
+    /// having been told in time. It moves on with each message about the stage.
+    pub(crate) fn raise_until_s(&self) -> f64 {
+        *self.raise_until_s.borrow()
+    }
+
     /// Takes a new plan. The part in the machine is finished on the old one.
     pub(crate) async fn change(&self, plan: &MachinePlan) {
-        self.list_signals(plan);
+        self.adopt(plan).await;
         self.step(Instant::now(), |analysis, _| analysis.change(&plan.setup)).await;
     }
 
     /// Takes a new plan at once. The sources of the `unbroken` signals go on running.
     pub(crate) async fn restart(&self, plan: &MachinePlan, unbroken: &[Signal]) {
-        self.list_signals(plan);
+        self.adopt(plan).await;
         self.step(Instant::now(), |analysis, _| analysis.restart(&plan.setup, unbroken)).await;
     }
 
@@ -85,7 +124,14 @@ impl Machine {
         arrived: Instant,
         own_speed: Option<f64>,
     ) -> u64 {
-        self.state.lock().await.patient = own_speed.is_some();
+        {
+            let mut state = self.state.lock().await;
+            state.patient = own_speed.is_some();
+            // A source with its own time gives the stage and the power of one instant together.
+            if let Some(stage) = stage_among(inputs).filter(|_| own_speed.is_none()) {
+                state.stage_age.arrive(timeline_s(), stage.seen_until_s(batch));
+            }
+        }
         let mut dropped = 0;
         self.step(arrived, |analysis, curve| {
             let clock = match own_speed {
@@ -105,8 +151,9 @@ impl Machine {
                     analysis.push(signal, time_s, reading);
                 });
                 analysis.complete_until(signal, complete_s);
+                dropped += input.take_rejected();
             }
-            dropped = analysis.dropped() - before;
+            dropped += analysis.dropped() - before;
         })
         .await;
         dropped
@@ -114,6 +161,9 @@ impl Machine {
 
     /// These signals are unknown from now on.
     pub(crate) async fn lose(&self, inputs: &[Input]) {
+        if stage_among(inputs).is_some() {
+            self.state.lock().await.stage_age = StageAge::default();
+        }
         self.step(Instant::now(), |analysis, curve| {
             for input in inputs {
                 analysis.lose(input.plan.signal);
@@ -160,10 +210,24 @@ impl Machine {
     /// Does something to the analysis, and passes on what comes of it.
     async fn step(&self, sampled: Instant, action: impl FnOnce(&mut Analysis, &mut Curve)) {
         let state = &mut *self.state.lock().await;
-        let (outputs, now) = state.analysis.step(|analysis| action(analysis, &mut state.curve));
+        let lag_s = state.stage_age.lag_s(timeline_s());
+        let (mut outputs, now) = state.analysis.step(|analysis| {
+            analysis.set_stage_lag_s(lag_s);
+            action(analysis, &mut state.curve);
+        });
+        let allowed_s = state.allowed_age_s.get(&now.recipe).copied().unwrap_or(f64::INFINITY);
+        if let Some((severity, message)) = state.lateness.judge(timeline_s(), lag_s, allowed_s) {
+            let note = |analysis: &mut Analysis| {
+                analysis.note(EventKind::StageLate.name(), severity, &message)
+            };
+            outputs.extend(state.analysis.step(note).0);
+        }
         for output in outputs {
             self.pass_on(output, state.patient, sampled).await;
         }
+        // After the advice, so that what was advised before a silence is not let through again.
+        let reached_s = state.stage_age.reaches_s(allowed_s);
+        self.raise_until_s.send_replace(if state.patient { f64::INFINITY } else { reached_s });
         self.show(state, now);
     }
 

@@ -136,7 +136,9 @@ impl Pump {
         for Route { machine, inputs, shown, .. } in &mut self.routes {
             for (input, shown) in inputs.iter().zip(shown) {
                 let now = match flow {
-                    Flow::Silent if source.up => (Health::Stale, Some(SILENT.into())),
+                    Flow::Silent if source.up && source.stale.is_none() => {
+                        (Health::Stale, Some(SILENT.into()))
+                    }
                     Flow::Ended => (Health::Stale, Some(ENDED.into())),
                     _ => signal_health(&source, input),
                 };
@@ -166,6 +168,9 @@ pub fn signal_health(source: &SourceHealth, input: &Input) -> (Health, Option<St
             Some(fault) => (Health::Down, Some(fault.to_string())),
             None => (Health::Waiting, None),
         };
+    }
+    if source.stale.is_some() {
+        return (Health::Stale, source.stale.clone());
     }
     if input.newest().is_some_and(|reading| *reading != Reading::Bad) {
         return (Health::Good, None);

@@ -1,54 +1,33 @@
 //! Writes a machine's advice to its controller. This is the only code that asks a driver to write,
 //! and it reads nothing but the machine's own status, so no network request can cause a write.
 
+mod setpoints;
+
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use grindgate_board::{Board, Health, MachineStatus, SourceStatus};
-use grindgate_core::{Dress, Severity, Signal};
-use grindgate_driver::Writer;
-use tokio::time::MissedTickBehavior;
+use futures_util::future::join_all;
+use grindgate_board::{Board, Health, MachineStatus, SourceStatus, Task};
+use grindgate_core::{EventKind, Severity, Signal};
+use grindgate_driver::{Writer, timeline_s};
+use tokio::time::{MissedTickBehavior, sleep};
 use tokio_util::sync::CancellationToken;
 
-use crate::config::{DwellUnit, WriteBackPlan};
+use self::setpoints::{LAST_BEAT, NEUTRAL, Setpoints, Write};
+use crate::config::WriteBackPlan;
 use crate::machine::Machine;
 
 const BEAT: Duration = Duration::from_millis(500);
+/// The PLC's program trips after this long without a beat.
+const WATCHDOG: Duration = Duration::from_secs(2);
+/// After a failure the beat stops for at least this long, so that the PLC is sure to trip. Each
+/// trial beat that fails doubles the pause, up to the longest.
+const FIRST_SILENCE: Duration = Duration::from_secs(3);
+const LONGEST_SILENCE: Duration = Duration::from_secs(24);
 /// How long sources that are still connecting are waited for at the start.
 const SETTLING: Duration = Duration::from_secs(5);
 /// Power must be back for this long, so that a loose wire cannot make the feed hunt.
 const RECOVERY: Duration = Duration::from_secs(2);
-/// The largest count that fits a PLC's INT.
-const LAST_BEAT: u16 = 32767;
-
-/// What the controller should hold, in the units of its addresses.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Setpoints {
-    override_pct: f64,
-    dwell: f64,
-    dress_request: f64,
-}
-
-const NEUTRAL: Setpoints = Setpoints { override_pct: 100.0, dwell: 0.0, dress_request: 0.0 };
-
-/// Advice within the plan's limits, or neutral where there is none to trust.
-fn setpoints(plan: &WriteBackPlan, status: &MachineStatus, now_ms: i64) -> Setpoints {
-    if !status.is_live() {
-        return NEUTRAL;
-    }
-    let advice = status.feed.as_ref().filter(|advice| advice.valid_until_ms > now_ms);
-    let override_pct = advice.and_then(|a| a.feed_override_pct).filter(|pct| pct.is_finite());
-    let dwell_s = advice.and_then(|a| a.spark_out_needed_s).filter(|s| s.is_finite());
-    // Up to the next 10 ms, since a dwell cut short leaves stock on the part.
-    let dwell_ms = ((dwell_s.unwrap_or(0.0) * 100.0).ceil() * 10.0)
-        .clamp(0.0, (plan.max_dwell_s * 1000.0).floor());
-    let [lowest, highest] = plan.limits_pct;
-    Setpoints {
-        override_pct: override_pct.map_or(100.0, |pct| pct.round().clamp(lowest, highest)),
-        dwell: if plan.dwell_unit == DwellUnit::Ms { dwell_ms } else { dwell_ms / 1000.0 },
-        dress_request: status.dress.as_ref().is_some_and(|a| a.dress == Dress::Now).into(),
-    }
-}
 
 /// Trusts power only once it has stayed good for a while after a loss.
 #[derive(Default)]
@@ -91,6 +70,10 @@ pub(crate) struct WriteBack {
     trust: Trust,
     written: Option<Setpoints>,
     beat: u16,
+    /// When the last beat was read back, or given up.
+    beat_at: Instant,
+    /// While failing, how long after that the next may be tried.
+    silence: Duration,
     started: Instant,
 }
 
@@ -110,11 +93,15 @@ impl WriteBack {
             trust: Trust::default(),
             written: None,
             beat: 0,
+            beat_at: Instant::now(),
+            silence: FIRST_SILENCE,
             started: Instant::now(),
         }
     }
 
+    /// If `stop` is cancelled already, this only writes neutral, and waits for nothing else first.
     pub(crate) async fn run(mut self, stop: CancellationToken) {
+        let pulse = self.board.tasks().enrol(Task::WriteBack(self.machine.id.to_string()), &stop);
         let mut beat = tokio::time::interval(BEAT);
         beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
@@ -123,7 +110,9 @@ impl WriteBack {
                 () = stop.cancelled() => break,
                 _ = beat.tick() => true,
                 () = self.machine.changed.notified() => false,
+                () = sleep(self.raise_left()) => false,
             };
+            pulse.beat();
             if beating || self.mode != Mode::Failing {
                 self.update(beating, &stop).await;
             }
@@ -138,6 +127,14 @@ impl WriteBack {
         self.enter(Mode::Off, severity, &message).await;
     }
 
+    /// How long a raised feed may stand without news of the stage. No advice comes from a source
+    /// that has stalled, so its end is timed here.
+    fn raise_left(&self) -> Duration {
+        let is_raised = self.written.is_some_and(|written| written.override_pct > 100.0);
+        let left_s = if is_raised { self.machine.raise_until_s() - timeline_s() } else { f64::MAX };
+        Duration::from_secs_f64(left_s.clamp(0.0, WATCHDOG.as_secs_f64()))
+    }
+
     async fn update(&mut self, beating: bool, stop: &CancellationToken) {
         let status = self.board.machine(&self.machine.id).unwrap_or_default();
         // The first moments of a start, with sources still connecting, are no change of mode.
@@ -148,17 +145,14 @@ impl WriteBack {
             return;
         }
         let trusted = self.trust.judge(status.is_live(), Instant::now());
-        let now_ms = jiff::Timestamp::now().as_millisecond();
-        let wanted = if trusted { setpoints(&self.plan, &status, now_ms) } else { NEUTRAL };
-        // Each beat writes everything again, in case the controller has restarted.
-        let held = self.written.take().filter(|_| !beating);
-        let mut result = self.write(wanted, held).await;
-        // On the way out, the time that is left belongs to the neutral values.
-        if beating && result.is_ok() && !stop.is_cancelled() {
-            self.beat = self.beat % LAST_BEAT + 1;
-            result = self.write_one("heartbeat", self.plan.heartbeat, self.beat.into()).await;
-        }
-        self.written = result.is_ok().then_some(wanted);
+        let mode = self.mode;
+        let result = match mode {
+            Mode::Failing if !self.recover(stop).await => return,
+            Mode::Failing => Ok(()),
+            // No mode is reported before the PLC has had a beat.
+            Mode::Off if !beating => return,
+            _ => self.steer(self.wanted(&status, trusted), beating, stop).await,
+        };
         match result {
             Ok(()) if trusted => {
                 let message = "Write-back is active: advice is written to the machine.";
@@ -168,45 +162,102 @@ impl WriteBack {
                 let message = "Write-back is neutral: there is no power signal.";
                 self.enter(Mode::Neutral, Severity::Warning, message).await;
             }
-            Err(cause) => {
-                let message =
-                    format!("Write-back is failing, so the heartbeat has stopped: {cause}.");
-                self.enter(Mode::Failing, Severity::Alarm, &message).await;
-            }
+            Err(cause) => self.fail(&cause, stop).await,
         }
+    }
+
+    fn wanted(&self, status: &MachineStatus, trusted: bool) -> Setpoints {
+        let now_ms = jiff::Timestamp::now().as_millisecond();
+        let mut wanted =
+            if trusted { Setpoints::advised(&self.plan, status, now_ms) } else { NEUTRAL };
+        if timeline_s() >= self.machine.raise_until_s() {
+            wanted.override_pct = wanted.override_pct.min(100.0);
+        }
+        wanted
+    }
+
+    async fn steer(
+        &mut self,
+        wanted: Setpoints,
+        beating: bool,
+        stop: &CancellationToken,
+    ) -> Result<(), String> {
+        // Each beat writes everything again, in case the controller has restarted.
+        let held = self.written.take().filter(|_| !beating);
+        self.check_heard()?;
+        self.write(wanted, held).await?;
+        self.written = Some(wanted);
+        // On the way out, the time that is left belongs to the neutral values.
+        if beating && !stop.is_cancelled() {
+            self.check_heard()?;
+            let sent = self.send_beat().await.and_then(|()| self.check_heard());
+            self.beat_at = Instant::now();
+            sent?;
+        }
+        Ok(())
+    }
+
+    /// Fails if the PLC cannot be following, although every write may succeed.
+    fn check_heard(&self) -> Result<(), String> {
+        if let Some(cause) = self.writer.unheeded() {
+            return Err(cause.trim_end_matches('.').into());
+        }
+        let pause = self.beat_at.elapsed();
+        if self.mode != Mode::Off && pause > WATCHDOG {
+            return Err(format!(
+                "no beat got through for {:.1} s, so the PLC trips. Check the load on the \
+                 gateway's computer, and how fast the controller answers",
+                pause.as_secs_f64()
+            ));
+        }
+        Ok(())
+    }
+
+    async fn send_beat(&mut self) -> Result<(), String> {
+        self.beat = self.beat % LAST_BEAT + 1;
+        self.confirm(Write::heartbeat(&self.plan, self.beat)).await
+    }
+
+    /// Writes neutral, and stops the beat.
+    async fn fail(&mut self, cause: &str, stop: &CancellationToken) {
+        (self.written, self.silence) = (None, FIRST_SILENCE);
+        if stop.is_cancelled() {
+            return;
+        }
+        let mut message = format!("Write-back is failing, so the heartbeat has stopped: {cause}.");
+        if self.write(NEUTRAL, None).await.is_err() {
+            message += " The last advice may stand until the PLC's watchdog trips.";
+        }
+        self.enter(Mode::Failing, Severity::Alarm, &message).await;
+    }
+
+    /// Writes neutral again. Once that works and the PLC has tripped, it tries a single beat, which
+    /// is too little to arm the PLC. True if that works too.
+    async fn recover(&mut self, stop: &CancellationToken) -> bool {
+        let is_sound = self.write(NEUTRAL, None).await.is_ok() && self.writer.unheeded().is_none();
+        if !is_sound || self.beat_at.elapsed() < self.silence || stop.is_cancelled() {
+            return false;
+        }
+        self.silence = LONGEST_SILENCE.min(2 * self.silence);
+        let sent = self.send_beat().await;
+        self.beat_at = Instant::now();
+        sent.is_ok()
     }
 
     /// Writes the values that differ from `held`. One failure does not keep the others back.
     async fn write(&self, wanted: Setpoints, held: Option<Setpoints>) -> Result<(), String> {
-        type Field = fn(Setpoints) -> f64;
-        let outputs: [(&str, Option<usize>, Field); 3] = [
-            ("override", self.plan.feed_override, |s| s.override_pct),
-            ("dwell", self.plan.dwell, |s| s.dwell),
-            ("dress_request", self.plan.dress_request, |s| s.dress_request),
-        ];
-        let writes = outputs.into_iter().filter_map(|(name, address, field)| {
-            let address = address.filter(|_| held.map(field) != Some(field(wanted)))?;
-            Some(self.write_one(name, address, field(wanted)))
-        });
-        futures_util::future::join_all(writes).await.into_iter().collect()
+        let held: Vec<_> = held.iter().flat_map(|held| held.writes(&self.plan)).collect();
+        let changed = wanted.writes(&self.plan).filter(|write| !held.contains(write));
+        join_all(changed.map(|write| self.confirm(write))).await.into_iter().collect()
     }
 
-    async fn write_one(&self, name: &str, address: usize, value: f64) -> Result<(), String> {
-        let written = self.writer.write(address, value).await;
-        let read = written.map_err(|cause| format!("{name}: {}", cause.trim_end_matches('.')))?;
-        // The address may be a 32-bit float.
-        if (read - value).abs() <= 1e-5 * value.abs() {
-            return Ok(());
-        }
-        Err(format!(
-            "{name}: {value} was written and {read} read back. Check the address's type, and that \
-             nothing else writes it"
-        ))
+    async fn confirm(&self, write: Write) -> Result<(), String> {
+        write.judge(self.writer.confirm(write.address, write.value, write.rounding).await)
     }
 
     async fn enter(&mut self, mode: Mode, severity: Severity, message: &str) {
         if std::mem::replace(&mut self.mode, mode) != mode {
-            self.machine.note("write_back", severity, message).await;
+            self.machine.note(EventKind::WriteBack.name(), severity, message).await;
         }
     }
 }
@@ -214,57 +265,8 @@ impl WriteBack {
 #[cfg(test)]
 mod tests {
     use grindgate_board::SignalStatus;
-    use grindgate_core::{DressAdvice, FeedAdvice};
 
     use super::*;
-
-    fn plan(dwell_unit: DwellUnit) -> WriteBackPlan {
-        WriteBackPlan {
-            source: "cnc".into(),
-            heartbeat: 0,
-            feed_override: Some(1),
-            dwell: Some(2),
-            dress_request: Some(3),
-            limits_pct: [60.0, 120.0],
-            max_dwell_s: 4.0,
-            dwell_unit,
-        }
-    }
-
-    fn status(health: Health, override_pct: f64, dwell_s: f64) -> MachineStatus {
-        let mut status = MachineStatus::default();
-        status.signals = [(Signal::Power, SignalStatus::new("daq", health))].into();
-        let feed = status.feed.insert(FeedAdvice::default());
-        (feed.feed_override_pct, feed.spark_out_needed_s) = (Some(override_pct), Some(dwell_s));
-        feed.valid_until_ms = 1000;
-        status.dress.insert(DressAdvice::default()).dress = Dress::Now;
-        status
-    }
-
-    #[test]
-    fn advice_is_rounded_and_clamped() {
-        let cases =
-            [(87.4, 1.231, 87.0, 1240.0), (500.0, 9.0, 120.0, 4000.0), (-5.0, -1.0, 60.0, 0.0)];
-        for (pct, dwell_s, override_pct, dwell) in cases {
-            let got = setpoints(&plan(DwellUnit::Ms), &status(Health::Good, pct, dwell_s), 0);
-            assert_eq!(got, Setpoints { override_pct, dwell, dress_request: 1.0 });
-        }
-        assert_eq!(
-            setpoints(&plan(DwellUnit::S), &status(Health::Good, 90.0, 1.231), 0).dwell,
-            1.24
-        );
-    }
-
-    #[test]
-    fn lapsed_or_meaningless_advice_and_a_lost_signal_give_neutral() {
-        let plan = plan(DwellUnit::S);
-        let still_dressing = Setpoints { dress_request: 1.0, ..NEUTRAL };
-        assert_eq!(setpoints(&plan, &status(Health::Good, 80.0, 2.0), 1000), still_dressing);
-        assert_eq!(setpoints(&plan, &status(Health::Good, f64::NAN, f64::NAN), 0), still_dressing);
-        for health in [Health::Waiting, Health::Bad, Health::Stale, Health::Down] {
-            assert_eq!(setpoints(&plan, &status(health, 80.0, 2.0), 0), NEUTRAL);
-        }
-    }
 
     #[test]
     fn power_that_comes_and_goes_is_not_trusted_until_it_has_stayed() {
@@ -276,7 +278,8 @@ mod tests {
 
     #[test]
     fn a_controller_that_connects_after_the_power_source_is_waited_for_unless_it_has_failed() {
-        let (live, connecting) = (status(Health::Good, 80.0, 2.0), SourceStatus::default());
+        let (mut live, connecting) = (MachineStatus::default(), SourceStatus::default());
+        live.signals = [(Signal::Power, SignalStatus::new("daq", Health::Good))].into();
         assert!(is_connecting(&live, Some(&connecting)));
         let mut failed = connecting.clone();
         failed.cause = Some("refused".into());

@@ -91,7 +91,6 @@ impl Analysis {
         self.each(|monitor| monitor.set_clock(clock));
     }
 
-    #[allow(dead_code, reason = "the machine is about to call it")]
     pub(crate) fn set_stage_lag_s(&mut self, lag_s: f64) {
         self.each(|monitor| monitor.set_stage_lag_s(lag_s));
     }

@@ -83,7 +83,7 @@ pub(super) struct MachineRecipes {
 }
 
 /// One signal: value = raw * scale + offset, in `unit`.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct SignalFile {
     /// A name from `sources`.
@@ -102,6 +102,10 @@ pub(super) struct SignalFile {
     pub(super) bits: Option<BTreeMap<Stage, String>>,
     /// How much later than the event the signal is stamped, where that is known.
     pub(super) delay_ms: Option<f64>,
+    /// The lowest and the highest value to believe, in `unit`. Any other is bad, and is counted.
+    pub(super) valid: Option<[f64; 2]>,
+    /// For `power`: the time constant with which the meter smooths it. Left out, it is learned.
+    pub(super) response_s: Option<f64>,
 }
 
 /// Where advice is written. Nothing but these addresses ever is.

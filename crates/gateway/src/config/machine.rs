@@ -20,7 +20,7 @@ pub struct MachinePlan {
 }
 
 impl MachinePlan {
-    pub(super) fn warnings(&self) -> Vec<String> {
+    pub(super) fn warnings(&self, sources: &Built) -> Vec<String> {
         let MachineSetup { machine, signals, recipes, .. } = &self.setup;
         let mut warnings = Vec::new();
         if !signals.contains(&Signal::Program)
@@ -38,6 +38,11 @@ impl MachinePlan {
                  the signal to get live advice."
             ));
         }
+        if let Some(plan) = &self.write_back
+            && let Some((_, driver)) = sources.get(&plan.source)
+        {
+            warnings.extend(plan.misfits(machine, driver.as_ref()));
+        }
         warnings
     }
 }
@@ -52,7 +57,7 @@ pub(super) fn plan_machine(
     let path = child("machines", &machine);
     check_id(document, &path, &machine);
     prepare_recipes(document, &child(&path, "recipes"), &mut file.recipes);
-    signals::wire(document, &machine, &file, sources);
+    let response_s = signals::wire(document, &machine, &file, sources);
     let write_back = (file.write_back.as_ref())
         .and_then(|write_back| write_back::plan(document, &path, write_back, sources));
     let mut setup = MachineSetup::default();
@@ -60,6 +65,7 @@ pub(super) fn plan_machine(
     setup.machine = machine;
     setup.signals = file.signals.keys().copied().collect();
     setup.recipes = file.recipes;
+    setup.response_s = response_s;
     let sources = file.signals.into_iter().map(|(signal, file)| (signal, file.source)).collect();
     MachinePlan { setup, sources, write_back }
 }

@@ -1,6 +1,7 @@
 //! From the configuration file to a checked plan of what to run.
 
 mod checks;
+mod counter;
 mod file;
 mod machine;
 mod partial;
@@ -24,7 +25,9 @@ pub(crate) use self::file::DwellUnit;
 use self::file::File;
 pub(crate) use self::machine::MachinePlan;
 use self::machine::{check_timebases, plan_machine};
-pub use self::partial::{load_listen, load_machine, load_stage_map};
+pub use self::partial::{
+    RecordedMachine, load_listen, load_machine, load_recorded_machine, load_stage_map,
+};
 pub use self::schema::schema;
 pub(crate) use self::sources::SourcePlan;
 use self::sources::Sources;
@@ -145,7 +148,7 @@ impl Config {
         check_timebases(document, &sources, &machines);
         let warnings = (unused.iter())
             .map(|id| format!("No machine uses the source `{id}`, so it is not started."))
-            .chain(machines.values().flat_map(MachinePlan::warnings))
+            .chain(machines.values().flat_map(|plan| plan.warnings(&sources)))
             .chain(document.warnings())
             .collect();
         let fixed = ["gateway", "http"].map(|key| (key, document.get(key).cloned())).into();

@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use grindgate_core::{MachineSetup, Stage};
+use grindgate_core::{MachineSetup, Signal, Stage};
+use grindgate_recording::ValueMap;
 use serde_json::Value;
 
 use super::checks::check_version;
 use super::file::MachineRecipes;
 use super::machine::prepare_recipes;
+use super::signals::{self, RecordedSignals};
 use crate::failure::bad_input;
 use crate::yaml::{Document, child, did_you_mean};
 
@@ -41,23 +43,47 @@ fn open_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<(Document,
     Ok((document, id))
 }
 
-/// One machine's recipes, for analysing a recording. Sources and secrets need not be there.
-pub fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<MachineSetup> {
+/// What a configuration says about a recording of one of its machines.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct RecordedMachine {
+    pub setup: MachineSetup,
+    pub stage_map: ValueMap,
+    pub program_map: ValueMap,
+    /// The lowest and highest value to believe: in the monitor's units for a measurement, and
+    /// otherwise as the number before any map.
+    pub valid: BTreeMap<Signal, [f64; 2]>,
+}
+
+/// One machine, for analysing a recording. Sources and secrets need not be there.
+pub fn load_recorded_machine(
+    path: &Path,
+    machine: Option<&str>,
+) -> anyhow::Result<RecordedMachine> {
     let (mut document, machine) = open_machine(path, machine)?;
     let key = child("machines", &machine);
     let file = document.take(&key);
     let gateway = document.take("gateway.id").unwrap_or_default();
-    let setup = file.map(|MachineRecipes { mut recipes, .. }| {
+    let mut unread = vec![child(&key, "write_back")];
+    let recorded = file.map(|MachineRecipes { mut recipes, .. }| {
         prepare_recipes(&mut document, &child(&key, "recipes"), &mut recipes);
+        let signals = signals::recorded(&mut document, &machine, &recipes);
+        let RecordedSignals { response_s, stage_map, program_map, valid, .. } = signals;
+        unread.extend(signals.unread);
         let mut setup = MachineSetup::default();
         setup.gateway = gateway;
         setup.machine = machine;
         setup.recipes = recipes;
-        setup
+        setup.response_s = response_s;
+        RecordedMachine { setup, stage_map, program_map, valid }
     });
-    let unread = ["signals", "write_back"].map(|part| child(&key, part));
     document.only_within(&["version", &key], &unread);
-    document.finish(setup)
+    document.finish(recorded)
+}
+
+/// One machine's recipes.
+pub fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<MachineSetup> {
+    load_recorded_machine(path, machine).map(|recorded| recorded.setup)
 }
 
 /// One machine's map from raw values to stages; empty if it has none. `other` takes the rest.
@@ -78,4 +104,43 @@ pub fn load_listen(path: &Path) -> anyhow::Result<Option<String>> {
     let listen = document.take("http.listen");
     document.only_within(&["http.listen"], &[]);
     document.finish(Some(listen))
+}
+
+#[cfg(test)]
+mod tests {
+    use grindgate_core::Reading;
+    use grindgate_recording::Raw;
+
+    use super::*;
+
+    fn load(signals: &str) -> anyhow::Result<RecordedMachine> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let machine = format!("{{ recipes: {{ ring: {{}} }}, signals: {{ {signals} }} }}");
+        std::fs::write(&file, format!("version: 1\nmachines: {{ m: {machine} }}")).unwrap();
+        load_recorded_machine(file.path(), None)
+    }
+
+    #[test]
+    fn a_recording_gets_the_response_the_maps_and_the_ranges_in_the_monitors_units() {
+        let machine = load(
+            "power: { address: '${GRINDGATE_UNSET}', unit: W, valid: [0, 30000], response_s: 0.4 },
+             feed: { unit: mm/min, on_diameter: true, valid: [0, 120] },
+             program: { map: { 7: ring }, valid: [1, 99] }",
+        );
+        let machine = machine.unwrap();
+        assert_eq!(machine.setup.response_s, Some(0.4));
+        assert_eq!(machine.program_map.text(Raw::Number(7.0)), Reading::Text("ring".into()));
+        let ranges: Vec<_> = machine.valid.into_values().collect();
+        assert_eq!(ranges, [[0.0, 30.0], [0.0, 1.0], [1.0, 99.0]]);
+    }
+
+    #[test]
+    fn a_mistake_in_what_bears_on_a_recording_is_reported() {
+        let error = load("power: { valid: [3, 1] }, program: { map: { 7: rng } }").err().unwrap();
+        let said = format!("{error:#}");
+        assert!(
+            said.contains("3 is not below 1") && said.contains("Did you mean `ring`?"),
+            "{said}"
+        );
+    }
 }

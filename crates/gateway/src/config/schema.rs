@@ -4,6 +4,7 @@ use grindgate_driver::Registry;
 use schemars::generate::SchemaSettings;
 use serde_json::{Value, json};
 
+use super::counter;
 use super::file::File;
 
 pub fn schema(registry: &Registry) -> Value {
@@ -13,12 +14,15 @@ pub fn schema(registry: &Registry) -> Value {
     let cases = drivers.into_iter().map(|(name, settings)| {
         let mut settings = settings.to_value();
         settings["properties"]["driver"] = json!({ "const": name });
+        counter::KEYS.iter().for_each(|key| settings["properties"][key] = json!(true));
         json!({ "if": { "properties": { "driver": { "const": name } } }, "then": settings })
     });
+    let mut common = counter::properties();
+    common.insert("driver".into(), json!({ "enum": names }));
     let source = json!({
         "type": "object",
         "required": ["driver"],
-        "properties": { "driver": { "enum": names } },
+        "properties": common,
         "allOf": cases.collect::<Vec<_>>(),
     });
     let mut schema = generator.into_root_schema_for::<File>().to_value();

@@ -2,37 +2,98 @@
 
 use std::collections::BTreeMap;
 
-use grindgate_core::{Reading, Signal, Stage};
-use grindgate_recording::Channel;
+use grindgate_core::{Reading, Recipe, Signal, Stage};
+use grindgate_recording::{UnitMiss, ValueMap, unit_factor};
+use serde::Deserialize;
+use serde_json::Value;
 
 use super::file::{MachineFile, SignalFile};
 use super::sources::{Sources, Wiring};
-use crate::input::{Conversion, InputPlan, ValueMap};
+use crate::input::{Conversion, InputPlan};
 use crate::yaml::{Document, child, did_you_mean};
 
 const MAX_DELAY_MS: f64 = 1000.0;
+/// A meter that smooths for longer than this shows nothing of a cycle.
+const MAX_RESPONSE_S: f64 = 10.0;
 
+/// Asks the sources for the machine's signals. Returns power's `response_s`.
 pub(super) fn wire(
     document: &mut Document,
     machine: &str,
     file: &MachineFile,
     sources: &mut Sources,
-) {
+) -> Option<f64> {
     let path = format!("machines.{machine}.signals");
     if !file.signals.contains_key(&Signal::Power) {
         let fix = "Add `power: { source: NAME, address: ADDRESS }`; it is the one signal required.";
         document.problem(&child(&path, "power"), "this key is missing", fix);
     }
+    let mut response_s = None;
     for (&signal, written) in &file.signals {
         let path = child(&path, signal.name());
         let mut check = Check { document, path: &path, signal, written };
         check.keys_apply();
-        let delay_s = check.delay_s();
+        let (delay_s, valid) = (check.delay_s(), check.valid());
+        response_s = response_s.or(check.response_s());
         let mut source = sources.find(check.document, &path, &written.source);
         if let Some(conversion) = check.conversion(&mut source, file) {
-            source.add_input(InputPlan { machine: machine.into(), signal, conversion, delay_s });
+            let plan = InputPlan::new(machine, signal, conversion);
+            source.add_input(InputPlan { delay_s, valid, ..plan });
         }
     }
+    response_s
+}
+
+/// What a machine's `signals` say about a recording of them.
+#[derive(Default)]
+pub(super) struct RecordedSignals {
+    pub(super) response_s: Option<f64>,
+    pub(super) stage_map: ValueMap,
+    pub(super) program_map: ValueMap,
+    /// In the monitor's units.
+    pub(super) valid: BTreeMap<Signal, [f64; 2]>,
+    /// The paths of the keys that were passed over, whose mistakes do not matter.
+    pub(super) unread: Vec<String>,
+}
+
+/// Reads only what bears on a recording, so that no source or address need be there.
+pub(super) fn recorded(
+    document: &mut Document,
+    machine: &str,
+    recipes: &BTreeMap<String, Recipe>,
+) -> RecordedSignals {
+    let path = format!("machines.{machine}.signals");
+    let signals = document.get(&path).and_then(Value::as_object).cloned().unwrap_or_default();
+    let mut found = RecordedSignals::default();
+    for (name, keys) in signals {
+        let path = child(&path, &name);
+        let (Ok(signal), Value::Object(keys)) = (Signal::deserialize(Value::from(name)), keys)
+        else {
+            found.unread.push(path);
+            continue;
+        };
+        let mut written = SignalFile::default();
+        for key in keys.keys() {
+            let (at, has_range) = (child(&path, key), keys.contains_key("valid"));
+            match key.as_str() {
+                "map" => written.map = document.take(&at).flatten(),
+                "response_s" => written.response_s = document.take(&at).flatten(),
+                "valid" => written.valid = document.take(&at).flatten(),
+                "unit" if has_range => written.unit = document.take(&at).flatten(),
+                "on_diameter" if has_range => written.on_diameter = document.take(&at).flatten(),
+                _ => found.unread.push(at),
+            }
+        }
+        let mut check = Check { document, path: &path, signal, written: &written };
+        found.valid.extend(check.valid().map(|valid| (signal, valid)));
+        match signal {
+            Signal::Power => found.response_s = check.response_s(),
+            Signal::Stage => found.stage_map = check.stage_map(),
+            Signal::Program => found.program_map = check.program_map(recipes),
+            _ => {}
+        }
+    }
+    found
 }
 
 struct Check<'a> {
@@ -47,14 +108,18 @@ impl Check<'_> {
         self.document.problem(&child(self.path, key), cause, fix);
     }
 
+    fn is_numeric(&self) -> bool {
+        !matches!(self.signal, Signal::Stage | Signal::Program | Signal::PartId)
+    }
+
     /// A key that would be silently ignored is a mistake.
     fn keys_apply(&mut self) {
         let (written, signal) = (self.written, self.signal);
-        let numeric = !matches!(signal, Signal::Stage | Signal::Program | Signal::PartId);
+        let numeric = self.is_numeric();
         let keys = [
             ("scale", written.scale.is_some(), numeric),
             ("offset", written.offset.is_some(), numeric),
-            ("unit", written.unit.is_some(), numeric),
+            ("unit", written.unit.is_some(), numeric && signal != Signal::Feature),
             (
                 "on_diameter",
                 written.on_diameter.is_some(),
@@ -62,6 +127,7 @@ impl Check<'_> {
             ),
             ("map", written.map.is_some(), matches!(signal, Signal::Stage | Signal::Program)),
             ("bits", written.bits.is_some(), signal == Signal::Stage),
+            ("response_s", written.response_s.is_some(), signal == Signal::Power),
         ];
         for (key, _, _) in keys.into_iter().filter(|(_, given, applies)| *given && !applies) {
             self.problem(key, format!("`{key}` does not apply to {}", signal.name()), "Remove it.");
@@ -76,6 +142,26 @@ impl Check<'_> {
         delay_ms / 1000.0
     }
 
+    fn response_s(&mut self) -> Option<f64> {
+        let response_s = self.written.response_s.filter(|_| self.signal == Signal::Power)?;
+        if !(0.0..=MAX_RESPONSE_S).contains(&response_s) {
+            let fix = format!("Write 0 to {MAX_RESPONSE_S}, in seconds.");
+            self.problem("response_s", format!("{response_s} is out of range"), fix);
+        }
+        Some(response_s)
+    }
+
+    /// In the monitor's unit.
+    fn valid(&mut self) -> Option<[f64; 2]> {
+        let [lowest, highest] = self.written.valid?;
+        if lowest >= highest {
+            let fix = "Write the lowest value, then the highest, as in `[0, 30]`.";
+            self.problem("valid", format!("{lowest} is not below {highest}"), fix);
+        }
+        let factor = if self.is_numeric() { self.factor() } else { 1.0 };
+        Some([lowest * factor, highest * factor])
+    }
+
     fn conversion(&mut self, source: &mut Wiring<'_>, machine: &MachineFile) -> Option<Conversion> {
         if let (Some(bits), Signal::Stage) = (&self.written.bits, self.signal) {
             return Some(self.bits(source, bits));
@@ -88,19 +174,23 @@ impl Check<'_> {
         };
         let address = source.read(child(self.path, "address"), address);
         Some(match self.signal {
-            Signal::Stage => {
-                let stage = |name: &str| Stage::from_name(name).map(Reading::Stage);
-                let map = self.map("stage", &Stage::ALL.map(Stage::name), stage);
-                Conversion::Stage { address, map }
-            }
+            Signal::Stage => Conversion::Stage { address, map: self.stage_map() },
             Signal::Program | Signal::PartId => {
-                let names: Vec<_> = machine.recipes.keys().map(String::as_str).collect();
-                let known = |name: &str| name == "default" || names.contains(&name);
-                let recipe = |name: &str| known(name).then(|| Reading::Text(name.into()));
-                Conversion::Text { address, map: self.map("recipe", &names, recipe) }
+                Conversion::Text { address, map: self.program_map(&machine.recipes) }
             }
             _ => self.scaled(address),
         })
+    }
+
+    fn stage_map(&mut self) -> ValueMap {
+        let stage = |name: &str| Stage::from_name(name).map(Reading::Stage);
+        self.map("stage", &Stage::ALL.map(Stage::name), stage)
+    }
+
+    fn program_map(&mut self, recipes: &BTreeMap<String, Recipe>) -> ValueMap {
+        let names: Vec<_> = recipes.keys().map(String::as_str).collect();
+        let known = |name: &str| name == Recipe::DEFAULT_NAME || names.contains(&name);
+        self.map("recipe", &names, |name| known(name).then(|| Reading::Text(name.into())))
     }
 
     fn bits(&mut self, source: &mut Wiring<'_>, bits: &BTreeMap<Stage, String>) -> Conversion {
@@ -153,21 +243,26 @@ impl Check<'_> {
                 "Give the units a raw unit stands for.",
             );
         }
-        let unit = self.written.unit.as_deref().map_or(1.0, |unit| self.unit_factor(unit));
-        let factor = if self.written.on_diameter == Some(true) { unit / 2.0 } else { unit };
-        let offset = self.written.offset.unwrap_or(0.0);
+        let (factor, offset) = (self.factor(), self.written.offset.unwrap_or(0.0));
         Conversion::Scaled { address, scale: scale * factor, offset: offset * factor }
     }
 
-    fn unit_factor(&mut self, unit: &str) -> f64 {
-        // Vibration is reported in whatever unit it comes in.
-        let channel = Channel::from_name(self.signal.name()).filter(|c| !c.units().is_empty());
-        let Some(channel) = channel else { return 1.0 };
-        channel.unit_factor(unit).unwrap_or_else(|| {
-            let fix =
-                format!("Use one of: {}; or convert with `scale`.", channel.units().join(", "));
-            self.problem("unit", format!("`{unit}` is not a unit of {}", self.signal.name()), fix);
-            1.0
-        })
+    /// From the signal's `unit` to the monitor's.
+    fn factor(&mut self) -> f64 {
+        let radius = if self.written.on_diameter == Some(true) { 0.5 } else { 1.0 };
+        let Some(unit) = &self.written.unit else { return radius };
+        let name = self.signal.name();
+        let (cause, fix) = match unit_factor(self.signal, unit) {
+            Ok(factor) => return radius * factor,
+            Err(UnitMiss::NotAmong(units)) => (
+                format!("`{unit}` is not a unit of {name}"),
+                format!("Use one of: {}; or convert with `scale`.", units.join(", ")),
+            ),
+            Err(UnitMiss::Unitless) => {
+                (format!("`unit` does not apply to {name}"), "Remove it.".into())
+            }
+        };
+        self.problem("unit", cause, fix);
+        radius
     }
 }

@@ -9,6 +9,7 @@ use grindgate_problem::Problem;
 use serde_json::{Map, Value};
 
 use super::checks::check_id;
+use super::counter::{self, Counter};
 use crate::input::{Conversion, InputPlan};
 use crate::yaml::{Document, child, did_you_mean};
 
@@ -87,11 +88,12 @@ impl Sources {
     ) -> (Built, Vec<String>) {
         let (mut built, mut unused) = (Built::new(), Vec::new());
         for (id, mut draft) in self.drafts {
-            if draft.uses.is_empty() {
+            let is_used = !draft.uses.is_empty();
+            if !is_used {
                 unused.push(id.clone());
             }
             let driver = draft.build(document, registry, &id, data_dir);
-            if let Some(driver) = driver.filter(|_| !draft.uses.is_empty()) {
+            if let Some(driver) = driver.filter(|_| is_used) {
                 built.insert(id, (draft.plan, driver));
             }
         }
@@ -142,14 +144,22 @@ impl Draft {
             document.problem(&child(&path, "driver"), "this key is missing", fix);
         }
         self.plan.driver = document.take(&child(&path, "driver"))?;
+        let counter = Counter::read(document, &path).map(|counter| {
+            let index = Wiring(self).read(counter.key.clone(), &counter.address);
+            (counter, index)
+        });
         let base_dir = document.base_dir().to_owned();
         let mut context = BuildContext::new(id, &self.plan.addresses, &base_dir);
         (context.write_addresses, context.data_dir) = (&self.plan.write_addresses, data_dir);
-        document.build(&path, |settings| {
+        let driver = document.build(&path, |settings| {
             let mut settings = settings.as_object().cloned().unwrap_or_default();
-            settings.shift_remove("driver");
+            settings.retain(|key, _| key != "driver" && !counter::KEYS.contains(&key.as_str()));
             let built = registry.build(&self.plan.driver, settings.into(), &context);
             built.map_err(|problems| problems.iter().flat_map(|p| self.locate(&path, p)).collect())
+        })?;
+        Some(match counter {
+            Some((counter, index)) => counter.watch(document, driver, index),
+            None => driver,
         })
     }
 

@@ -10,6 +10,7 @@ use serde_json::json;
 
 use crate::failure::bad_input;
 use crate::runtime;
+use crate::table::{Align, write_table};
 
 const PASSWORD_VARIABLE: &str = "GRINDGATE_OPCUA_PASSWORD";
 const LONGEST_VALUE_SHOWN: usize = 32;
@@ -56,9 +57,10 @@ struct Security {
     /// Trust the server certificate with this SHA-1 thumbprint
     #[arg(long, value_name = "HEX")]
     server_thumbprint: Option<String>,
-    /// Require the server's certificate to name the host in the URL
-    #[arg(long)]
-    check_host_name: bool,
+    /// Require the server's certificate to name the host in the URL [default: only if it is trusted
+    /// through an authority]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    check_host_name: Option<bool>,
     /// The gateway's data folder, so that both use one certificate and trust the same servers
     #[arg(long, value_name = "DIR", default_value = "data")]
     data_dir: PathBuf,
@@ -152,6 +154,7 @@ fn as_options(advice: &str) -> String {
         ("`password`", "the password"),
         ("`endpoint`", "the URL"),
         (": true`", "`"),
+        ("`check_host_name: false`", "`--check-host-name=false`"),
         ("`security: ", "`--security "),
     ];
     let mut advice =
@@ -219,19 +222,8 @@ fn print<T: serde::Serialize, const N: usize>(
         return Ok(());
     }
     let mut rows = vec![heading.map(String::from)];
-    // The text is the server's, and must not drive the terminal.
-    rows.extend(
-        items.iter().map(|item| row(item).map(|c| c.replace(char::is_control, "\u{FFFD}"))),
-    );
-    // One very long address should not push every other row off the screen.
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(100)
-    });
-    for row in &rows {
-        let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
-        writeln!(out, "{}", cells.collect::<String>().trim_end())?;
-    }
-    Ok(())
+    rows.extend(items.iter().map(row));
+    Ok(write_table(out, &[Align::Left], &rows)?)
 }
 
 #[cfg(test)]
@@ -242,8 +234,8 @@ mod tests {
     fn an_address_pasted_into_yaml_comes_out_unchanged() {
         for address in [r#"ns=3;s="DB"."It's, a: #tag""#, "ns=2;s=R[u1,10]", "ns=2;s=a\u{1b}[2J"] {
             let pasted = format!("{{ address: {} }}", yaml_text(address));
-            let parsed = yaml_rust2::YamlLoader::load_from_str(&pasted).unwrap();
-            assert_eq!(parsed[0]["address"].as_str(), Some(address));
+            let parsed = serde_yaml::from_str::<serde_yaml::Value>(&pasted).unwrap();
+            assert_eq!(parsed["address"].as_str(), Some(address));
         }
     }
 

@@ -7,15 +7,21 @@ const SLOWEST_POWER_HZ: f64 = 9.0;
 /// Chatter lies between about 100 Hz and a few kHz.
 const SLOWEST_VIBRATION_HZ: f64 = 900.0;
 const MAX_TEXTS: usize = 8;
+/// No grinder's spindle draws this much.
+const MOST_KW: f64 = 500.0;
+/// No unit makes a signal larger than this, or smaller without being zero. Words or bytes in the
+/// wrong order do, as does a float that is read as an integer, or the reverse.
+const SENSIBLE: std::ops::RangeInclusive<f64> = 1e-20..=1e3 * MOST_KW;
 
+/// What a signal is good for. The texts say what is wrong, and what to do.
 #[derive(Debug, PartialEq)]
-pub(super) enum Verdict {
+pub enum Verdict {
     Sound,
     Doubtful(String),
     Failed(String),
 }
 
-pub(super) struct Survey {
+pub(super) struct Samples {
     signal: Signal,
     span_s: Option<[f64; 2]>,
     good: u64,
@@ -24,7 +30,7 @@ pub(super) struct Survey {
     texts: Vec<String>,
 }
 
-impl Survey {
+impl Samples {
     pub(super) fn new(signal: Signal) -> Self {
         Self { signal, span_s: None, good: 0, bad: 0, range: None, texts: Vec::new() }
     }
@@ -65,6 +71,7 @@ impl Survey {
             _ => "",
         };
         let values = match self.range {
+            Some([low, high]) if self.is_garbled() => format!("{low:.1e} to {high:.1e}{unit}"),
             Some([low, high]) if low == high => format!("{low:.3}{unit}"),
             Some([low, high]) => format!("{low:.3} to {high:.3}{unit}"),
             None => self.texts.join(", "),
@@ -76,6 +83,14 @@ impl Survey {
         }
     }
 
+    fn is_garbled(&self) -> bool {
+        let size = self.range.map_or(0.0, |[low, high]| low.abs().max(high.abs()));
+        // Vibration may be in a converter's raw counts.
+        size != 0.0
+            && !SENSIBLE.contains(&size)
+            && (self.signal != Signal::Vibration || size > 1e10)
+    }
+
     pub(super) fn verdict(&self) -> Verdict {
         let [low, high] = self.range.unwrap_or_default();
         let size = low.abs().max(high.abs());
@@ -84,7 +99,17 @@ impl Survey {
             _ if self.bad > self.good / 20 + 1 => {
                 "many values are bad. Check the wiring and the device."
             }
-            Signal::Power if size > 500.0 => {
+            _ if self.is_garbled() => {
+                "no unit explains that size. Check the address's type and its order of words \
+                 (`low_first` in Modbus), then `scale`."
+            }
+            Signal::Program | Signal::PartId if self.texts.iter().all(String::is_empty) => {
+                "the text is empty. If it should not be, check the address and its order of bytes."
+            }
+            Signal::Feature if low < 0.0 || low.fract() != 0.0 || high.fract() != 0.0 => {
+                "a feature is a whole number from 1. Check the address, `scale` and `offset`."
+            }
+            Signal::Power if size > MOST_KW => {
                 "that is over 500 kW. If it is in watts, add `unit: W`."
             }
             Signal::Power if high < 0.0 => {
@@ -124,7 +149,7 @@ mod tests {
     use super::*;
 
     fn verdict(signal: Signal, rate_hz: u32, level: f64) -> String {
-        let mut survey = Survey::new(signal);
+        let mut survey = Samples::new(signal);
         for i in 0..4 * rate_hz {
             let value = level * (1.0 + 0.01 * f64::from(i % 2));
             survey.add(f64::from(i) / f64::from(rate_hz), Reading::Number(value));
@@ -136,11 +161,26 @@ mod tests {
     fn a_wrong_unit_sign_or_rate_is_doubted_with_its_fix() {
         assert_eq!(verdict(Signal::Power, 10, 3.6), "Sound");
         assert!(verdict(Signal::Power, 100, 3600.0).contains("unit: W"));
+        for (signal, garbled) in
+            [(Signal::Power, 1e34), (Signal::Power, 2.4e8), (Signal::Feed, 2e-41)]
+        {
+            assert!(verdict(signal, 100, garbled).contains("order of words"), "{garbled}");
+        }
+        assert!(verdict(Signal::Feature, 10, 2.0).contains("whole number"));
         assert!(verdict(Signal::Power, 100, -3.6).contains("polarity"));
         assert!(verdict(Signal::Power, 100, 0.0).contains("never changed"));
         assert!(verdict(Signal::Power, 2, 3.6).contains("Sample faster"));
         assert!(verdict(Signal::Feed, 10, 600.0).contains("mm/min"));
         assert!(verdict(Signal::Override, 10, 1.0).contains("scale: 100"));
         assert!(verdict(Signal::Vibration, 100, 1.0).contains("too slow"));
+    }
+
+    #[test]
+    fn text_that_stays_empty_is_doubted() {
+        let mut samples = Samples::new(Signal::PartId);
+        samples.add(0.0, Reading::Text("".into()));
+        assert!(format!("{:?}", samples.verdict()).contains("the text is empty"));
+        samples.add(1.0, Reading::Text("A7".into()));
+        assert_eq!(samples.verdict(), Verdict::Sound);
     }
 }
