@@ -210,13 +210,14 @@ impl Machine {
     /// Does something to the analysis, and passes on what comes of it.
     async fn step(&self, sampled: Instant, action: impl FnOnce(&mut Analysis, &mut Curve)) {
         let state = &mut *self.state.lock().await;
-        let lag_s = state.stage_age.lag_s(timeline_s());
+        let now_s = timeline_s();
         let (mut outputs, now) = state.analysis.step(|analysis| {
-            analysis.set_stage_lag_s(lag_s);
+            analysis.set_stage_lag_s(state.stage_age.proven_lag_s(now_s));
             action(analysis, &mut state.curve);
         });
         let allowed_s = state.allowed_age_s.get(&now.recipe).copied().unwrap_or(f64::INFINITY);
-        if let Some((severity, message)) = state.lateness.judge(timeline_s(), lag_s, allowed_s) {
+        let lag_s = state.stage_age.lag_s(now_s);
+        if let Some((severity, message)) = state.lateness.judge(now_s, lag_s, allowed_s) {
             let note = |analysis: &mut Analysis| {
                 analysis.note(EventKind::StageLate.name(), severity, &message)
             };
@@ -226,8 +227,8 @@ impl Machine {
             self.pass_on(output, state.patient, sampled).await;
         }
         // After the advice, so that what was advised before a silence is not let through again.
-        let reached_s = state.stage_age.reaches_s(allowed_s);
-        self.raise_until_s.send_replace(if state.patient { f64::INFINITY } else { reached_s });
+        let fresh_s = state.stage_age.fresh_until_s(now_s, allowed_s);
+        self.raise_until_s.send_replace(if state.patient { f64::INFINITY } else { fresh_s });
         self.show(state, now);
     }
 

@@ -13,6 +13,8 @@ use grindgate_core::{MachineSetup, Severity};
 /// pause of a source that is always slow, and soon forgets one that was slow once.
 const HOLD_PER_AGE: f64 = 2.0;
 const LEAST_HOLD_S: f64 = 0.5;
+/// A new connection's first message says nothing of how soon the next will come.
+const PROBATION_S: f64 = 1.0;
 /// Lateness is reported once it has lasted this long, which a single late message does not.
 const WARN_AFTER_S: f64 = 5.0;
 /// Its end is reported after this long, so that a source on the edge does not fill the log.
@@ -27,6 +29,7 @@ pub(crate) fn allowed_age_s(setup: &MachineSetup) -> BTreeMap<String, f64> {
 
 #[derive(Default)]
 pub(crate) struct StageAge {
+    first_heard_s: Option<f64>,
     seen_until_s: Option<f64>,
     /// The peaks that still count, each with its end. Each is lower than the last, and ends later.
     peaks: VecDeque<(f64, f64)>,
@@ -35,6 +38,7 @@ pub(crate) struct StageAge {
 impl StageAge {
     /// A message has come that vouches for the stage until `seen_until_s`.
     pub(crate) fn arrive(&mut self, now_s: f64, seen_until_s: f64) {
+        self.first_heard_s.get_or_insert(now_s);
         let age_s = now_s - self.seen_until_s.replace(seen_until_s).unwrap_or(seen_until_s);
         let ends_s = now_s + HOLD_PER_AGE * age_s + LEAST_HOLD_S;
         self.peaks.retain(|&(peak_s, until_s)| peak_s > age_s && until_s > now_s);
@@ -50,6 +54,12 @@ impl StageAge {
         peak.map_or(age_s, |(peak_s, _)| peak_s.max(age_s))
     }
 
+    /// The same for a raised feed to rest on, which it cannot until the source has shown its pace.
+    pub(super) fn proven_lag_s(&self, now_s: f64) -> f64 {
+        let is_new = self.first_heard_s.is_some_and(|first_s| now_s - first_s < PROBATION_S);
+        if is_new { f64::INFINITY } else { self.lag_s(now_s) }
+    }
+
     /// The end of a sentence about the stage, and the fix.
     pub(crate) fn too_old(lag_s: f64, allowed_s: f64) -> String {
         format!(
@@ -58,9 +68,10 @@ impl StageAge {
         )
     }
 
-    /// When it reaches this age, if no message comes first.
-    pub(super) fn reaches_s(&self, age_s: f64) -> f64 {
-        self.seen_until_s.map_or(f64::NEG_INFINITY, |seen_s| seen_s + age_s)
+    /// Until when it is sure to be no older than this, if no message comes first.
+    pub(super) fn fresh_until_s(&self, now_s: f64, allowed_s: f64) -> f64 {
+        let seen_s = self.seen_until_s.filter(|_| self.proven_lag_s(now_s) <= allowed_s);
+        seen_s.map_or(f64::NEG_INFINITY, |seen_s| seen_s + allowed_s)
     }
 }
 
@@ -135,6 +146,17 @@ mod tests {
         let late: Vec<_> = (0..1000).filter(|tick| lags_s[*tick] > 0.305).collect();
         assert!(late[0] == 226 && (400..420).contains(late.last().unwrap()), "{late:?}");
         assert_eq!(reports, []);
+    }
+
+    #[test]
+    fn a_raised_feed_needs_a_source_that_has_shown_its_pace_and_ends_when_a_message_is_overdue() {
+        let mut age = StageAge::default();
+        let mut fresh_after = |now_s| {
+            age.arrive(now_s, now_s);
+            age.fresh_until_s(now_s, 0.5) - now_s
+        };
+        let fresh_s = [0.0, 0.25, 0.5, 0.75, 1.0, 2.0].map(&mut fresh_after);
+        assert_eq!(fresh_s.map(|s| s.max(0.0)), [0.0, 0.0, 0.0, 0.0, 0.5, 0.0]);
     }
 
     #[test]
