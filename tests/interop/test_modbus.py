@@ -193,6 +193,29 @@ def test_cycles_are_fitted_before_and_after_the_device_restarts(
     assert device.writes() == []
 
 
+@over("tcp")
+def test_a_lost_answer_and_a_code_for_no_value_cost_no_fit(device, broker, subscriber, tmp_path):
+    device.source["timeout_ms"] = 500
+    device.send(signal.SIGUSR2)
+    signals = {**LIVE_SIGNALS, "power": {"address": "holding:105", "unit": "W"}}
+    with Gateway(tmp_path, configuration(device, signals, broker)) as gateway:
+        cycle = wait_for(lambda: good_cycles(subscriber), "a cycle", 90)[0]
+        # One reading of each of the three signals, and the codes.
+        assert gateway.metric("grindgate_samples_dropped_total") > 3
+    assert cycle["tau_s"] == pytest.approx(TAU_S, rel=0.05)
+    assert cycle["peak_kw"] == pytest.approx(1.2, rel=0.05)
+
+
+@over("tcp")
+def test_check_tells_swapped_words_from_watts_and_doubts_a_late_stage(device, tmp_path):
+    device.source["poll_ms"] = 500
+    signals = {**LIVE_SIGNALS, "power": {"address": "holding:10:u32:unit=2"}}
+    gateway = Gateway(tmp_path, configuration(device, signals))
+    said = grindgate("check", "--connect", "--seconds", 2, "--config", gateway.config_file).stdout
+    assert "order of words" in said and "unit: W" not in said
+    assert "`delay_s` is 0.3 s, so the advice stays at or under 100 %" in said
+
+
 @over("tcp", "rtu")
 def test_advice_is_written_back_and_is_neutral_once_power_is_lost(device, tmp_path):
     with Gateway(tmp_path, configuration(device, LIVE_SIGNALS, write_back=WRITE_BACK)):

@@ -1,7 +1,8 @@
 """A simulated grinder behind pymodbus. Usage: modbus_grinder.py tcp|rtu+tcp|rtu PORT.
 
 It prints `ready`, then each write that it receives as a line of JSON. SIGUSR1 turns its power
-reading to NaN, as a meter with a failed sensor does.
+reading to NaN, as a meter with a failed sensor does. After SIGUSR2, each part's roughing has one
+answer that never comes in time, and 0.1 s of "no value" in the register that gives power in watts.
 """
 
 import asyncio
@@ -22,13 +23,14 @@ KS_KW_S_PER_MM = 30.0
 IDLE_KW = 0.6
 # The stage's code, its feed in mm/s, and its length in seconds.
 CYCLE = [(0, 0.0, 3.0), (1, 0.04, 6.0), (3, 0.01, 2.0), (4, 0.0, 3.0)]
+CYCLE_S = sum(length_s for _, _, length_s in CYCLE)
 AIR_S = 1.0
 LIVE = 100
 
 
 def grinder_at(time_s: float) -> tuple[float, float, int]:
     """Power in kW, feed in mm/s and stage. Grinding power lags the feed by the time constant."""
-    left_s = time_s % sum(length_s for _, _, length_s in CYCLE)
+    left_s = time_s % CYCLE_S
     grinding_kw = 0.0
     for stage, feed_mm_s, length_s in CYCLE:
         cutting_s = max(0.0, min(left_s, length_s) - (AIR_S if stage == 1 else 0.0))
@@ -45,9 +47,14 @@ class Grinder:
         self.started_s: float | None = None
         self.noise = random.Random(4)
         self.failed = False
+        self.has_mishaps = False
+        self.lost_in_part = -1
 
     def fail(self) -> None:
         self.failed = True
+
+    def misbehave(self) -> None:
+        self.has_mishaps = True
 
     async def on_access(
         self,
@@ -64,8 +71,14 @@ class Grinder:
             self.started_s = self.started_s or time.monotonic()
             power_kw, feed_mm_s, stage = grinder_at(time.monotonic() - self.started_s)
             power_kw = math.nan if self.failed else power_kw + self.noise.gauss(0, 0.005)
-            live = struct.unpack(">5H", struct.pack(">ffH", power_kw, feed_mm_s, stage))
+            part, into_s = divmod(time.monotonic() - self.started_s, CYCLE_S)
+            has_no_value = self.failed or (self.has_mishaps and 6 < into_s < 6.1)
+            watts = 0xFFFF if has_no_value else round(1000 * power_kw)
+            live = struct.unpack(">6H", struct.pack(">ffHH", power_kw, feed_mm_s, stage, watts))
             registers[LIVE - first : LIVE - first + len(live)] = live
+            if self.has_mishaps and into_s > 7.5 and self.lost_in_part < part:
+                self.lost_in_part = int(part)
+                await asyncio.sleep(5)
 
 
 def devices(grinder: Grinder) -> list[SimDevice]:
@@ -98,6 +111,7 @@ def devices(grinder: Grinder) -> list[SimDevice]:
 async def main(scheme: str, port: str) -> None:
     grinder = Grinder()
     asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, grinder.fail)
+    asyncio.get_running_loop().add_signal_handler(signal.SIGUSR2, grinder.misbehave)
     server: ModbusSerialServer | ModbusTcpServer
     if scheme == "rtu":
         server = ModbusSerialServer(devices(grinder), port=port, baudrate=115200)
