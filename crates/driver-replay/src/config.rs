@@ -1,5 +1,6 @@
 //! The replay driver's settings.
 
+use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use grindgate_driver::{BuildContext, ConfigProblem, Driver, DriverConfig};
@@ -7,17 +8,16 @@ use grindgate_recording::{Channel, Decimal, Error, Options, Reader};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::advice::with_keys;
 use crate::replay::Replay;
 
 const SPEEDS: std::ops::RangeInclusive<f64> = 0.001..=1e6;
-/// The settings that `analyze` has as flags.
-const KEYS: [&str; 6] = ["time", "time_unit", "rate_hz", "decimal", "encoding", "sheet"];
 
 /// Plays a recording once. At its end the gateway keeps running.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
-    /// CSV or other separated text, `.xlsx`, `.lvm` or `.wdq`.
+    /// Any recording that `grindgate analyze` reads.
     file: PathBuf,
     /// Recorded seconds in a real one (1 unless given), or `max` for no pacing.
     speed: Option<Speed>,
@@ -33,6 +33,12 @@ pub struct Config {
     encoding: Option<String>,
     /// The workbook's sheet; the first with data unless given.
     sheet: Option<String>,
+    /// The zone of local times, such as Europe/Berlin.
+    time_zone: Option<String>,
+    /// The line that names the columns, counted from 1.
+    header_row: Option<NonZeroU64>,
+    /// How many lines at the file's top hold no samples.
+    skip_rows: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
@@ -69,6 +75,8 @@ impl Config {
             Mark::Comma => Decimal::Comma,
         });
         (options.encoding, options.sheet) = (self.encoding.clone(), self.sheet.clone());
+        options.time_zone.clone_from(&self.time_zone);
+        (options.header_row, options.skip_rows) = (self.header_row.map(u64::from), self.skip_rows);
         options
     }
 }
@@ -106,14 +114,9 @@ impl DriverConfig for Config {
         // A file that is not there yet is like a device that is off: it is waited for.
         if path.is_file() {
             let failure = |names: &[String]| Reader::open_columns(&path, &options, names).err();
-            if let Some(error) = failure(&[]) {
-                problems.push(ConfigProblem::key("file", error.located_cause(), fix(&error)));
-            } else if failure(context.addresses).is_some() {
-                for address in context.addresses {
-                    let problem =
-                        |e: Error| ConfigProblem::address(address, e.located_cause(), fix(&e));
-                    problems.extend(failure(std::slice::from_ref(address)).map(problem));
-                }
+            // Some layouts are read whole to be opened, so a sound file is opened only once.
+            if failure(context.addresses).is_some() {
+                problems.extend(locate(failure, context.addresses));
             }
         }
         if !problems.is_empty() {
@@ -123,9 +126,17 @@ impl DriverConfig for Config {
     }
 }
 
-/// An error's fix, with this driver's keys in place of the flags that it names.
-pub(crate) fn fix(error: &Error) -> String {
-    KEYS.iter().fold(error.fix.clone(), |fix, key| {
-        fix.replace(&format!("`--{}`", key.replace('_', "-")), &format!("`{key}`"))
-    })
+/// Lays a failure to open these addresses at the file, or at those of them that fail alone.
+fn locate(
+    failure: impl Fn(&[String]) -> Option<Error>,
+    addresses: &[String],
+) -> Vec<ConfigProblem> {
+    if let Some(error) = failure(&[]) {
+        return vec![ConfigProblem::key("file", error.located_cause(), with_keys(&error.fix))];
+    }
+    let at_address = |address: &String| {
+        let error = failure(std::slice::from_ref(address))?;
+        Some(ConfigProblem::address(address, error.located_cause(), with_keys(&error.fix)))
+    };
+    addresses.iter().filter_map(at_address).collect()
 }

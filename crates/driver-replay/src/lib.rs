@@ -1,5 +1,6 @@
-//! A recording as a driver. Its addresses are the names of columns.
+//! A recording as a driver. Its addresses are the names of columns or tags.
 
+mod advice;
 mod config;
 mod replay;
 

@@ -9,6 +9,8 @@ use grindgate_driver::{Batch, BuildContext, Driver, Fault, Link, Timebase, Value
 use grindgate_recording::{self as recording, Channel, Error, Options, Reader};
 use tokio::time::Instant;
 
+use crate::advice::with_keys;
+
 const TICK: Duration = Duration::from_millis(20);
 const ROWS_IN_A_READ: usize = 1024;
 
@@ -61,7 +63,7 @@ impl Tape {
 }
 
 fn fault(error: &Error) -> Fault {
-    let (cause, fix) = (error.located_cause(), crate::config::fix(error));
+    let (cause, fix) = (error.located_cause(), with_keys(&error.fix));
     if error.line.is_some() { Fault::refused(cause, fix) } else { Fault::new(cause, fix) }
 }
 
@@ -153,7 +155,7 @@ impl Replay {
         if origin.is_none() {
             link.connected();
         }
-        let notes = tape.reader.notes().join("; ").replace("`--", "`");
+        let notes = with_keys(&tape.reader.notes().join("; ")).replace("`--", "`");
         link.warn("notes", (!notes.is_empty()).then_some(notes));
         tracing::info!(
             source = self.source,

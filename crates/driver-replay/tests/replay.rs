@@ -137,3 +137,21 @@ fn mistakes_are_named_with_the_keys_of_the_configuration() {
     let fast = problems(json!({ "file": "shift.csv", "speed": "fast" }));
     assert_eq!(fast[0].cause, "expected a number or `max`");
 }
+
+#[tokio::test]
+async fn it_plays_a_tag_of_a_long_table_across_a_clock_change() {
+    let row = |n: usize| {
+        let clock = if n < 100 { "02:59:59" } else { "02:00:00" };
+        let time = format!("2025-10-26 {clock}.{:02}", n % 100);
+        format!("{time},Power [W],{n}\n{time},stage,idle\n")
+    };
+    let folder =
+        folder_with(&format!("\"Log\ntime,tag,value\n{}", (0..200).map(row).collect::<String>()));
+    let mut settings = json!({ "file": "shift.csv", "speed": "max", "header_row": 2 });
+    let problems = build(folder.path(), settings.clone(), &["power_kw"]).err().unwrap();
+    assert!(problems[0].fix.contains("`time_zone: Europe/Berlin`"), "{problems:?}");
+    settings["time_zone"] = "Europe/Berlin".into();
+    let (_source, mut deliveries) =
+        Source::start("tape", build(folder.path(), settings, &["power_kw", "stage"]).unwrap());
+    assert!(is_the_ramp(&power(&mut deliveries).await, 200));
+}

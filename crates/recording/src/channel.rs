@@ -1,6 +1,6 @@
 //! What a recording's columns can mean, with the names and units that each goes by.
 
-use crate::heading::compact;
+use crate::words::compact;
 
 /// The meaning of a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -25,9 +25,9 @@ struct Unit(&'static str, f64, &'static [&'static str]);
 
 const TIME: &[Unit] = &[
     Unit("s", 1.0, &["s", "sec", "secs", "second", "seconds", "sek"]),
-    Unit("ms", 1e-3, &["ms", "msec", "millis", "milliseconds"]),
-    Unit("us", 1e-6, &["us", "usec", "microseconds"]),
-    Unit("ns", 1e-9, &["ns", "nanoseconds"]),
+    Unit("ms", 1e-3, &["ms", "msec", "millis", "millisecond", "milliseconds", "millitm"]),
+    Unit("us", 1e-6, &["us", "usec", "micros", "microsecond", "microseconds"]),
+    Unit("ns", 1e-9, &["ns", "nsec", "nanos", "nanosec", "nanoseconds"]),
     Unit("min", 60.0, &["min", "minutes"]),
     Unit("h", 3600.0, &["h", "hr", "hours"]),
     Unit("d", 86_400.0, &["d", "days"]),
@@ -151,7 +151,7 @@ impl Channel {
         let names = match self {
             Self::Time => {
                 "time t elapsed elapsedtime relativetime reltime seconds timestamp datetime xvalue \
-                 zeit zeitstempel temps tempo tiempo"
+                 zeit zeitstempel temps tempo tiempo ts timestring sourcetimestamp"
             }
             Self::Power => {
                 "power spindlepower wheelpower activepower motorpower p pwr leistung \

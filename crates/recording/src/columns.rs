@@ -1,64 +1,35 @@
 //! Decides which column is which channel.
 
+use crate::column::Column;
 use crate::conversion::convert;
-use crate::heading::{Heading, compact};
+use crate::heading::Heading;
+use crate::missing::is_missing;
 use crate::sheet::Sheet;
+use crate::words::compact;
 use crate::{Channel, Error, Options, number, quoted};
 
-/// A column that is being read.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Column {
-    /// Its name in the header; empty where there is none.
-    pub name: String,
-    /// Counted from 0.
-    pub index: usize,
-    /// What it means, where that is known.
-    pub channel: Option<Channel>,
-    /// The unit that its values are converted from, where one is stated.
-    pub unit: Option<&'static str>,
-    /// The user's scale, alone and together with the unit's factor.
-    pub(crate) scale: f64,
-    pub(crate) factor: f64,
-    pub(crate) offset: f64,
-}
-
-impl Column {
-    pub(crate) fn raw(sheet: &Sheet, index: usize, channel: Option<Channel>) -> Self {
-        let name = sheet.headings[index].name.clone();
-        Self { name, index, channel, unit: None, scale: 1.0, factor: 1.0, offset: 0.0 }
-    }
-
-    /// Whether its values are given in another unit than the file's.
-    pub fn is_converted(&self) -> bool {
-        self.factor != 1.0 || self.offset != 0.0
+/// A column as a list shows it. Tags have no numbers, since their order is chance.
+fn entry(sheet: &Sheet, at: usize) -> String {
+    match sheet.headings[at].name.as_str() {
+        name if sheet.is_tagged => quoted(name),
+        "" => format!("{} (no name)", at + 1),
+        name => format!("{} {}", at + 1, quoted(name)),
     }
 }
 
 /// The file's columns, to choose from.
 fn listing(sheet: &Sheet) -> String {
     const SHOWN: usize = 24;
-    let name = |(at, heading): (usize, &Heading)| match heading.name.as_str() {
-        "" => format!("{} (no name)", at + 1),
-        name => format!("{} {}", at + 1, quoted(name)),
-    };
-    let names: Vec<_> = sheet.headings.iter().enumerate().take(SHOWN).map(name).collect();
+    let names: Vec<_> = (0..sheet.headings.len()).take(SHOWN).map(|at| entry(sheet, at)).collect();
     let more = sheet.headings.len().saturating_sub(SHOWN);
     names.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
 }
 
 fn ambiguous(sheet: &Sheet, what: &str, columns: &[usize], how: &str) -> Error {
-    let names: Vec<_> = columns
-        .iter()
-        .take(8)
-        .map(|at| format!("{} {}", at + 1, quoted(&sheet.headings[*at].name)))
-        .collect();
-    let cause = format!("{what} could be any of the columns {}", names.join(", "));
-    at_header(sheet, Error::new(cause, format!("{how} the column's number.")))
-}
-
-pub(crate) fn at_header(sheet: &Sheet, error: Error) -> Error {
-    Error { line: sheet.header.as_ref().map(|header| header.number), ..error }
+    let names: Vec<_> = columns.iter().take(8).map(|at| entry(sheet, *at)).collect();
+    let cause = format!("{what} could be any of the {}s {}", sheet.noun(), names.join(", "));
+    let which = if sheet.is_tagged { "one tag's name" } else { "the column's number" };
+    sheet.at_header(Error::new(cause, format!("{how} {which}.")))
 }
 
 fn matching(sheet: &Sheet, test: impl Fn(usize, &Heading) -> bool) -> Vec<usize> {
@@ -71,10 +42,13 @@ pub(crate) fn named(sheet: &Sheet, name: &str) -> Result<usize, Error> {
     let number = name.trim().parse::<usize>().ok();
     let meaning = Heading::new(name).channel();
     type Test<'a> = &'a dyn Fn(usize, &Heading) -> bool;
-    let tests: [Test<'_>; 5] = [
+    let tests: [Test<'_>; 6] = [
         &|_, heading| heading.name == name.trim(),
-        &|at, _| number == Some(at + 1),
+        &|at, _| !sheet.is_tagged && number == Some(at + 1),
         &|_, heading| !typed.is_empty() && compact(&heading.name) == typed,
+        &|_, heading| {
+            !typed.is_empty() && heading.aliases.iter().any(|alias| compact(alias) == typed)
+        },
         &|_, heading| !typed.is_empty() && heading.stem() == typed,
         &|_, heading| meaning.is_some() && heading.channel() == meaning,
     ];
@@ -92,8 +66,8 @@ pub(crate) fn no_such_column(sheet: &Sheet, name: &str) -> Error {
     let nearest = sheet.headings.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     let hint = nearest.filter(|heading| likeness(heading) > 0.85);
     let hint = hint.map(|h| format!("Did you mean {}? ", quoted(&h.name))).unwrap_or_default();
-    let fix = format!("{hint}The columns are {}.", listing(sheet));
-    at_header(sheet, Error::new(format!("there is no column {}", quoted(name)), fix))
+    let fix = format!("{hint}The {}s are {}.", sheet.noun(), listing(sheet));
+    sheet.at_header(Error::new(format!("there is no {} {}", sheet.noun(), quoted(name)), fix))
 }
 
 /// Ranks from here on are guesses: the name is not one that the channel goes by.
@@ -117,10 +91,12 @@ fn rank(sheet: &Sheet, at: usize, channel: Channel) -> Option<usize> {
         let worded = !numeric
             && sheet.sample.iter().any(|line| {
                 !line.cell(at).is_empty()
-                    && !number::is_missing(&line.text(at))
+                    && !is_missing(&line.text(at))
                     && !number::is_number(&line.text(at))
             });
-        return (!(minor && worded)).then_some(1 + rank);
+        // A power meter's `Position` is the number of the row.
+        let is_count = channel == Channel::Position && sheet.counts_rows(at);
+        return (!(minor && worded || is_count)).then_some(1 + rank);
     }
     let in_its_unit =
         heading.unit(channel).is_some_and(|unit| channel.unit_factor(&unit).is_some());
@@ -128,7 +104,7 @@ fn rank(sheet: &Sheet, at: usize, channel: Channel) -> Option<usize> {
         _ if heading.channel().is_some() => None,
         Channel::Stage => heading.ends_with(channel).then_some(0),
         // A `Cycle time` is a duration.
-        Channel::Time => (heading.mentions(channel) && counts_rows(sheet, at)).then_some(0),
+        Channel::Time => (heading.mentions(channel) && only_rises(sheet, at)).then_some(0),
         Channel::Power | Channel::Feed if numeric => {
             let signs = [
                 in_its_unit && heading.mentions(channel),
@@ -182,18 +158,21 @@ pub(crate) fn chosen(
 /// The only column of numbers that is left, which must then be the power.
 fn lone_signal(sheet: &Sheet, taken: &[usize]) -> Option<usize> {
     let free = |at, heading: &Heading| {
-        sheet.numeric[at] && !taken.contains(&at) && heading.channel().is_none()
+        sheet.numeric[at]
+            && !taken.contains(&at)
+            && heading.channel().is_none()
+            && !sheet.counts_rows(at)
     };
     match matching(sheet, free)[..] {
-        [only] if !counts_rows(sheet, only) => Some(only),
+        [only] if !only_rises(sheet, only) => Some(only),
         _ => None,
     }
 }
 
 /// Whether a column only ever rises, as a time or an index does and no power can.
-pub(crate) fn counts_rows(sheet: &Sheet, column: usize) -> bool {
+pub(crate) fn only_rises(sheet: &Sheet, column: usize) -> bool {
     let value =
-        |line: &crate::source::Line| number::plain(line.cell(column), sheet.marks[column].decimal);
+        |line: &crate::line::Line| number::plain(line.cell(column), sheet.marks[column].decimal);
     let values: Vec<f64> = sheet.sample.iter().filter_map(value).collect();
     values.len() > 20 && values.is_sorted_by(|a, b| a < b)
 }
@@ -212,7 +191,7 @@ pub(crate) fn find_channels(
         if let Some(index) = index.flatten().filter(|index| taken.contains(index)) {
             let cause = format!("{} is the time, not the {}", sheet.label(index), channel.name());
             let fix = format!("Set `{}` to another of {}.", channel.flag(), listing(sheet));
-            return Err(at_header(sheet, Error::new(cause, fix)));
+            return Err(sheet.at_header(Error::new(cause, fix)));
         }
     }
     let mut taken = taken.to_vec();
@@ -254,6 +233,7 @@ fn overlooked(sheet: &Sheet, taken: &[usize], lacking: &[Channel]) -> Option<Str
     let unread = matching(sheet, |at, heading| {
         !taken.contains(&at)
             && heading.channel().is_none()
+            && !sheet.counts_rows(at)
             && (sheet.header.is_none() || !heading.name.is_empty())
     });
     let names: Vec<_> = lacking.iter().map(|channel| channel.name()).collect();
@@ -269,12 +249,16 @@ fn overlooked(sheet: &Sheet, taken: &[usize], lacking: &[Channel]) -> Option<Str
 }
 
 fn no_power(sheet: &Sheet) -> Error {
-    let mut fix = format!("Name one with `--power`. The columns are {}.", listing(sheet));
-    let whole = |line: &crate::source::Line| !line.cells.as_slice().contains(&b'.');
-    if sheet.header.is_none() && sheet.headings.len() == 2 && sheet.sample.iter().all(whole) {
+    let mut fix = format!("Name one with `--power`. The {}s are {}.", sheet.noun(), listing(sheet));
+    let whole = |line: &crate::line::Line| !line.cells.as_slice().contains(&b'.');
+    if !sheet.is_tagged
+        && sheet.header.is_none()
+        && sheet.headings.len() == 2
+        && sheet.sample.iter().all(whole)
+    {
         fix.push_str(" If it is one column with decimal commas, set `--decimal` to `comma`.");
     }
-    at_header(sheet, Error::new("no column is known to be the power", fix))
+    sheet.at_header(Error::new(format!("no {} is known to be the power", sheet.noun()), fix))
 }
 
 /// The columns with these names, each converted only if its header states a unit of its channel.

@@ -1,8 +1,9 @@
 //! Decides what a column's numbers are multiplied by.
 
-use crate::columns::{Column, at_header};
-use crate::heading::compact;
+use crate::column::Column;
+use crate::missing::Codes;
 use crate::sheet::Sheet;
+use crate::words::compact;
 use crate::{Channel, Choice, Error, number, quoted};
 
 /// No grinding spindle draws this much, so a column of such numbers is in watts.
@@ -31,7 +32,7 @@ pub(crate) fn convert(
             "{label} is also said to be in {}",
             quoted(heading.label().unwrap_or_default())
         );
-        return Err(at_header(sheet, Error::new(cause, "Make the name and the unit agree.")));
+        return Err(sheet.at_header(Error::new(cause, "Make the name and the unit agree.")));
     }
     let stated = choice.unit.clone().or_else(|| heading.unit(channel));
     if let Some((unit, factor)) = stated.as_ref().and_then(|unit| channel.unit(&compact(unit))) {
@@ -61,7 +62,7 @@ pub(crate) fn convert(
             Channel::Feed | Channel::Position => format!("{scale}, or set `{flag}` to `none`."),
             _ => format!("Convert the column, or set `{flag}` to `none`."),
         };
-        return Err(at_header(sheet, Error::new(cause, fix)));
+        return Err(sheet.at_header(Error::new(cause, fix)));
     }
     if channel == Channel::Override
         && !has_units_in_cells(sheet, index)
@@ -71,7 +72,7 @@ pub(crate) fn convert(
         let cause = format!("{label} has no unit, and at most {most} is too little for percent");
         let fix =
             format!("Name it `override [ratio]` or `override [%]`, or set `{flag}` to `none`.");
-        return Err(at_header(sheet, Error::new(cause, fix)));
+        return Err(sheet.at_header(Error::new(cause, fix)));
     }
     if matches!(channel, Channel::Power | Channel::Feed) && !has_units_in_cells(sheet, index) {
         let note = assume_plain_unit(sheet, index, channel, foreign)?;
@@ -117,8 +118,9 @@ fn assume_plain_unit(
 
 /// The sizes of a column's first numbers, smallest first.
 fn sizes(sheet: &Sheet, column: usize) -> Vec<f64> {
-    let read = |line: &crate::source::Line| sheet.marks[column].parse(&line.text(column)).ok();
-    let mut sizes: Vec<f64> = sheet.sample.iter().filter_map(read).map(|n| n.value.abs()).collect();
+    let mut codes = Codes::new(Some(Channel::Power), sheet.numbers(column));
+    let mut sizes: Vec<f64> =
+        sheet.numbers(column).filter(|n| !codes.is_code(*n)).map(f64::abs).collect();
     sizes.sort_by(f64::total_cmp);
     sizes
 }

@@ -22,12 +22,21 @@ impl Error {
     }
 
     pub(crate) fn io(error: &std::io::Error) -> Self {
+        // A reader that has more to say, as at a limit, says it through an I/O error.
+        if let Some(own) = error.get_ref().and_then(|inner| inner.downcast_ref::<Self>()) {
+            return own.clone();
+        }
         let fix = match error.kind() {
             std::io::ErrorKind::NotFound => "Check the path.",
             std::io::ErrorKind::IsADirectory => "Name one recording inside the folder.",
             _ => "Check the file's permissions and the drive that it is on.",
         };
         Self::new(format!("cannot read the file: {error}"), fix)
+    }
+
+    pub(crate) fn temporary(error: std::io::Error) -> Self {
+        let cause = format!("this layout needs a temporary file, which cannot be kept: {error}");
+        Self::new(cause, "Set TMPDIR to a folder with room for a few times the recording.")
     }
 
     pub(crate) fn at(self, line: u64) -> Self {

@@ -2,35 +2,7 @@
 
 use crate::Channel;
 use crate::channel::{FOREIGN_UNITS, is_unit};
-
-/// The ASCII form of a full-width character, as East Asian keyboards type them.
-pub(crate) fn narrow(c: char) -> char {
-    match c {
-        '\u{ff01}'..='\u{ff5e}' => char::from_u32(c as u32 - 0xfee0).unwrap_or(c),
-        _ => c,
-    }
-}
-
-/// The lower-case words of a name.
-fn words(text: &str) -> Vec<String> {
-    let mut folded = String::new();
-    for c in text.chars().map(narrow).flat_map(char::to_lowercase) {
-        match c {
-            'µ' | 'μ' => folded.push('u'),
-            '²' => folded.push('2'),
-            '¹' => folded.push('1'),
-            '%' => folded.push_str(" pct "),
-            c if c.is_alphanumeric() => folded.push(c),
-            _ => folded.push(' '),
-        }
-    }
-    folded.split_whitespace().map(str::to_owned).collect()
-}
-
-/// A name without its letter case, spaces and punctuation.
-pub(crate) fn compact(text: &str) -> String {
-    words(text).concat()
-}
+use crate::words::{compact, narrow, words};
 
 /// A column's entry in the header.
 #[derive(Clone, Debug, Default)]
@@ -41,6 +13,12 @@ pub(crate) struct Heading {
     stem: Vec<String>,
     /// What stands in brackets or in a row of units. It need not be a unit.
     label: Option<String>,
+    /// Other names that the file has for it.
+    pub(crate) aliases: Vec<String>,
+    /// The time between its samples, where the file's header states it.
+    pub(crate) interval_s: Option<f64>,
+    /// Its column of time, where the format itself says which that is.
+    pub(crate) timed_by: Option<usize>,
 }
 
 impl Heading {
@@ -50,9 +28,21 @@ impl Heading {
             .into_iter()
             .find_map(|(open, close)| narrowed.strip_suffix(close)?.rsplit_once(open));
         let (stem, label) = bracketed.unwrap_or((&narrowed, ""));
-        let mut heading = Self { name: name.trim().to_owned(), stem: words(stem), label: None };
+        let mut heading =
+            Self { name: name.trim().to_owned(), stem: words(stem), ..Self::default() };
         heading.set_unit(label);
         heading
+    }
+
+    /// A column that is called `name`, and means what its `short` name says, as the last key of a
+    /// path does. It answers to both.
+    pub(crate) fn qualified(name: &str, short: &str) -> Self {
+        Self { name: name.trim().to_owned(), aliases: vec![short.to_owned()], ..Self::new(short) }
+    }
+
+    pub(crate) fn with_unit(mut self, unit: &str) -> Self {
+        self.set_unit(unit);
+        self
     }
 
     /// Takes a unit that the file states apart from the name, unless the name has one in brackets.
@@ -65,6 +55,15 @@ impl Heading {
 
     pub(crate) fn stem(&self) -> String {
         self.stem.concat()
+    }
+
+    pub(crate) fn words(&self) -> &[String] {
+        &self.stem
+    }
+
+    /// The factor to seconds, if the header states a unit of time.
+    pub(crate) fn time_factor(&self) -> Option<f64> {
+        Channel::Time.unit_factor(&self.unit(Channel::Time)?)
     }
 
     pub(crate) fn label(&self) -> Option<&str> {

@@ -1,37 +1,7 @@
 //! Numbers as they are spelled in a cell.
 
-use crate::heading::narrow;
+use crate::words::{compact, narrow};
 use crate::{Decimal, Error, quoted};
-
-/// What loggers and spreadsheets write where a value is unknown.
-pub(crate) fn is_missing(text: &str) -> bool {
-    const MARKS: &[&str] = &[
-        "nan",
-        "-nan",
-        "na",
-        "n/a",
-        "n.a.",
-        "<na>",
-        "nat",
-        "null",
-        "none",
-        "bad",
-        "inf",
-        "-inf",
-        "+inf",
-        "infinity",
-        "-infinity",
-        "-",
-        "--",
-        "---",
-        "?",
-        "#n/a",
-        "#nv",
-    ];
-    let spreadsheet_error =
-        text.starts_with('#') && (text.ends_with(['!', '?']) || text.ends_with("###"));
-    spreadsheet_error || MARKS.iter().any(|mark| text.eq_ignore_ascii_case(mark))
-}
 
 /// A number, cleared of typography, and whatever follows it.
 fn split(text: &str) -> Option<(String, String)> {
@@ -82,7 +52,7 @@ fn read(number: &str, decimal: Decimal) -> Option<(f64, bool)> {
 pub(crate) fn is_number(text: &str) -> bool {
     text.parse::<f64>().is_ok_and(f64::is_finite)
         || split(text).is_some_and(|(number, unit)| {
-            (unit.is_empty() || crate::channel::is_unit(&crate::heading::compact(&unit)))
+            (unit.is_empty() || crate::channel::is_unit(&compact(&unit)))
                 && !unit.starts_with(['/', '-', ':'])
                 && (read(&number, Decimal::Point).is_some()
                     || read(&number, Decimal::Comma).is_some())

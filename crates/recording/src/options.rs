@@ -16,9 +16,21 @@ pub struct Options {
     pub encoding: Option<String>,
     /// A workbook's sheet, by name.
     pub sheet: Option<String>,
+    /// The zone of times that state none, such as `Europe/Berlin` or `+01:00`.
+    pub time_zone: Option<String>,
+    /// The line that names the columns, counted from 1.
+    pub header_row: Option<u64>,
+    /// How many lines at the file's top hold no samples. Only `header_row` is read among them.
+    pub skip_rows: Option<u64>,
 }
 
 impl Options {
+    /// Whether the line with this number is to be passed over.
+    pub(crate) fn skips(&self, line: u64) -> bool {
+        let last_skipped = self.skip_rows.max(self.header_row).unwrap_or(0);
+        line <= last_skipped && Some(line) != self.header_row
+    }
+
     /// The choice for a channel, to be filled in.
     pub fn channel(&mut self, channel: Channel) -> &mut Choice {
         self.channels.entry(channel).or_default()

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::heading::compact;
-use crate::sheet::{Sheet, is_spacing};
-use crate::source::Line;
+use crate::line::Line;
+use crate::missing::is_missing;
+use crate::sheet::Sheet;
+use crate::words::compact;
 use crate::{Error, Options, columns, number};
 
 const MAX_ROWS: usize = 100_000;
@@ -23,7 +24,7 @@ impl Table {
         let accept = |mut sheet: Sheet| {
             let (mut lines, mut line, mut bytes) = (Vec::new(), Line::default(), 0);
             while sheet.next(&mut line)? {
-                if is_spacing(&line) || sheet.is_remark(&line) {
+                if line.is_spacing() || sheet.is_remark(&line) {
                     continue;
                 }
                 sheet.check_width(&line).map_err(|error| error.at(line.number))?;
@@ -80,7 +81,7 @@ impl TableRow<'_> {
     /// The cell's finite number, or `None` if it is empty or marked as unknown.
     pub fn number(&self, column: usize) -> Result<Option<f64>, Error> {
         let (text, sheet) = (self.line.text(column), &self.table.sheet);
-        if text.is_empty() || number::is_missing(&text) {
+        if text.is_empty() || is_missing(&text) {
             return Ok(None);
         }
         let in_its_unit = |unit: &str| {

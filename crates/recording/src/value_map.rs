@@ -77,6 +77,11 @@ impl ValueMap {
         entry.map(|entry| entry.reading.clone())
     }
 
+    /// Whether the value has an entry of its own.
+    pub fn lists(&self, raw: Raw<'_>) -> bool {
+        self.listed(raw).is_some()
+    }
+
     /// A stage: by the map, then by its own name, then as `other`. It is never guessed.
     pub fn stage(&self, raw: Raw<'_>) -> Option<Reading> {
         let named = || match raw {

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use crate::{Channel, Value};
+use crate::Channel;
+use crate::value::Value;
 
 /// The characters that make a spreadsheet run a cell as a formula.
 pub(crate) const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];

@@ -2,23 +2,26 @@
 
 use std::collections::BTreeMap;
 
-use super::text::Text;
-use super::{Cells, Line, Opened, Source, push_cell};
-use crate::clock::{Clock, Stamp};
+use super::opened::{Opened, Source};
+use super::text::{Decoded, Text};
+use crate::clock::{Clock, Flow};
 use crate::heading::Heading;
+use crate::line::Line;
+use crate::stamp::Stamp;
 use crate::{Decimal, Error, number, quoted};
 
 const X_COLUMN: &str = "X_Value";
 const KEPT_KEYS: [&str; 8] =
     ["X_Columns", "Samples", "Date", "Time", "Y_Unit_Label", "X_Dimension", "X0", "Delta_X"];
 
-/// The separator, if the text is a LabVIEW measurement file.
-pub(super) fn separator(head: &[u8]) -> Option<u8> {
-    let comma = head.split(|b| *b == b'\n').take(20).any(|line| line.starts_with(b"Separator,"));
-    head.starts_with(b"LabVIEW Measurement").then_some(if comma { b',' } else { b'\t' })
+pub(super) fn recognises(head: &[u8]) -> bool {
+    head.starts_with(b"LabVIEW Measurement")
 }
 
-pub(super) fn open(text: Text) -> Result<Opened, Error> {
+pub(super) fn open(text: Decoded) -> Result<Opened, Error> {
+    let comma =
+        text.head.split(|b| *b == b'\n').take(20).any(|line| line.starts_with(b"Separator,"));
+    let text = text.into_rows(if comma { b',' } else { b'\t' }, false);
     let mut lvm = Lvm {
         text,
         raw: Line::default(),
@@ -50,7 +53,7 @@ pub(super) fn open(text: Text) -> Result<Opened, Error> {
             channel += 1;
         }
     }
-    Ok(Opened { headings: Some(headings), cells: Cells::Typed, ..Opened::new(lvm) })
+    Ok(Opened::with_headings("LabVIEW measurement file", lvm, headings))
 }
 
 #[derive(Default)]
@@ -131,8 +134,9 @@ impl Lvm {
         let x0_s = entry("X0").and_then(|line| value(line, 1)).unwrap_or(0.0);
         let began = entry("Date").zip(entry("Time"));
         let began = began.and_then(|(d, t)| Stamp::parse(&format!("{} {}", d.text(1), t.text(1))));
-        let began_s =
-            began.map(|at| self.clock.get_or_insert(Clock::starting_at(at)).elapsed_s(at));
+        let began_s = began.and_then(|at| {
+            self.clock.get_or_insert(Clock::starting_at(at, Flow::Forward, None)).elapsed_s(at)
+        });
         Ok(Segment { x0_s, step_s, began_s, rows: 0 })
     }
 
@@ -195,7 +199,7 @@ impl Source for Lvm {
                 _ => value(&self.raw, column),
             };
             match number {
-                Some(number) => push_cell(&mut line.cells, &mut self.buffer, number),
+                Some(number) => line.push(&mut self.buffer, number),
                 None => line.cells.push_field(self.raw.cell(column)),
             }
         }

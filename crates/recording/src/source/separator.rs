@@ -1,11 +1,11 @@
 //! Finds what separates the columns of a text file.
 
-use super::Line;
 use crate::Decimal;
-use crate::sheet::is_value;
+use crate::line::Line;
+use crate::stamp::is_value;
 
 /// Stands for the separator of a file with one column: ASCII's unit separator, which none holds.
-const NONE: u8 = 0x1f;
+pub(super) const NONE: u8 = 0x1f;
 /// Enough lines to outvote a footer.
 const VOTERS: usize = 40;
 
@@ -27,7 +27,7 @@ pub(super) fn detect(head: &[u8], whole: bool, decimal: Option<Decimal>) -> u8 {
         // `3,57` is one number, unless a header names two columns or there is no header to tell.
         let header = lines.iter().rev().map(|line| split(line, b',')).find(|line| {
             let first = line.text(0);
-            !first.is_empty() && !is_value(&first) && !crate::number::is_missing(&first)
+            !first.is_empty() && !is_value(&first) && !crate::missing::is_missing(&first)
         });
         let commas = body.iter().any(|line| line.contains(&b','));
         let pairs = header.map_or(decimal.is_none(), |header| header.cells.len() > 1);

@@ -1,77 +1,113 @@
 //! Separated text in any encoding and with any line ends.
 
-use std::fs::File;
-use std::io::{self, Cursor, Read};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use super::{
-    Cells, Line, MAX_COLUMNS, Opened, Source, lvm, read_up_to, separator, too_many_columns,
-};
+use super::input::{Input, Progress, Stream, read_up_to};
+use super::opened::{Cells, Content, MAX_COLUMNS, Opened, Source, too_many_columns};
+use super::separator;
+use crate::line::Line;
 use crate::{Error, Options, quoted};
 
-const MAX_LINE_BYTES: usize = 1 << 20;
+pub(super) const MAX_LINE_BYTES: usize = 1 << 20;
 const BUFFER_BYTES: usize = 1 << 16;
 
-pub(super) fn open(
-    start: Vec<u8>,
-    file: File,
-    size: Option<u64>,
-    options: &Options,
-) -> Result<Opened, Error> {
-    let encoding = match &options.encoding {
-        Some(label) => {
-            Some(Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+/// Text as UTF-8 with LF line ends. Bytes of an unnamed code page are left as they are.
+pub(super) struct Decoded {
+    /// Enough of its start to tell its format by.
+    pub(super) head: Vec<u8>,
+    pub(super) progress: Progress,
+    /// The lines before `head`, which the user asked to skip.
+    pub(super) lines_skipped: u64,
+    rest: Stream,
+}
+
+impl Decoded {
+    pub(super) fn new(input: Input, options: &Options) -> Result<Self, Error> {
+        let named = |label: &String| {
+            Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
                 Error::new(
                     format!("the encoding {} is not known", quoted(label)),
                     "Set `--encoding` to a name such as windows-1251, shift_jis, gbk or utf-16le.",
                 )
-            })?)
+            })
+        };
+        let encoding = options.encoding.as_ref().map(named).transpose()?;
+        let progress = input.progress.clone();
+        let decoded = encoding_rs_io::DecodeReaderBytesBuilder::new()
+            .encoding(encoding.or(unmarked_utf16(&input.start)).or(declared_in_xml(&input.start)))
+            .bom_override(true)
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(input.into_stream());
+        let mut rest = BufReader::new(UnifiedLineEnds { inner: decoded, after_cr: false });
+        // They go before anything is parsed, so that nothing in them can mislead.
+        let mut lines_skipped = 0;
+        while options.skips(lines_skipped + 1) {
+            if rest.skip_until(b'\n').map_err(|error| Error::io(&error))? == 0 {
+                let cause = format!("the file has only {lines_skipped} lines");
+                return Err(Error::new(cause, "Lower `--header-row` or `--skip-rows`."));
+            }
+            lines_skipped += 1;
         }
-        None => unmarked_utf16(&start),
-    };
-    let bytes_read = Arc::new(AtomicU64::new(0));
-    let counted = Counted { inner: Cursor::new(start).chain(file), count: bytes_read.clone() };
-    let decoded = encoding_rs_io::DecodeReaderBytesBuilder::new()
-        .encoding(encoding)
-        .bom_override(true)
-        .utf8_passthru(true)
-        .strip_bom(true)
-        .build(counted);
-    let mut unified = UnifiedLineEnds { inner: decoded, after_cr: false };
-    let head = read_up_to(&mut unified, BUFFER_BYTES)?;
-    let controls = head.iter().filter(|b| matches!(b, 1..=8 | 14..=25)).count();
-    let nuls = head.iter().take(512).filter(|b| **b == 0).count();
-    if controls * 50 > head.len() || nuls * 3 > head.len().min(512) {
-        return Err(Error::new(
-            "the file is neither text nor a known format",
-            "Export the recording as CSV, .xlsx, .lvm or .wdq.",
-        ));
+        let head = read_up_to(&mut rest, BUFFER_BYTES)?;
+        let controls = head.iter().filter(|b| matches!(b, 1..=8 | 14..=25)).count();
+        let nuls = head.iter().take(512).filter(|b| **b == 0).count();
+        if controls * 50 > head.len() || nuls * 3 > head.len().min(512) {
+            return Err(Error::new(
+                "the file is neither text nor a known format",
+                "Export the recording as CSV, .xlsx, JSON lines, .tdms, .lvm or .wdq.",
+            ));
+        }
+        Ok(Self { head, progress, lines_skipped, rest: Box::new(rest) })
     }
 
-    let labview = lvm::separator(&head);
-    let separator = labview
-        .unwrap_or_else(|| separator::detect(&head, head.len() < BUFFER_BYTES, options.decimal));
-    let rest: Box<dyn Read + Send> = Box::new(Cursor::new(head).chain(unified));
-    let rows = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .flexible(true)
-        .delimiter(separator)
-        .quoting(labview.is_none())
-        .terminator(csv::Terminator::Any(b'\n'))
-        .buffer_capacity(BUFFER_BYTES)
-        .from_reader(Bounded {
-            inner: rest,
-            since_row: 0,
-            last: b'\n',
-            unterminated: false,
-            ended: false,
-        });
-    let text = Text { rows, spaced: separator == b' ', spare: Line::default(), bytes_read, size };
-    let cells = if text.spaced { Cells::Spaced } else { Cells::Separated };
-    if labview.is_some() { lvm::open(text) } else { Ok(Opened { cells, ..Opened::new(text) }) }
+    pub(super) fn into_stream(self) -> Stream {
+        Box::new(Cursor::new(self.head).chain(self.rest))
+    }
+
+    /// Its lines, cut at a separator. With `quoting`, one between quotation marks does not cut.
+    pub(super) fn into_rows(self, separator: u8, quoting: bool) -> Text {
+        let (progress, lines_skipped) = (self.progress.clone(), self.lines_skipped);
+        let inner = self.into_stream();
+        let rows = csv::ReaderBuilder::new()
+            .has_headers(false)
+            .flexible(true)
+            .delimiter(separator)
+            .quoting(quoting)
+            .terminator(csv::Terminator::Any(b'\n'))
+            .buffer_capacity(BUFFER_BYTES)
+            .from_reader(Bounded {
+                inner,
+                since_row: 0,
+                last: b'\n',
+                unterminated: false,
+                ended: false,
+            });
+        Text { rows, spaced: separator == b' ', spare: Line::default(), progress, lines_skipped }
+    }
+}
+
+/// Text that is of no other format.
+pub(super) fn open_table(text: Decoded, options: &Options) -> Opened {
+    let separator = separator::detect(&text.head, text.head.len() < BUFFER_BYTES, options.decimal);
+    let format = match separator {
+        b',' | b';' => "CSV",
+        _ => "separated text",
+    };
+    let rows = text.into_rows(separator, true);
+    let cells = if rows.spaced { Cells::Spaced } else { Cells::Separated };
+    Opened { cells, ..Opened::new(format, Content::Rows(Box::new(rows), None)) }
+}
+
+/// The code page that an XML declaration names.
+fn declared_in_xml(start: &[u8]) -> Option<&'static Encoding> {
+    let declaration = start.strip_prefix(b"<?xml")?.split(|byte| *byte == b'>').next()?;
+    let mut pieces = declaration.split(|byte| matches!(byte, b'"' | b'\''));
+    pieces.find(|piece| piece.ends_with(b"encoding="))?;
+    // A declaration that could be read byte by byte is not in UTF-16, whatever it says.
+    Encoding::for_label_no_replacement(pieces.next()?).filter(|named| named.is_ascii_compatible())
 }
 
 /// UTF-16 without a byte-order mark shows as ASCII with every other byte zero.
@@ -89,13 +125,13 @@ pub(super) struct Text {
     /// Columns are lined up with runs of spaces.
     spaced: bool,
     spare: Line,
-    bytes_read: Arc<AtomicU64>,
-    size: Option<u64>,
+    progress: Progress,
+    lines_skipped: u64,
 }
 
 impl Source for Text {
     fn next(&mut self, line: &mut Line) -> Result<bool, Error> {
-        let from_line = self.rows.position().line();
+        let from_line = self.lines_skipped + self.rows.position().line();
         self.rows.get_mut().since_row = 0;
         let more =
             self.rows.read_byte_record(&mut line.cells).map_err(|error| match error.kind() {
@@ -113,7 +149,7 @@ impl Source for Text {
             return Err(endless_row("a quotation mark is never closed").at(from_line));
         }
         line.unterminated = input.unterminated;
-        line.number = self.rows.position().line() - 1;
+        line.number = self.lines_skipped + self.rows.position().line() - 1;
         if self.spaced {
             separator::drop_padding(line, &mut self.spare);
         }
@@ -129,7 +165,7 @@ impl Source for Text {
     }
 
     fn progress(&self) -> Option<f64> {
-        self.size.map(|size| (self.bytes_read.load(Relaxed) as f64 / size as f64).min(1.0))
+        self.progress.share()
     }
 }
 
@@ -140,19 +176,6 @@ fn swallowed_rows(line: &Line) -> bool {
 
 fn endless_row(cause: &str) -> Error {
     Error::new(cause, "Look for a stray `\"` there, and check that each sample has its own line.")
-}
-
-struct Counted<R> {
-    inner: R,
-    count: Arc<AtomicU64>,
-}
-
-impl<R: Read> Read for Counted<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let read = self.inner.read(buffer)?;
-        self.count.fetch_add(read as u64, Relaxed);
-        Ok(read)
-    }
 }
 
 /// Turns CR and CR LF into LF, so that lines are numbered as an editor shows them.
@@ -186,7 +209,7 @@ impl<R: Read> Read for UnifiedLineEnds<R> {
 
 /// Fails once a row has taken too many bytes, and ends the last row if the file does not.
 struct Bounded {
-    inner: Box<dyn Read + Send>,
+    inner: Stream,
     since_row: usize,
     last: u8,
     unterminated: bool,

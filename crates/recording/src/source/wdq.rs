@@ -1,27 +1,30 @@
 //! WinDaq (CODAS) files: a header, interleaved 16-bit samples, and a trailer with channel names.
 
 use std::fs::File;
-use std::io::{BufReader, Chain, Cursor, ErrorKind, Read, Seek, SeekFrom};
+use std::io::{BufReader, ErrorKind, Read, Seek, SeekFrom};
 
-use super::{Cells, Line, Opened, Source, push_cell, read_up_to};
+use super::input::{Input, read_up_to};
+use super::opened::{Opened, Source};
 use crate::Error;
 use crate::heading::Heading;
+use crate::line::Line;
 
 const TABLE_OFFSET: usize = 110;
 const ENTRY_BYTES: usize = 36;
 /// The header of a file with at most 29 channels, whose count takes five bits and not eight.
 const SMALL_HEADER_BYTES: usize = 1156;
+/// The smallest header of a file with more.
+const LARGE_HEADER_BYTES: usize = 5296;
 const HEADER_END: [u8; 2] = [0x01, 0x80];
+/// The header counts a file's samples in 32 bits.
+const MAX_BYTES: u64 = 1 << 33;
 const HIGH_RESOLUTION: u16 = 1 << 1;
 const PACKED: u16 = 1 << 14;
-
-type Input = Chain<Cursor<Vec<u8>>, File>;
 
 pub(super) fn recognises(start: &[u8]) -> bool {
     let header_bytes = usize::from(u16::from_le_bytes(field(start, 6)));
     field(start, 4) == [TABLE_OFFSET as u8, ENTRY_BYTES as u8]
-        && header_bytes > TABLE_OFFSET + 2
-        && (header_bytes - TABLE_OFFSET - 2).is_multiple_of(ENTRY_BYTES)
+        && header_bytes >= TABLE_OFFSET + ENTRY_BYTES
         && start.contains(&0)
 }
 
@@ -42,11 +45,15 @@ fn damaged(what: &str) -> Error {
     )
 }
 
-pub(super) fn open(mut input: Input, size: Option<u64>) -> Result<Opened, Error> {
+pub(super) fn open(input: Input) -> Result<Opened, Error> {
+    let (mut input, size) = input.into_file(MAX_BYTES)?;
     let mut header = read_up_to(&mut input, 8)?;
     let header_bytes = usize::from(u16::from_le_bytes(field(&header, 6)));
     header.extend(read_up_to(&mut input, header_bytes.saturating_sub(8))?);
-    if header.len() < header_bytes.max(TABLE_OFFSET) || !header.ends_with(&HEADER_END) {
+    // Some loggers pad the header to the size of a disk block.
+    let small_and_padded = field(&header, SMALL_HEADER_BYTES - HEADER_END.len()) == HEADER_END;
+    let is_closed = header.ends_with(&HEADER_END) || small_and_padded;
+    if header.len() < header_bytes.max(TABLE_OFFSET) || !is_closed {
         return Err(damaged("its header is incomplete"));
     }
     let flags = u16::from_le_bytes(field(&header, 100));
@@ -56,8 +63,9 @@ pub(super) fn open(mut input: Input, size: Option<u64>) -> Result<Opened, Error>
             "Open it in WinDaq and save it unpacked, or as CSV.",
         ));
     }
-    let channels =
-        usize::from(header[0] & if header_bytes == SMALL_HEADER_BYTES { 0x1f } else { 0xff });
+    let channels = usize::from(
+        header[0] & if small_and_padded || header_bytes < LARGE_HEADER_BYTES { 0x1f } else { 0xff },
+    );
     let (table, entry_bytes) = (usize::from(header[4]), usize::from(header[5]));
     if channels == 0 || entry_bytes < 30 || table + channels * entry_bytes > header_bytes {
         return Err(damaged("its table of channels does not fit its header"));
@@ -72,21 +80,18 @@ pub(super) fn open(mut input: Input, size: Option<u64>) -> Result<Opened, Error>
     let name_bytes = usize::from(u16::from_le_bytes(field(&header, 16)));
     let mut notes = Vec::new();
     let mut names = Vec::new();
-    if let Some(size) = size {
-        let present = size.saturating_sub(header_bytes as u64);
-        // The counts are written when the file is closed, so a power cut leaves them wrong.
-        let unclosed = marker_bytes == 0 && name_bytes == 0 && data_bytes < present;
-        if data_bytes > present || unclosed {
-            notes.push(format!(
-                "the header counts {data_bytes} bytes of samples but {present} follow it, as \
+    let present = size.saturating_sub(header_bytes as u64);
+    // The counts are written when the file is closed, so a power cut leaves them wrong.
+    let unclosed = marker_bytes == 0 && name_bytes == 0 && data_bytes < present;
+    if data_bytes > present || unclosed {
+        notes.push(format!(
+            "the header counts {data_bytes} bytes of samples but {present} follow it, as \
                  after a power cut; all of them are read"
-            ));
-            data_bytes = present;
-        } else {
-            let at = header_bytes as u64 + data_bytes + marker_bytes;
-            names =
-                read_at(input.get_mut().1, at, name_bytes).map_err(|error| Error::io(&error))?;
-        }
+        ));
+        data_bytes = present;
+    } else {
+        let at = header_bytes as u64 + data_bytes + marker_bytes;
+        names = read_at(&mut input, at, name_bytes).map_err(|error| Error::io(&error))?;
     }
 
     let mut names = names.split(|b| *b == 0).map(text);
@@ -112,11 +117,9 @@ pub(super) fn open(mut input: Input, size: Option<u64>) -> Result<Opened, Error>
         read: 0,
     };
     Ok(Opened {
-        headings: Some(headings),
-        cells: Cells::Typed,
         start_epoch_ms: (opened_s > 0).then(|| i64::from(opened_s) * 1000),
         notes,
-        ..Opened::new(wdq)
+        ..Opened::with_headings("WinDaq", wdq, headings)
     })
 }
 
@@ -131,7 +134,7 @@ fn read_at(file: &mut File, at: u64, bytes: usize) -> std::io::Result<Vec<u8>> {
 }
 
 struct Wdq {
-    input: BufReader<Input>,
+    input: BufReader<File>,
     scan: Vec<u8>,
     buffer: String,
     /// Each channel's slope and intercept.
@@ -152,13 +155,13 @@ impl Source for Wdq {
             other => other.map_err(|error| Error::io(&error))?,
         }
         line.cells.clear();
-        push_cell(&mut line.cells, &mut self.buffer, self.read as f64 * self.step_s);
+        line.push(&mut self.buffer, self.read as f64 * self.step_s);
         for (word, (slope, intercept)) in self.scan.chunks(2).zip(&self.calibration) {
             let word = i16::from_le_bytes(field(word, 0));
             // The low two bits are either more resolution or event markers.
             let counts =
                 if self.high_resolution { f64::from(word) / 4.0 } else { f64::from(word >> 2) };
-            push_cell(&mut line.cells, &mut self.buffer, counts * slope + intercept);
+            line.push(&mut self.buffer, counts * slope + intercept);
         }
         self.read += 1;
         line.number = self.read;

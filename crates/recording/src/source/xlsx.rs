@@ -10,7 +10,9 @@ use calamine::{DataRef, ExcelDateTime, Reader, Xlsx};
 use jiff::SignedDuration;
 use jiff::civil::DateTime;
 
-use super::{Cells, Line, MAX_COLUMNS, Opened, Source, push_cell, too_many_columns};
+use super::input::Input;
+use super::opened::{Content, MAX_COLUMNS, Opened, Source, too_many_columns};
+use crate::line::Line;
 use crate::{Error, quoted};
 
 /// A workbook's shared strings are held in memory, so its size has a limit.
@@ -32,16 +34,10 @@ fn damaged(cause: impl std::fmt::Display) -> Error {
     )
 }
 
-pub(super) fn open(file: File, size: Option<u64>, sheet: Option<&str>) -> Result<Opened, Error> {
-    match size {
-        None => return Err(Error::new("a workbook cannot be piped", "Name the file itself.")),
-        Some(size) if size > MAX_BYTES => {
-            return Err(Error::new(
-                "the workbook is larger than 256 MiB",
-                "Save the sheet as CSV.",
-            ));
-        }
-        Some(_) => {}
+pub(super) fn open(input: Input, sheet: Option<&str>) -> Result<Opened, Error> {
+    let (file, size) = input.into_file(MAX_BYTES)?;
+    if size > MAX_BYTES {
+        return Err(Error::new("the workbook is larger than 256 MiB", "Save the sheet as CSV."));
     }
     let (sender, messages) = sync_channel(4);
     let sheet = sheet.map(str::to_owned);
@@ -57,7 +53,7 @@ pub(super) fn open(file: File, size: Option<u64>, sheet: Option<&str>) -> Result
         _ => return Err(damaged("its list of sheets cannot be read")),
     };
     let rows = Rows { messages, pending: Vec::new().into_iter(), progress: 0.0, ended: false };
-    Ok(Opened { cells: Cells::Typed, sheets, ..Opened::new(rows) })
+    Ok(Opened { sheets, ..Opened::new("Excel workbook", Content::Rows(Box::new(rows), None)) })
 }
 
 fn send_sheet(file: File, wanted: Option<&str>, sender: &SyncSender<Message>) -> Result<(), Error> {
@@ -112,18 +108,17 @@ fn send_sheet(file: File, wanted: Option<&str>, sender: &SyncSender<Message>) ->
 }
 
 fn push_value(line: &mut Line, buffer: &mut String, value: &DataRef<'_>) {
-    let cells = &mut line.cells;
     match value {
-        DataRef::Int(number) => push_cell(cells, buffer, number),
-        DataRef::Float(number) => push_cell(cells, buffer, number),
-        DataRef::Bool(on) => push_cell(cells, buffer, u8::from(*on)),
+        DataRef::Int(number) => line.push(buffer, number),
+        DataRef::Float(number) => line.push(buffer, number),
+        DataRef::Bool(on) => line.push(buffer, u8::from(*on)),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-            cells.push_field(text.as_bytes());
+            line.cells.push_field(text.as_bytes());
         }
-        DataRef::SharedString(text) => cells.push_field(text.as_bytes()),
-        DataRef::DateTime(time) => push_cell(cells, buffer, stamp(time)),
-        DataRef::Error(_) => cells.push_field(b"#N/A"),
-        DataRef::Empty => cells.push_field(b""),
+        DataRef::SharedString(text) => line.cells.push_field(text.as_bytes()),
+        DataRef::DateTime(time) => line.push(buffer, stamp(time)),
+        DataRef::Error(_) => line.cells.push_field(b"#N/A"),
+        DataRef::Empty => line.cells.push_field(b""),
     }
 }
 

@@ -1,8 +1,8 @@
-//! LabVIEW and WinDaq files. Workbooks are written by other programs, in `tests/interop`.
+//! LabVIEW, WinDaq, SINUMERIK XML and gzip files. Workbooks are written by other programs, in `tests/interop`.
 
 use grindgate_recording::{Channel, Value};
 
-use crate::{read, read_with};
+use crate::{assert_clean, assert_refused, clean, gzip, name, read, read_with};
 
 /// A LabVIEW file with decimal commas and no X values, in segments of two rows at these times.
 pub(crate) fn lvm(segments: &[&str]) -> String {
@@ -42,7 +42,9 @@ fn labview_spectra_and_mixed_rates_are_refused() {
 fn a_labview_channel_is_timed_by_its_own_x_column() {
     let file = "LabVIEW Measurement,\nSeparator,Comma\nX_Columns,Multi\nY_Unit_Label,g,,W,\n\
                 X_Value,Vibration,X_Value,Power,Comment\n0,1,0,2000\n0.001,1,0.1,3000\n";
-    assert!(read(file).unwrap_err().cause.contains("disagree"));
+    let both = read(file).unwrap();
+    assert_eq!(both.times(), [0.0, 0.001, 0.1]);
+    assert_eq!(both.rows[1].1, [Value::Empty, Value::Number(1.0)]);
     let read =
         read_with(file, |o| o.channel(Channel::Vibration).column = Some("none".into())).unwrap();
     assert_eq!((read.times(), read.power()), (vec![0.0, 0.1], vec![2.0, 3.0]));
@@ -98,4 +100,67 @@ fn a_windaq_file_left_open_by_a_power_cut_is_read_by_its_size() {
 fn a_packed_or_cut_windaq_file_is_refused() {
     assert!(read(wdq(1 << 14, &[0; 4])).unwrap_err().cause.contains("packed"));
     assert!(read(&wdq(0, &[0; 4])[..700]).unwrap_err().cause.contains("incomplete"));
+}
+
+#[test]
+fn a_windaq_header_may_be_padded() {
+    let plain = wdq(0, &[8, 0x4000, 4, 0x2000]);
+    let mut padded = [&plain[..1156], &[0; 380], &plain[1156..]].concat();
+    padded[6..8].copy_from_slice(&1536u16.to_le_bytes());
+    assert_eq!(read(padded), read(plain));
+}
+
+#[test]
+fn a_file_reads_the_same_when_it_is_packed() {
+    let text = clean();
+    assert_clean("two members", read([gzip(&text[..300]), gzip(&text[300..])].concat()));
+    for file in
+        [wdq(0, &[8, 0x4000, 4, 0x2000]), lvm(&["10:00:00"]).into(), crate::tdms::waveforms()]
+    {
+        assert_eq!(read(gzip(&file)).unwrap(), read(file).unwrap());
+    }
+}
+
+/// Power every 2 ms and a stage every 8 ms, each left out where it has not changed.
+pub(crate) fn trace_xml(dropouts: u32) -> String {
+    format!(
+        r#"<?xml version="1.0" encoding="ISO-8859-1"?>
+<traceSession><traceData><dataFrame>
+<frameHeader dropOuts="{dropouts}" startTime="2023-11-14T22:13:20Z"/>
+<dataSignal id="f2" interval="0.008" name="/Channel/R[u1, 10]" description="Step"/>
+<dataSignal id="f1" interval="0.002" name="/Nck/Power [u1, 4]" description=""/>
+<rec time="0.000" f1="3.5" f2="0"/>
+<rec time="0.002" f1="3.6"/>
+<rec time="0.004"/>
+<rec time="0.008" f1="3.7"/>
+</dataFrame></traceData></traceSession>"#
+    )
+}
+
+#[test]
+fn a_sinumerik_value_that_is_left_out_has_not_changed() {
+    let read_both = |text: String| {
+        read_with(text, |options| {
+            name(options, Channel::Power, "/Nck/Power [u1, 4]");
+            name(options, Channel::Stage, "/Channel/R[u1, 10]");
+        })
+    };
+    let read = read_both(trace_xml(0)).unwrap();
+    assert_eq!(read.times(), [0.0, 0.002, 0.004, 0.006, 0.008]);
+    assert_eq!(
+        (read.power(), read.start_epoch_ms),
+        (vec![3.5, 3.6, 3.6, 3.6, 3.7], Some(1_700_000_000_000))
+    );
+    assert_eq!(read.rows.iter().filter(|(_, values)| values[1] != Value::Empty).count(), 2);
+    assert_eq!(read_both(trace_xml(1)).unwrap().times(), [0.0, 0.002, 0.004, 0.008]);
+    assert_refused(
+        read_both(trace_xml(0).replace("</dataFrame>", "</frame>")),
+        Some(10),
+        &["XML is damaged"],
+    );
+    assert_refused(
+        read_both(trace_xml(0).replace("<traceData>", &"<a>".repeat(40))),
+        Some(2),
+        &["32 deep"],
+    );
 }

@@ -3,9 +3,15 @@
 #![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 mod formats;
+mod headers;
+mod json;
+mod long_tables;
+mod missing;
 mod mutations;
 mod refusals;
+mod tdms;
 mod text;
+mod time;
 mod writing;
 
 use grindgate_recording::{Channel, Error, Options, Reader, Value};
@@ -53,6 +59,17 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Read, Error> {
     read_with(bytes, |_| {})
 }
 
+/// Names a channel's column.
+fn name(options: &mut Options, channel: Channel, column: &str) {
+    options.channel(channel).column = Some(column.into());
+}
+
+fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    std::io::Write::write_all(&mut packer, bytes.as_ref()).unwrap();
+    packer.finish().unwrap()
+}
+
 /// Time, power, stage and feed of a short recording at 100 Hz.
 fn samples() -> impl Iterator<Item = (f64, f64, &'static str, f64)> {
     (0..40).map(|n| {
@@ -81,4 +98,39 @@ fn assert_clean(what: &str, read: Result<Read, Error>) {
             if (power - p).abs() < 1e-9 && **stage == *s && (feed - f).abs() < 1e-9);
         assert!(same && (time_s - t).abs() < 1e-9, "{what}: {time_s} {values:?}");
     }
+}
+
+/// Like [`assert_clean`] for a file that gives stage and feed only now and then, in rows of their own.
+#[track_caller]
+fn assert_clean_when_held(what: &str, read: Result<Read, Error>) {
+    let hold = |mut read: Read| {
+        let mut held = vec![Value::Empty; read.channels.len()];
+        for (_, values) in &mut read.rows {
+            for (value, held) in values.iter_mut().zip(&mut held).skip(1) {
+                *held = if *value == Value::Empty { held.clone() } else { value.clone() };
+                value.clone_from(held);
+            }
+        }
+        read.rows.retain(|(_, values)| values[0] != Value::Empty);
+        read
+    };
+    assert_clean(what, read.map(hold));
+}
+
+/// The file has the times and the power of [`samples`], whatever else it has.
+#[track_caller]
+fn assert_power(what: &str, read: Result<Read, Error>) {
+    let mut read = read.unwrap_or_else(|error| panic!("{what}: {error}"));
+    read.rows.retain(|(_, values)| values[0] != Value::Empty);
+    assert_eq!(read.rows.len(), samples().count(), "{what}");
+    for ((time_s, kw), (t, p, ..)) in read.times().into_iter().zip(read.power()).zip(samples()) {
+        assert!((time_s - t).abs() < 1e-5 && (kw - p).abs() < 1e-6, "{what}: {time_s} {kw}");
+    }
+}
+
+#[track_caller]
+fn assert_refused(read: Result<Read, Error>, line: Option<u64>, words: &[&str]) {
+    let error = read.map(|read| read.rows.len()).expect_err(words[0]);
+    let message = error.to_string();
+    assert!(error.line == line && words.iter().all(|word| message.contains(word)), "{message}");
 }

@@ -5,8 +5,8 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::formats::{lvm, wdq};
-use crate::{clean, read_with, saved, table};
+use crate::formats::{lvm, trace_xml, wdq};
+use crate::{clean, headers, json, read_with, saved, table, tdms};
 
 const SPLICES: &[&str] = &[
     "\"",
@@ -53,6 +53,13 @@ fn originals() -> Vec<Vec<u8>> {
         b"3,5\n3,75\n1.000,5\n".to_vec(),
         lvm(&["10:00:00,0", "10:00:03,0"]).into_bytes(),
         wdq(2, &[1, 2, 3, 4, 5, 6]),
+        trace_xml(0).replace("description=\"\"", "description=\"Power\"").into_bytes(),
+        tdms::waveforms(),
+        json::flat().into_bytes(),
+        json::edge().into_bytes(),
+        headers::twincat("\t").into_bytes(),
+        table("tag,time,value\n", |t, p, s, _| format!("power,{t},{p}\nstage,{t},{s}"))
+            .into_bytes(),
     ]
 }
 

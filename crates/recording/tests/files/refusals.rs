@@ -1,15 +1,8 @@
 //! Files that could only be misread.
 
-use grindgate_recording::{Channel, Error};
+use grindgate_recording::Channel;
 
-use crate::{Read, clean, read, read_with, table};
-
-#[track_caller]
-fn assert_refused(read: Result<Read, Error>, line: Option<u64>, words: &[&str]) {
-    let error = read.map(|read| read.rows.len()).expect_err(words[0]);
-    let message = error.to_string();
-    assert!(error.line == line && words.iter().all(|word| message.contains(word)), "{message}");
-}
+use crate::{assert_refused, clean, gzip, read, read_with, table};
 
 #[test]
 fn a_bad_cell_is_named_with_its_line_whatever_the_line_ends() {
@@ -107,6 +100,9 @@ fn files_that_hold_no_table_are_refused_as_what_they_are() {
         (b"\x1f\x8b\x08", "gunzip"),
         (b"\xd0\xcf\x11\xe0\xa1", ".xls"),
         (b"PK\x03\x04 and no more", "not a sound .xlsx"),
+        (b"PAR1\x15\x04", "read_parquet"),
+        (b"MATLAB 5.0 MAT-file", "writetable"),
+        (b"<?xml version=\"1.0\"?><Workbook/>", "not a SINUMERIK trace"),
         (&noise, "neither text"),
     ] {
         assert_refused(read(bytes), None, &[word]);
@@ -134,4 +130,12 @@ fn an_override_that_may_be_a_ratio_is_not_read_as_percent() {
 fn the_column_of_time_is_not_taken_for_a_signal() {
     let first = read_with(clean(), |o| o.channel(Channel::Power).column = Some("1".into()));
     assert_refused(first, Some(1), &["is the time, not the power", "2 `power_kw`"]);
+}
+
+#[test]
+fn a_gzip_file_that_is_cut_short_or_grows_without_end_is_refused() {
+    let packed = gzip(clean());
+    assert_refused(read(&packed[..packed.len() - 20]), None, &["cut short"]);
+    let bomb = [gzip(clean()), gzip(format!("#{}\n", "x".repeat(1 << 19))).repeat(200)].concat();
+    assert_refused(read(bomb), None, &["250 times its size"]);
 }

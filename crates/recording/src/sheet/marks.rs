@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
+use crate::line::Line;
 use crate::number::{self, Number};
-use crate::source::Line;
 use crate::{Decimal, Error};
 
 /// Enough cells to outvote one that was typed by hand.
@@ -17,6 +17,20 @@ pub(crate) struct Marks {
 }
 
 impl Marks {
+    /// These marks, or `other` where a column's own cells show none.
+    pub(crate) fn or(self, other: Self) -> Self {
+        if self.decimal.is_some() { self } else { other }
+    }
+
+    /// The cell's number, if it has one.
+    pub(crate) fn number(self, cell: &[u8]) -> Option<f64> {
+        let spelled = || {
+            let text = crate::line::text_of(cell);
+            number::is_number(&text).then(|| self.parse(&text).ok())?.map(|number| number.value)
+        };
+        number::plain(cell, self.decimal).or_else(spelled)
+    }
+
     pub(crate) fn parse(self, text: &str) -> Result<Number, Error> {
         match number::parse(text, self.decimal)? {
             Number { grouped: true, .. } if !self.may_group => Err(number::other_mark(text)),
@@ -39,7 +53,7 @@ fn own_mark(sample: &VecDeque<Line>, column: usize) -> Option<Decimal> {
 
 /// Each column goes by the user's word, else by its own cells, else by the other columns'. In a
 /// `typed` file a point is always a decimal mark.
-pub(crate) fn of_columns(
+pub(super) fn of_columns(
     sample: &VecDeque<Line>,
     numeric: &[bool],
     typed: bool,
