@@ -14,7 +14,7 @@ use table::Table;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The recording: CSV or other separated text, .xlsx, .lvm or .wdq
+    /// The recording. `grindgate inspect` shows how it is read
     file: PathBuf,
     /// Print one JSON cycle record a line
     #[arg(long)]

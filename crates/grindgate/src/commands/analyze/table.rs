@@ -7,6 +7,7 @@ use grindgate_recording::printable;
 use grindgate_study::{Analysis, Extent, decimals_for};
 
 use super::summary::{Summary, outcome_name};
+use crate::table::{Align, Layout};
 
 struct Column {
     title: &'static str,
@@ -87,6 +88,7 @@ pub(super) struct Table {
     /// Printed before the first row, so that a file that fails at once prints nothing.
     title: Option<String>,
     columns: Vec<Column>,
+    layout: Layout,
     /// Said once for a run of cycles that share it.
     last_reason: Option<String>,
     /// The last call for a dressing, less its figures. The `dress` column shows the repeats.
@@ -96,9 +98,12 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(analysis: &Analysis, configured: bool) -> Self {
+        let columns = columns(analysis, configured);
+        let side = |width: isize| if width < 0 { Align::Left } else { Align::Right };
         Self {
+            layout: Layout::fixed(columns.iter().map(|c| (side(c.width), c.width.unsigned_abs()))),
             title: Some(format!("{}: {}", analysis.name(), analysis.layout())),
-            columns: columns(analysis, configured),
+            columns,
             last_reason: None,
             last_call: String::new(),
             summary: Summary::new(configured),
@@ -141,12 +146,7 @@ impl Table {
     }
 
     fn write_row(&self, out: &mut impl Write, text: impl Fn(&Column) -> String) -> io::Result<()> {
-        let pad = |column: &Column| match (text(column), column.width.unsigned_abs()) {
-            (text, width) if column.width < 0 => format!("{text:<width$}"),
-            (text, width) => format!("{text:>width$}"),
-        };
-        let cells: Vec<String> = self.columns.iter().map(pad).collect();
-        writeln!(out, "{}", cells.join("  ").trim_end())
+        writeln!(out, "{}", self.layout.line(&self.columns.iter().map(text).collect::<Vec<_>>()))
     }
 
     pub(super) fn finish(self, out: &mut impl Write, extent: &Extent) -> io::Result<()> {

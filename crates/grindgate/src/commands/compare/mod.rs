@@ -11,6 +11,8 @@ use serde_json::{Map, Value, json};
 
 use crate::failure::bad_input;
 use crate::offline::{self, FileArgs, ReportFile};
+use crate::table::Align::{Left, Right};
+use crate::table::write_table;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -98,10 +100,10 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         comparison.add_json(&mut fields);
         return Ok(writeln!(out, "{}", Value::from(fields))?);
     }
-    Ok(write_table(&mut out, [&a, &b], &comparison)?)
+    Ok(write_text(&mut out, [&a, &b], &comparison)?)
 }
 
-fn write_table(out: &mut impl Write, sides: [&Side; 2], comparison: &Comparison) -> io::Result<()> {
+fn write_text(out: &mut impl Write, sides: [&Side; 2], comparison: &Comparison) -> io::Result<()> {
     for (label, Side { name, layout, parts, .. }) in ["A", "B"].into_iter().zip(sides) {
         let (complete, Parts { cycles, dressings, .. }) = (parts.complete(), parts);
         writeln!(out, "{label}  {name}: {layout}")?;
@@ -110,17 +112,8 @@ fn write_table(out: &mut impl Write, sides: [&Side; 2], comparison: &Comparison)
     let heading = ["", "", "A", "B", "B - A", "95 % range", "change", ""].map(str::to_owned);
     let rows: Vec<[String; 8]> =
         [heading].into_iter().chain(comparison.rows.iter().map(cells)).collect();
-    let widths: Vec<usize> =
-        (0..8).map(|at| rows.iter().map(|row| row[at].len()).max().unwrap_or(0)).collect();
     writeln!(out)?;
-    for row in &rows {
-        let pad = |(at, (cell, &width)): (usize, (&String, &usize))| match at {
-            0 | 1 | 7 => format!("{cell:<width$}"),
-            _ => format!("{cell:>width$}"),
-        };
-        let padded: Vec<String> = row.iter().zip(&widths).enumerate().map(pad).collect();
-        writeln!(out, "{}", padded.join("  ").trim_end())?;
-    }
+    write_table(out, &[Left, Left, Right, Right, Right, Right, Right, Left], &rows)?;
     writeln!(out)?;
     comparison.findings().iter().try_for_each(|finding| writeln!(out, "{finding}"))
 }

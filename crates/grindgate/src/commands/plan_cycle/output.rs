@@ -6,6 +6,8 @@ use grindgate_core::RecipeStage;
 use grindgate_study::cycle::{Cycle, Plan, stage_values, tidy};
 use serde_json::{Value, json};
 
+use crate::table::{Align, write_table};
+
 /// A smaller difference in time is only rounding.
 const SAME_S: f64 = 0.03;
 
@@ -40,10 +42,7 @@ pub(super) fn text(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
     total("cutting time", "s", |cycle| cycle.time_s, None);
     total("highest power", "kW", |cycle| cycle.peak_kw, Some(limits.power_kw));
     total("residual", "um", |cycle| cycle.residual_um, Some(limits.residual_um));
-    let [w0, w1, w2] = [0, 1, 2].map(|i| rows.iter().map(|row| row[i].len()).max().unwrap_or(0));
-    for [name, was, will, bound] in &rows {
-        writeln!(out, "{}", format!("{name:w0$}   {was:w1$}   {will:w2$}   {bound}").trim_end())?;
-    }
+    write_table(out, &[Align::Left], &rows)?;
 
     let (saved_s, pct) = (plan.saved_s(), 100.0 * plan.saved_s() / today.time_s);
     if saved_s > SAME_S {

@@ -7,6 +7,9 @@ use grindgate_study::figure;
 use grindgate_study::force::{Plan, Quantity};
 use serde_json::{Map, Value};
 
+use crate::table::Align::{Left, Right};
+use crate::table::{Layout, write_table};
+
 /// One flat object for each depth. A plain key is for the dull wheel.
 fn records(plan: &Plan) -> impl Iterator<Item = Map<String, Value>> {
     plan.cuts.iter().map(|(cut, prediction)| {
@@ -68,14 +71,18 @@ pub(super) fn text(out: &mut impl Write, plan: &Plan) -> Result<()> {
         cut.wheel_m_s()
     )?;
     writeln!(out, "Each range runs from a freshly dressed wheel to a dull one.")?;
+    let layout = Layout::fixed([(Left, 22)].into_iter().chain([(Right, 16); COLUMNS]));
     for cuts in plan.cuts.chunks(COLUMNS) {
         writeln!(out)?;
         let columns: Vec<_> =
             cuts.iter().map(|(cut, prediction)| column(plan, cut, prediction)).collect();
         for (row, (heading, _)) in columns[0].iter().enumerate() {
-            let cells: Vec<_> =
-                columns.iter().map(|cells| format!("{:>16}", cells[row].1)).collect();
-            writeln!(out, "{heading:<22}  {}", cells.join("  "))?;
+            let cells = columns.iter().map(|cells| cells[row].1.as_str());
+            writeln!(
+                out,
+                "{}",
+                layout.line(&[*heading].into_iter().chain(cells).collect::<Vec<_>>())
+            )?;
         }
     }
     writeln!(out)?;
@@ -119,18 +126,21 @@ fn notes(out: &mut impl Write, plan: &Plan, stress_mpa: f64) -> Result<()> {
 }
 
 pub(super) fn materials(out: &mut impl Write) -> Result<()> {
-    writeln!(out, "Name    Tensile, MPa  Elongation  Force ratio  Measured stress, MPa")?;
+    let heading = ["Name", "Tensile, MPa", "Elongation", "Force ratio", "Measured stress, MPa", ""];
+    let mut rows = vec![heading.map(String::from)];
     for known in MATERIALS {
         let material = known.material;
         let [tensile, elongation, ratio] =
             [material.tensile_mpa, material.elongation, material.force_ratio]
                 .map(Option::unwrap_or_default);
-        let (name, stress, description) =
-            (known.name, known.measured_stress_mpa, known.description);
-        writeln!(
-            out,
-            "{name:<6}  {tensile:>12}  {elongation:>10.2}  {ratio:>11.2}  {stress:>20.2}  {description}"
-        )?;
+        rows.push([
+            known.name.into(),
+            tensile.to_string(),
+            format!("{elongation:.2}"),
+            format!("{ratio:.2}"),
+            format!("{:.2}", known.measured_stress_mpa),
+            known.description.into(),
+        ]);
     }
-    Ok(())
+    write_table(out, &[Left, Right, Right, Right, Right, Left], &rows)
 }

@@ -7,6 +7,9 @@ use grindgate_study::figure;
 use grindgate_study::vibration::{Study, Trial};
 use serde_json::{Value, json};
 
+use crate::table::Align::{Left, Right};
+use crate::table::Layout;
+
 /// Values that the machine does not have are left out.
 pub(super) fn json(study: &Study) -> Value {
     let Study { machine, response, stability, plain, shaken, sweep } = study;
@@ -124,7 +127,7 @@ fn passes(out: &mut impl Write, study: &Study) -> Result<()> {
     let title = format!("{} passes of {} s", machine.cut.passes, machine.cut.pass_s);
     let shaker =
         format!("{} um at {} Hz", machine.shaker.amplitude_um, machine.shaker.frequency_hz);
-    writeln!(out, "\n{title:<34}{:>8}  {shaker:>16}", "plain")?;
+    let mut rows = vec![[title, "plain".into(), shaker]];
     let values = |run: &Run| {
         let last = run.passes.last();
         let (waviness, contact) =
@@ -140,19 +143,22 @@ fn passes(out: &mut impl Write, study: &Study) -> Result<()> {
         "mean normal force, N",
     ];
     for ((heading, plain), shaken) in headings.iter().zip(values(plain)).zip(values(shaken)) {
-        writeln!(out, "  {heading:<32}{plain:>8}  {shaken:>16}")?;
+        rows.push([format!("  {heading}"), plain, shaken]);
     }
     let relief = study.trial().dynamic_relief;
-    writeln!(out, "  {:<42}{relief:>16.3}", "dynamic relief (1 is none)")
+    rows.push(["  dynamic relief (1 is none)".into(), String::new(), format!("{relief:.3}")]);
+    writeln!(out)?;
+    let layout = Layout::fixed([(Left, 32), (Right, 8), (Right, 16)]);
+    rows.iter().try_for_each(|row| writeln!(out, "{}", layout.line(row)))
 }
 
 fn sweep(out: &mut impl Write, study: &Study) -> Result<()> {
     let rows: Vec<_> = study.sweep.chunk_by(|a, b| a.amplitude_um == b.amplitude_um).collect();
     let Some(first) = rows.first() else { return Ok(()) };
     writeln!(out, "\nShaker sweep: vibration at the end in um RMS, and dynamic relief")?;
+    let layout = Layout::fixed([(Right, 10)].into_iter().chain(first.iter().map(|_| (Right, 12))));
     let mut line = |heading: String, cells: Vec<String>| {
-        let cells: Vec<_> = cells.iter().map(|cell| format!("{cell:>12}")).collect();
-        writeln!(out, "  {heading:>8}  {}", cells.join("  "))
+        writeln!(out, "{}", layout.line(&[vec![heading], cells].concat()))
     };
     line(String::new(), first.iter().map(|trial| format!("{} Hz", trial.frequency_hz)).collect())?;
     for row in &rows {
