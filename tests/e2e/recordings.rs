@@ -10,6 +10,8 @@ use tempfile::TempDir;
 
 use crate::support::{BINARY, Ran, run};
 
+mod exports;
+
 const RECIPE: &str = "
 version: 1
 machines:
@@ -290,4 +292,40 @@ fn two_programs_that_share_a_recipe_are_noted() {
             "{flags}"
         );
     }
+}
+
+#[test]
+fn the_machine_s_program_map_valid_range_and_response_apply_to_a_recording() {
+    let desk = Desk::new();
+    desk.record("a.csv", GrinderSpec::default(), 2, |s| {
+        format!("{},{}", named(s), ["o17", "shaft"][s.part.clamp(1, 2) as usize - 1])
+    });
+    let text = desk.text("a.csv").replacen("stage", "stage,program", 1);
+    let (before, after) = text.split_once("\n10.00,").unwrap();
+    desk.save("a.csv", &format!("{before}\n10.00,77,{}", after.split_once(',').unwrap().1));
+    let config = "version: 1
+machines:
+  m:
+    signals:
+      power: { source: plc, address: a, unit: W, valid: [0, 30000], response_s: 0.05 }
+      program: { source: plc, address: b, map: { O17: ring, other: default } }
+    recipes: { ring: {}, shaft: {}, default: {} }";
+    desk.save("c.yaml", config);
+    let records = desk.json("analyze a.csv --config c.yaml");
+    assert_eq!([&records[0]["recipe"], &records[1]["recipe"]], ["ring", "shaft"]);
+    let noted = desk.run("analyze a.csv --config c.yaml").stderr;
+    assert!(
+        noted.contains("power samples outside `valid`, 0 to 30, and read as unknown: 1"),
+        "{noted}"
+    );
+}
+
+#[test]
+fn a_feature_column_is_read() {
+    let desk = Desk::new();
+    desk.record("a.csv", GrinderSpec::default(), 2, |s| {
+        format!("{},{}", named(s), s.part.clamp(1, 2))
+    });
+    desk.save("a.csv", &desk.text("a.csv").replacen("stage", "stage,Feature", 1));
+    assert!(desk.run("analyze a.csv").stdout.contains("feature from `Feature`"));
 }

@@ -10,6 +10,7 @@ mod error;
 mod figures;
 mod findings;
 pub mod force;
+mod inspection;
 mod offline;
 mod seconds;
 #[cfg(test)]
@@ -19,5 +20,6 @@ pub mod vibration;
 pub use error::Error;
 pub use figures::{decimals_for, figure};
 pub use findings::{Finding, Tally, is_trouble};
+pub use inspection::{Inspected, inspect};
 pub use offline::{Analysis, Extent, Settings, Update};
 pub use seconds::Seconds;

@@ -8,6 +8,7 @@ pub(crate) mod compare;
 #[cfg(feature = "demo")]
 pub(crate) mod demo;
 pub(crate) mod health;
+pub(crate) mod inspect;
 pub(crate) mod plan_cycle;
 pub(crate) mod plan_force;
 pub(crate) mod plan_vibration;

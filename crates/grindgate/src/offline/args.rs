@@ -1,18 +1,22 @@
 //! The flags of every command that reads a recording.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use grindgate_core::{MachineSetup, Method, Stage};
+use grindgate_core::{Method, Reading, Stage};
+use grindgate_gateway::load_recorded_machine;
 use grindgate_recording::{Channel, Decimal, Options};
 use grindgate_study::Settings;
 
-const COLUMNS: &str = "Columns (a name, a number from 1, or `none`; found by name unless given)";
+const COLUMNS: &str =
+    "Columns (a name, tag or key, a number from 1, or `none`; found by name unless given)";
 const UNITS: &str = "Units and format (taken from the file unless given)";
 
-#[derive(clap::Args, Clone, Default)]
+/// No power signal is smoothed for longer, so more is a time in milliseconds.
+const MOST_RESPONSE_S: f64 = 10.0;
+
+#[derive(clap::Args)]
 pub(crate) struct FileArgs {
-    /// A configuration file, for the recipe, its limits and the stage map
+    /// A configuration file, for the recipes, the maps, `valid` and `response_s`
     #[arg(long, value_name = "FILE")]
     pub(crate) config: Option<PathBuf>,
     /// The machine in the configuration, if it has several
@@ -24,6 +28,9 @@ pub(crate) struct FileArgs {
     /// The estimator of tau
     #[arg(long, value_enum, default_value_t)]
     method: Estimator,
+    /// The time constant with which the power signal is smoothed [default: the machine's, else learned]
+    #[arg(long, value_name = "S", value_parser = response)]
+    response_s: Option<f64>,
 
     /// Spindle power
     #[arg(long, value_name = "COLUMN", help_heading = COLUMNS)]
@@ -98,6 +105,15 @@ pub(crate) struct FileArgs {
     /// The workbook's sheet
     #[arg(long, value_name = "NAME", help_heading = UNITS)]
     sheet: Option<String>,
+    /// The zone of local times, such as Europe/Berlin
+    #[arg(long, value_name = "ZONE", help_heading = UNITS, allow_hyphen_values = true)]
+    time_zone: Option<String>,
+    /// The line that names the columns, counted from 1
+    #[arg(long, value_name = "N", help_heading = UNITS, value_parser = clap::value_parser!(u64).range(1..))]
+    header_row: Option<u64>,
+    /// Pass over the file's first N lines, but for the one that --header-row names
+    #[arg(long, value_name = "N", help_heading = UNITS)]
+    skip_rows: Option<u64>,
 }
 
 #[derive(clap::ValueEnum, Clone, Copy, Default)]
@@ -123,6 +139,11 @@ fn finite(text: &str) -> Result<f64, String> {
     number.ok_or_else(|| "expected a number such as 0.75".to_owned())
 }
 
+fn response(text: &str) -> Result<f64, String> {
+    let seconds = Some(finite(text)?).filter(|seconds| (0.0..=MOST_RESPONSE_S).contains(seconds));
+    seconds.ok_or_else(|| format!("expected 0 to {MOST_RESPONSE_S} seconds, such as 0.4"))
+}
+
 fn factor(text: &str) -> Result<f64, String> {
     Some(finite(text)?)
         .filter(|factor| *factor != 0.0)
@@ -136,11 +157,29 @@ fn stage_entry(text: &str) -> Result<(String, Stage), String> {
 }
 
 impl FileArgs {
-    /// What the flags and the configuration say together.
+    /// What the flags and the configuration say together. Without one, the machine has no recipe.
     pub(crate) fn settings(&self) -> anyhow::Result<Settings> {
         let mut settings = Settings::default();
         (settings.options, settings.recipe) = (self.options(), self.recipe.clone());
-        (settings.setup, settings.stage_map) = (self.setup()?, self.stage_map()?);
+        settings.setup.machine = "recording".into();
+        if let Some(path) = &self.config {
+            let machine = load_recorded_machine(path, self.machine.as_deref())?;
+            (settings.setup, settings.valid) = (machine.setup, machine.valid);
+            (settings.stage_map, settings.program_map) = (machine.stage_map, machine.program_map);
+        }
+        for (value, stage) in &self.stage_map {
+            settings.stage_map.insert(value, Reading::Stage(*stage));
+        }
+        let setup = &mut settings.setup;
+        if setup.gateway.is_empty() {
+            setup.gateway = "offline".into();
+        }
+        setup.response_s = self.response_s.or(setup.response_s);
+        setup.method = match self.method {
+            Estimator::Improved => Method::Improved,
+            Estimator::SemiFinishing => Method::SemiFinishing,
+            Estimator::Basic => Method::Basic,
+        };
         Ok(settings)
     }
 
@@ -180,37 +219,8 @@ impl FileArgs {
         });
         options.encoding.clone_from(&self.encoding);
         options.sheet.clone_from(&self.sheet);
+        options.time_zone.clone_from(&self.time_zone);
+        (options.header_row, options.skip_rows) = (self.header_row, self.skip_rows);
         options
-    }
-
-    /// The machine from the configuration, or one with no recipe. Its signals are still to be set.
-    fn setup(&self) -> anyhow::Result<MachineSetup> {
-        let mut setup = match &self.config {
-            Some(path) => grindgate_gateway::load_machine(path, self.machine.as_deref())?,
-            None => {
-                let mut setup = MachineSetup::default();
-                setup.machine = "recording".into();
-                setup
-            }
-        };
-        if setup.gateway.is_empty() {
-            setup.gateway = "offline".into();
-        }
-        setup.method = match self.method {
-            Estimator::Improved => Method::Improved,
-            Estimator::SemiFinishing => Method::SemiFinishing,
-            Estimator::Basic => Method::Basic,
-        };
-        Ok(setup)
-    }
-
-    /// The machine's stage map, with `--stage-map` over it.
-    fn stage_map(&self) -> anyhow::Result<BTreeMap<String, Stage>> {
-        let mut map = match &self.config {
-            Some(path) => grindgate_gateway::load_stage_map(path, self.machine.as_deref())?,
-            None => BTreeMap::new(),
-        };
-        map.extend(self.stage_map.iter().cloned());
-        Ok(map)
     }
 }

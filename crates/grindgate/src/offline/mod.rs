@@ -4,7 +4,9 @@ mod args;
 mod progress;
 mod report_file;
 mod run;
+mod shell;
 
 pub(crate) use args::FileArgs;
 pub(crate) use report_file::ReportFile;
 pub(crate) use run::{open, refusal, run};
+pub(crate) use shell::shell_word;

@@ -7,11 +7,18 @@ use grindgate_core::Commit;
 use grindgate_study::{Analysis, Error, Extent, Settings, Update};
 
 use super::progress::Progress;
+use super::shell::shell_word;
 use crate::failure::bad_input;
 
 /// A study's error as a command ends with it.
 pub(crate) fn refusal(error: Error) -> anyhow::Error {
-    bad_input(error)
+    match &error {
+        Error::Recording(about) if about.path.is_file() => {
+            let file = shell_word(&about.path.to_string_lossy());
+            bad_input(format!("{error}\n`grindgate inspect {file}` shows what the file holds."))
+        }
+        _ => bad_input(error),
+    }
 }
 
 pub(crate) fn open(path: &Path, settings: &Settings) -> anyhow::Result<Analysis> {

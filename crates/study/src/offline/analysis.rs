@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use grindgate_core::{Commit, MachineSetup, Monitor, Reading, Signal, WallClock};
-use grindgate_recording::{Channel, Column, Reader, Value, printable, quoted};
+use grindgate_recording::{Channel, Column, Reader, printable, quoted};
 
 use super::doubts::Run;
 use super::extent::Extent;
 use super::programs::Programs;
+use super::readings::{Readings, stage_fix};
 use super::settings::Settings;
-use super::stages::{self, Stages};
 use super::worker::{Step, Worker, is_held};
 use crate::Error;
 
@@ -31,12 +31,11 @@ pub struct Analysis {
     name: String,
     reader: Reader,
     /// One for each of the reader's columns.
-    signals: Vec<Signal>,
+    readings: Vec<Readings>,
     setup: MachineSetup,
     /// The recipe for every part, in place of a program column.
     recipe: Option<String>,
     programs: Programs,
-    stages: Stages,
 }
 
 impl Analysis {
@@ -53,9 +52,9 @@ impl Analysis {
             setup.signals.push(Signal::Program);
         }
         let programs = Programs::new(&setup, recipe.as_deref());
-        let stages = Stages::new(settings.stage_map.clone());
+        let readings = signals.iter().map(|signal| Readings::new(*signal, settings)).collect();
         let name = printable(&path.file_name().unwrap_or(path.as_os_str()).to_string_lossy());
-        Ok(Self { name, reader, signals, setup, recipe, programs, stages })
+        Ok(Self { name, reader, readings, setup, recipe, programs })
     }
 
     /// The file's name, without its folder.
@@ -64,7 +63,7 @@ impl Analysis {
     }
 
     pub fn has(&self, signal: Signal) -> bool {
-        self.signals.contains(&signal)
+        self.readings.iter().any(|readings| readings.signal == signal)
     }
 
     /// How the file is read: its sheet, its rate, and the column that serves for each signal.
@@ -126,13 +125,19 @@ impl Analysis {
         let repeats = format!("power samples left out for repeating a time: {}", extent.repeats);
         let repeats = (extent.repeats > 0).then_some(repeats);
         let own = [repeats, self.programs.note(), doubt].into_iter().flatten();
-        extent.notes = self.reader.notes().into_iter().chain(own).collect();
+        extent.notes = self
+            .reader
+            .notes()
+            .into_iter()
+            .chain(self.readings.iter().filter_map(Readings::note))
+            .chain(own)
+            .collect();
         Ok(extent)
     }
 
     /// Reads some rows, and tells whether there are more.
     fn read_block(&mut self, block: &mut Vec<Step>, extent: &mut Extent) -> Result<bool, Error> {
-        let mut newest = vec![None; self.signals.len()];
+        let mut newest = vec![None; self.readings.len()];
         for count in 0..ROWS_IN_A_BLOCK {
             if count > 0 && count % ROWS_IN_A_BATCH == 0 {
                 block.push(Step::Held(extent.duration_s));
@@ -140,39 +145,27 @@ impl Analysis {
             let Some(row) = self.reader.next_row()? else { return Ok(false) };
             (extent.rows, extent.duration_s) = (extent.rows + 1, row.time_s);
             // Power is the first column and goes last, so that it finds the rest of its row there.
-            let cells = self.signals.iter().zip(row.values).zip(&mut newest);
-            for ((&signal, value), newest) in cells.rev() {
-                if let (Value::Text(program), Signal::Program) = (value, signal) {
-                    self.programs.see(program);
-                }
-                let reading = match (value, signal) {
-                    (_, Signal::Program) if self.recipe.is_some() => continue,
-                    (Value::Empty, _) => continue,
-                    (Value::Bad, _) => Reading::Bad,
-                    (_, Signal::Stage) => match self.stages.read(value) {
-                        Ok(stage) => {
-                            extent.cutting_stage_seen |= stage.is_cutting();
-                            Reading::Stage(stage)
+            let cells = self.readings.iter_mut().zip(row.values).zip(&mut newest);
+            for ((readings, value), newest) in cells.rev() {
+                let signal = readings.signal;
+                let reading = match readings.read(value) {
+                    Ok(Some(reading)) => reading,
+                    Ok(None) => continue,
+                    Err(cause) => return Err(self.reader.error(cause, stage_fix()).into()),
+                };
+                match (&reading, signal) {
+                    (_, Signal::Program) => {
+                        self.programs.see(&reading);
+                        if self.recipe.is_some() {
+                            continue;
                         }
-                        Err(cause) => {
-                            return Err(self.reader.error(cause, stages::fix()).into());
-                        }
-                    },
-                    (Value::Number(_), Signal::Power)
-                        if extent.last_power_s == Some(row.time_s) =>
-                    {
-                        extent.repeats += 1;
+                    }
+                    (Reading::Stage(stage), _) => extent.cutting_stage_seen |= stage.is_cutting(),
+                    (&Reading::Number(kw), Signal::Power) if !extent.take_power(row.time_s, kw) => {
                         continue;
                     }
-                    (&Value::Number(kw), Signal::Power) => {
-                        let (low, high) = extent.power_kw.unwrap_or((kw, kw));
-                        extent.power_kw = Some((low.min(kw), high.max(kw)));
-                        extent.last_power_s = Some(row.time_s);
-                        Reading::Number(kw)
-                    }
-                    (Value::Number(number), _) => Reading::Number(*number),
-                    (Value::Text(text), _) => Reading::Text(text.clone()),
-                };
+                    _ => {}
+                }
                 // Most rows repeat the stage and the feed, which tells the monitor nothing.
                 if !is_held(signal) || newest.replace(reading.clone()).as_ref() != Some(&reading) {
                     block.push(Step::Push(signal, row.time_s, reading));

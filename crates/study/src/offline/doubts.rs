@@ -27,8 +27,8 @@ impl Run {
     fn doubt(&self, extent: &Extent) -> Option<String> {
         if let Some(rate_hz) = self.rate_hz.filter(|rate_hz| *rate_hz < SLOWEST_HZ) {
             return Some(format!(
-                "{} Hz is too slow for most fits: check `--time-unit` and `--rate-hz`, or record \
-                 at 10 Hz or more",
+                "{} Hz is too slow for most fits: record at 10 Hz or more, or if the rate is not \
+                 that, see how `grindgate inspect` reads the time",
                 figure(rate_hz)
             ));
         }
@@ -43,7 +43,7 @@ impl Run {
     fn why_no_cycle(&self, extent: &Extent) -> String {
         let Extent { rows, duration_s, .. } = extent;
         let slow = self.rate_hz.filter(|rate_hz| *rate_hz < SLOWEST_HZ);
-        let time = "check the unit of time (`--time-unit`, `--rate-hz`)";
+        let time = "see how `grindgate inspect` reads the time";
         let check = match (extent.power_kw, slow) {
             (None, _) => "The power column has no values: name another with `--power`.".into(),
             (Some((low, high)), _) if low == high => {

@@ -12,13 +12,24 @@ pub struct Extent {
     pub notes: Vec<String>,
     /// The lowest and highest power.
     pub(super) power_kw: Option<(f64, f64)>,
-    pub(super) last_power_s: Option<f64>,
+    last_power_s: Option<f64>,
     /// Power samples left out because they had the time of the one before.
     pub(super) repeats: u64,
     pub(super) cutting_stage_seen: bool,
 }
 
 impl Extent {
+    /// Notes a sample of power, unless it has the time of the one before.
+    pub(super) fn take_power(&mut self, time_s: f64, kw: f64) -> bool {
+        if self.last_power_s.replace(time_s) == Some(time_s) {
+            self.repeats += 1;
+            return false;
+        }
+        let (low, high) = self.power_kw.unwrap_or((kw, kw));
+        self.power_kw = Some((low.min(kw), high.max(kw)));
+        true
+    }
+
     pub(super) fn count(&mut self, commit: &Commit) {
         self.cycles += u64::from(commit.cycle.is_some());
     }

@@ -4,10 +4,11 @@ mod analysis;
 mod doubts;
 mod extent;
 mod programs;
+mod readings;
 mod settings;
-mod stages;
 mod worker;
 
 pub use analysis::{Analysis, Update};
 pub use extent::Extent;
+pub(crate) use readings::Readings;
 pub use settings::Settings;

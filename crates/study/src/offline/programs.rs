@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use grindgate_core::{MachineSetup, Recipe};
+use grindgate_core::{MachineSetup, Reading, Recipe};
 use grindgate_recording::quoted;
 
 pub(super) struct Programs {
@@ -24,7 +24,8 @@ impl Programs {
         Self { apart, shared: fixed.unwrap_or(Recipe::DEFAULT_NAME).to_owned(), seen: Vec::new() }
     }
 
-    pub(super) fn see(&mut self, program: &Arc<str>) {
+    pub(super) fn see(&mut self, reading: &Reading) {
+        let Reading::Text(program) = reading else { return };
         if self.seen.len() < 2 && !self.seen.contains(program) && !self.apart.contains(&**program) {
             self.seen.push(program.clone());
         }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use grindgate_core::{MachineSetup, Recipe, Stage};
-use grindgate_recording::{Options, quoted};
+use grindgate_core::{MachineSetup, Recipe, Signal};
+use grindgate_recording::{Options, ValueMap, quoted};
 
 use crate::error::{Error, refused};
 
@@ -16,7 +16,11 @@ pub struct Settings {
     pub setup: MachineSetup,
     /// The recipe for every part, in place of a program column.
     pub recipe: Option<String>,
-    pub stage_map: BTreeMap<String, Stage>,
+    pub stage_map: ValueMap,
+    /// From the program column's values to recipes.
+    pub program_map: ValueMap,
+    /// A value outside its signal's range is unknown. The ranges are in the monitor's units.
+    pub valid: BTreeMap<Signal, [f64; 2]>,
 }
 
 fn no_recipe(cause: &str, recipes: &BTreeMap<String, Recipe>) -> Error {

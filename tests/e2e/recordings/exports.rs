@@ -1,0 +1,84 @@
+//! Other programs' exports, through `analyze` and `inspect`.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use crate::support::{Ran, grindgate};
+
+const TRUE_TAUS_S: [f64; 2] = [0.627, 0.876];
+
+fn export(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/exports").join(name)
+}
+
+/// Each file, with the flags that a user would give.
+fn exports() -> BTreeMap<String, Vec<String>> {
+    let listed: BTreeMap<_, _> =
+        serde_json::from_slice(&std::fs::read(export("flags.json")).unwrap()).unwrap();
+    assert_eq!(listed.len(), 22);
+    listed
+}
+
+fn run_on(command: &str, name: &str, flags: &[String]) -> Ran {
+    let path = export(name);
+    let flags = flags.iter().map(String::as_str);
+    grindgate(
+        &[command, path.to_str().unwrap(), "--json"].into_iter().chain(flags).collect::<Vec<_>>(),
+    )
+}
+
+fn records(ran: &Ran) -> Vec<Value> {
+    assert_eq!(ran.code, 0, "{ran:?}");
+    ran.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+#[track_caller]
+fn assert_alike(name: &str, records: &[Value], clean: &[Value]) {
+    assert_eq!(records.len(), clean.len(), "{name}");
+    for ((record, clean), true_tau_s) in records.iter().zip(clean).zip(TRUE_TAUS_S) {
+        assert_eq!(
+            (&record["outcome"], &record["fit"]),
+            (&clean["outcome"], &clean["fit"]),
+            "{name}"
+        );
+        let ratio = |key: &str, to: f64| record[key].as_f64().unwrap() / to;
+        let is_near = |key: &str| (ratio(key, clean[key].as_f64().unwrap()) - 1.0).abs() < 0.05;
+        assert!(is_near("peak_kw") && is_near("energy_kj"), "{name}: {record}");
+        // A file with more samples than the clean one, or with the feed, may come nearer the truth.
+        let knows_more = ["tia_trace", "two_rates"].iter().any(|which| name.contains(which));
+        let is_true = knows_more && (ratio("tau_s", true_tau_s) - 1.0).abs() < 0.05;
+        assert!(is_near("tau_s") || is_true, "{name}: {record}");
+        assert!(knows_more || (is_near("start_s") && is_near("duration_s")), "{name}: {record}");
+    }
+}
+
+fn clean() -> Vec<Value> {
+    records(&run_on("analyze", "clean_power.csv", &[]))
+}
+
+#[test]
+fn every_export_gives_the_clean_file_s_result_with_its_flags() {
+    let clean = clean();
+    let taus_s: Vec<_> = clean.iter().map(|record| record["tau_s"].as_f64().unwrap()).collect();
+    assert!(
+        taus_s.len() == 2
+            && taus_s.iter().zip(TRUE_TAUS_S).all(|(s, truth)| (s / truth - 1.0).abs() < 0.1)
+    );
+    for (name, flags) in exports() {
+        assert_alike(&name, &records(&run_on("analyze", &name, &flags)), &clean);
+    }
+}
+
+#[test]
+fn with_no_flag_an_export_is_read_right_or_refused() {
+    let clean = clean();
+    for name in exports().keys() {
+        let ran = run_on("analyze", name, &[]);
+        match ran.code {
+            0 => assert_alike(name, &records(&ran), &clean),
+            code => assert!(code == 2 && ran.stderr.contains("grindgate inspect"), "{ran:?}"),
+        }
+    }
+}
