@@ -5,7 +5,7 @@ mod conversion;
 use grindgate_core::{Reading, Signal};
 use grindgate_driver::{Batch, Value};
 
-pub use self::conversion::Conversion;
+pub(crate) use self::conversion::Conversion;
 use self::conversion::{is_within, raw};
 use crate::bits::StageBits;
 
@@ -16,19 +16,19 @@ const NO_VALUE: &str =
 
 /// One signal of one machine, as its source supplies it.
 #[derive(Clone, Debug, PartialEq)]
-pub struct InputPlan {
-    pub machine: String,
-    pub signal: Signal,
-    pub conversion: Conversion,
-    pub delay_s: f64,
+pub(crate) struct InputPlan {
+    pub(crate) machine: String,
+    pub(crate) signal: Signal,
+    pub(crate) conversion: Conversion,
+    pub(crate) delay_s: f64,
     /// Outside these a value is bad. They bound a measurement in the monitor's unit, and anything
     /// else as the number that the source gives.
-    pub valid: Option<[f64; 2]>,
+    pub(crate) valid: Option<[f64; 2]>,
 }
 
 impl InputPlan {
     /// With no delay, and no limits on its values.
-    pub fn new(machine: &str, signal: Signal, conversion: Conversion) -> Self {
+    pub(crate) fn new(machine: &str, signal: Signal, conversion: Conversion) -> Self {
         Self { machine: machine.into(), signal, conversion, delay_s: 0.0, valid: None }
     }
 
@@ -46,8 +46,8 @@ impl InputPlan {
 }
 
 /// Converts one signal's samples, batch after batch.
-pub struct Input {
-    pub plan: InputPlan,
+pub(crate) struct Input {
+    pub(crate) plan: InputPlan,
     bits: StageBits,
     /// `None` before the first reading, and after a gap.
     newest: Option<Reading>,
@@ -60,7 +60,7 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn new(plan: InputPlan) -> Self {
+    pub(crate) fn new(plan: InputPlan) -> Self {
         Self {
             plan,
             bits: StageBits::default(),
@@ -72,7 +72,7 @@ impl Input {
     }
 
     /// Emits the batch's readings in time order, and returns the time up to which they are complete.
-    pub fn convert(&mut self, batch: &Batch, mut emit: impl FnMut(f64, Reading)) -> f64 {
+    pub(crate) fn convert(&mut self, batch: &Batch, mut emit: impl FnMut(f64, Reading)) -> f64 {
         let InputPlan { conversion, delay_s, signal, .. } = &self.plan;
         let again = self.newest.take_if(|_| std::mem::take(&mut self.suspended));
         let mut emit = |time_s: f64, reading: Reading| {
@@ -131,21 +131,21 @@ impl Input {
     }
 
     /// Forgets what came before a gap.
-    pub fn reset(&mut self) {
+    pub(crate) fn reset(&mut self) {
         *self = Self::new(self.plan.clone());
     }
 
     /// The source is silent but connected. If it speaks again it will have missed no change, and
     /// will not repeat a value that still holds, so the next batch starts with the newest reading.
-    pub fn suspend(&mut self) {
+    pub(crate) fn suspend(&mut self) {
         self.suspended = self.newest.is_some();
     }
 
-    pub fn newest(&self) -> Option<&Reading> {
+    pub(crate) fn newest(&self) -> Option<&Reading> {
         self.newest.as_ref()
     }
 
-    pub fn complaint(&self) -> Option<&str> {
+    pub(crate) fn complaint(&self) -> Option<&str> {
         self.complaint.as_deref()
     }
 }

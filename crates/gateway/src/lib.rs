@@ -30,11 +30,8 @@ pub use config::{
 };
 pub use failure::{BadInput, bad_input};
 pub use gateway::Gateway;
-pub use input::{Conversion, Input, InputPlan};
-pub use pump::signal_health;
 pub use recipes::own_material;
 pub use record::{Recorded, record};
 pub use reloads::Reloads;
 pub use survey::{SignalFindings, SourceFindings, Survey, Verdict};
-pub use tap::Tap;
 pub use yaml::{Document, read_file};

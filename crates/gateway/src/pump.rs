@@ -162,7 +162,7 @@ const SILENT: &str = "the source is connected but sends nothing. Check the devic
 const ENDED: &str = "the recording or simulation has ended.";
 
 /// A signal's health, and why it is not good.
-pub fn signal_health(source: &SourceHealth, input: &Input) -> (Health, Option<String>) {
+pub(crate) fn signal_health(source: &SourceHealth, input: &Input) -> (Health, Option<String>) {
     if !source.up {
         return match &source.fault {
             Some(fault) => (Health::Down, Some(fault.to_string())),

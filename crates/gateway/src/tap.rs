@@ -11,20 +11,20 @@ use crate::config::SourcePlan;
 use crate::input::Input;
 
 /// A source, and the signals taken from it.
-pub struct Tapped {
-    pub id: String,
-    pub source: Source,
-    pub inputs: Vec<Input>,
+pub(crate) struct Tapped {
+    pub(crate) id: String,
+    pub(crate) source: Source,
+    pub(crate) inputs: Vec<Input>,
 }
 
-pub struct Tap {
-    pub sources: Vec<Tapped>,
+pub(crate) struct Tap {
+    pub(crate) sources: Vec<Tapped>,
     deliveries: SelectAll<BoxStream<'static, (usize, Delivery)>>,
 }
 
 impl Tap {
     /// Starts the sources that feed `machine`, or those of every machine.
-    pub fn start(
+    pub(crate) fn start(
         sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
         machine: Option<&str>,
     ) -> Self {
@@ -45,11 +45,11 @@ impl Tap {
     }
 
     /// The next delivery, with the index of its source. It is safe to cancel.
-    pub async fn next(&mut self) -> Option<(usize, Delivery)> {
+    pub(crate) async fn next(&mut self) -> Option<(usize, Delivery)> {
         self.deliveries.next().await
     }
 
-    pub async fn stop(self) {
+    pub(crate) async fn stop(self) {
         join_all(self.sources.into_iter().map(|tapped| tapped.source.stop())).await;
     }
 }

@@ -72,9 +72,9 @@ pub fn main(drivers: Registry) -> ExitCode {
     });
     failure::exit_code(match cli.command {
         #[cfg(feature = "demo")]
-        Command::Demo(args) => commands::demo::run.with(args, &drivers),
+        Command::Demo(args) => commands::demo::run(args, &drivers),
         Command::Run(args) => commands::run::run(args, &drivers),
-        Command::Check(args) => commands::check::run.with(args, &drivers),
+        Command::Check(args) => commands::check::run(args, &drivers),
         Command::Record(args) => commands::record::run(args, &drivers),
         Command::Schema => commands::schema::run(&drivers),
         Command::Health(args) => commands::health::run(args),
@@ -88,21 +88,4 @@ pub fn main(drivers: Registry) -> ExitCode {
         Command::Plan(Plan::Cycle(args)) => commands::plan_cycle::run(args),
         Command::Plan(Plan::Vibration(args)) => commands::plan_vibration::run(args),
     })
-}
-
-/// Calls a command whether or not it takes the drivers yet.
-trait With<A, Arity> {
-    fn with(self, args: A, drivers: &Registry) -> anyhow::Result<()>;
-}
-
-impl<A, F: FnOnce(A) -> anyhow::Result<()>> With<A, [(); 1]> for F {
-    fn with(self, args: A, _: &Registry) -> anyhow::Result<()> {
-        self(args)
-    }
-}
-
-impl<A, F: FnOnce(A, &Registry) -> anyhow::Result<()>> With<A, [(); 2]> for F {
-    fn with(self, args: A, drivers: &Registry) -> anyhow::Result<()> {
-        self(args, drivers)
-    }
 }

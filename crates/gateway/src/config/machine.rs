@@ -12,11 +12,11 @@ use super::sources::{Built, Sources};
 use super::write_back::{self, WriteBackPlan};
 use crate::yaml::{Document, child};
 
-pub struct MachinePlan {
-    pub setup: MachineSetup,
+pub(crate) struct MachinePlan {
+    pub(crate) setup: MachineSetup,
     /// The source of each signal.
-    pub sources: BTreeMap<Signal, String>,
-    pub write_back: Option<WriteBackPlan>,
+    pub(crate) sources: BTreeMap<Signal, String>,
+    pub(crate) write_back: Option<WriteBackPlan>,
 }
 
 impl MachinePlan {

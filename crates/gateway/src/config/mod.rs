@@ -40,16 +40,16 @@ const MACHINES_FOR_A_WORKER: usize = 16;
 /// A sound configuration, with its drivers built and nothing started.
 pub struct Config {
     file: PathBuf,
-    pub id: String,
+    id: String,
     pub(crate) data_dir: PathBuf,
     pub(crate) http: HttpConfig,
     pub(crate) storage: StoreConfig,
-    pub mqtt: Option<(MqttConfig, Publisher)>,
+    pub(crate) mqtt: Option<(MqttConfig, Publisher)>,
     /// The sections that a reload cannot change, as they were written.
     pub(crate) fixed: BTreeMap<&'static str, Option<Value>>,
-    pub sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
-    pub warnings: Vec<String>,
-    pub machines: BTreeMap<String, MachinePlan>,
+    pub(crate) sources: BTreeMap<String, (SourcePlan, Box<dyn Driver>)>,
+    warnings: Vec<String>,
+    pub(crate) machines: BTreeMap<String, MachinePlan>,
 }
 
 impl Config {
@@ -63,7 +63,7 @@ impl Config {
         Self::from_document(Document::from_text(file, text)?, registry)
     }
 
-    pub fn from_document(mut document: Document, registry: &Registry) -> anyhow::Result<Self> {
+    fn from_document(mut document: Document, registry: &Registry) -> anyhow::Result<Self> {
         check_version(&mut document);
         let config = document.take("").map(|file| Self::plan(&mut document, file, registry));
         document.finish(config)

@@ -15,12 +15,12 @@ use crate::yaml::{Document, child, did_you_mean};
 
 /// Everything about a source. A reload leaves it running while this stays the same.
 #[derive(Clone, Default, PartialEq)]
-pub struct SourcePlan {
-    pub driver: String,
+pub(crate) struct SourcePlan {
+    pub(crate) driver: String,
     settings: Map<String, Value>,
     addresses: Vec<String>,
     write_addresses: Vec<String>,
-    pub inputs: Vec<InputPlan>,
+    pub(crate) inputs: Vec<InputPlan>,
 }
 
 impl SourcePlan {

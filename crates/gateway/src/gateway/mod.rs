@@ -235,7 +235,7 @@ impl Gateway {
         Ok(())
     }
 
-    pub async fn stop(mut self) -> anyhow::Result<()> {
+    async fn stop(mut self) -> anyhow::Result<()> {
         self.watchdog.stopping();
         tracing::info!("stopping");
         let stopped = timeout(STOP_WITHIN, self.stop_in_order([Duration::MAX; 4])).await;
@@ -265,7 +265,7 @@ impl Gateway {
 }
 
 fn log_warnings(config: &Config) {
-    for warning in &config.warnings {
+    for warning in config.warnings() {
         tracing::warn!("{warning}");
     }
 }

@@ -181,8 +181,8 @@ async fn each<T>(items: impl IntoIterator<Item = T>, case: impl AsyncFn(T)) {
     join_all(items.into_iter().map(|item| case(item))).await;
 }
 
-fn holders_of_state() -> [Task; 1] {
-    [Task::Pump("cnc".into())]
+fn holders_of_state() -> [Task; 2] {
+    [Task::Pump("cnc".into()), Task::WriteBack("m".into())]
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]

@@ -9,7 +9,7 @@ const ROUNDING: f64 = 1e-12;
 
 /// Addresses are indices into the source's batches.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Conversion {
+pub(crate) enum Conversion {
     Scaled {
         address: usize,
         scale: f64,
@@ -28,7 +28,7 @@ pub enum Conversion {
 }
 
 impl Conversion {
-    pub fn addresses(&self) -> Vec<usize> {
+    pub(crate) fn addresses(&self) -> Vec<usize> {
         match self {
             Self::Scaled { address, .. }
             | Self::Stage { address, .. }

@@ -66,7 +66,7 @@ impl Document {
     }
 
     /// Parses text as if it had been read from `file`.
-    pub fn from_text(file: &Path, text: &str) -> anyhow::Result<Self> {
+    pub(crate) fn from_text(file: &Path, text: &str) -> anyhow::Result<Self> {
         let (root, source) = parse(text).map_err(|e| {
             bad_input(format!("{}:{}: {}. {}", file.display(), e.line, e.cause, e.fix))
         })?;
@@ -183,7 +183,7 @@ impl Document {
     }
 
     /// The value at a path, as it stands.
-    pub fn get(&self, path: &str) -> Option<&Value> {
+    pub(crate) fn get(&self, path: &str) -> Option<&Value> {
         self.value.pointer(&self.spots.get(path)?.pointer)
     }
 
