@@ -62,7 +62,8 @@ export function mainFigures(r) {
   /** @type {[string, number | undefined, number, string, string?][]} */
   const all = [
     ["Tau", r.tau_s, 3, "s", interval],
-    ["Ks", r.ks_kw_s_per_mm, 1, "kW·s/mm"],
+    // Cut power says what Ks does, and strokes what removal does. The record has them all.
+    ["Ks", r.cut_kw === undefined ? r.ks_kw_s_per_mm : undefined, 1, "kW·s/mm"],
     ["Cut power", r.cut_kw, 2, "kW", limit(r.cut_limit_kw, "kW")],
     [
       "Peak grinding power",
@@ -72,7 +73,7 @@ export function mainFigures(r) {
       note(r.grinding_energy_kj, `${fixed(r.grinding_energy_kj, 1)} kJ of grinding`),
     ],
     ["Strokes", r.strokes, 0, "", sparkOut],
-    ["Removed", r.removed_um, 0, "µm"],
+    ["Removed", r.strokes === undefined ? r.removed_um : undefined, 0, "µm"],
     ["Residual", r.residual_um, 2, "µm", limit(r.residual_limit_um, "µm")],
     ["Wheel wear", r.wear_pct, 0, "%", r.wheel_state && words(r.wheel_state).toLowerCase()],
     [

@@ -137,12 +137,14 @@ export class Run {
   }
 
   /**
-   * Each feature has a limit of its own.
+   * Each feature may have a limit of its own.
    * @param {Pen} pen
    * @param {Quantity} quantity
    */
   markLimits(pen, quantity) {
-    const strands = this.strands(quantity);
+    const records = this.shown(quantity);
+    const limits = new Set(records.flatMap((record) => quantity.limit?.(record) ?? []));
+    const strands = limits.size > 1 ? this.strands(quantity) : [records];
     for (const strand of strands) {
       /** @type {Point[]} */
       const steps = [];
