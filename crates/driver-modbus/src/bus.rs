@@ -120,7 +120,7 @@ impl<'a> Bus<'a> {
                 ExceptionCode::GatewayPathUnavailable | ExceptionCode::GatewayTargetDevice,
             ))) => Err(Failure::Unanswered),
             Ok(Ok(Err(exception))) => Err(Failure::Refused(exception)),
-            Ok(Err(Error::Transport(error))) if !is_garbled(&error) => {
+            Ok(Err(Error::Transport(error))) if !is_miss(&error) => {
                 return Err(self.endpoint.lost());
             }
             Ok(Err(_)) | Err(_) => Err(Failure::Unanswered),
@@ -204,8 +204,9 @@ fn answering_unit(error: &ProtocolError) -> Option<u8> {
     message.rsplit_once("_id: ")?.1.trim_end_matches([' ', '}']).parse().ok()
 }
 
-fn is_garbled(error: &std::io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::UnexpectedEof)
+/// The answer is garbled, or the request never got through. The device has not hung up.
+fn is_miss(error: &std::io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::UnexpectedEof | ErrorKind::TimedOut)
 }
 
 /// An exception, with what to do about it.

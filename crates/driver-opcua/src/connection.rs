@@ -118,8 +118,7 @@ async fn handshake(
     // First, so that the certificate can be taken to the control before that is reachable.
     let own = (settings.security != Security::None).then(|| settings.pki.identity()).transpose()?;
     let (mut endpoint, url) = endpoint::choose(&endpoint::discover(settings).await?, settings)?;
-    let mut tcp = Tcp::new(&url);
-    tcp.carries_writes = settings.carries_writes;
+    let mut tcp = Tcp::new(&url, settings.carries_writes);
     let server = certificate::leaf(&endpoint.server_certificate);
     let (store, warning) = match (&own, &server) {
         (None, _) => (CertificateStore::new(endpoint::NO_PKI_DIR.as_ref()), None),

@@ -52,7 +52,7 @@ pub(crate) fn library_client(settings: &Settings, application_uri: &str) -> Clie
 }
 
 pub(crate) async fn discover(settings: &Settings) -> Result<Vec<EndpointDescription>, Fault> {
-    let tcp = Tcp::new(&settings.url);
+    let tcp = Tcp::new(&settings.url, settings.carries_writes);
     let client = library_client(settings, "urn:grindgate");
     let asked = client.get_server_endpoints_from_url(tcp.clone());
     match tokio::time::timeout(settings.timeout, asked).await {

@@ -22,14 +22,14 @@ use crate::chain::{LeafOnly, Resealed, Seal};
 pub(crate) struct Tcp {
     url: Url,
     failure: Arc<OnceLock<String>>,
-    pub(crate) carries_writes: bool,
+    carries_writes: bool,
     /// For a secure channel.
     pub(crate) seal: Option<Arc<Seal>>,
 }
 
 impl Tcp {
-    pub(crate) fn new(url: &Url) -> Self {
-        Self { url: url.clone(), failure: Arc::default(), carries_writes: false, seal: None }
+    pub(crate) fn new(url: &Url, carries_writes: bool) -> Self {
+        Self { url: url.clone(), failure: Arc::default(), carries_writes, seal: None }
     }
 
     /// Why the socket could not be opened, in the system's words.

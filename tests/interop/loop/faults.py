@@ -2,7 +2,6 @@
 
 import asyncio
 import signal
-import time
 from collections.abc import Awaitable, Callable
 from random import Random
 
@@ -41,14 +40,10 @@ async def cut_and_kill(cell: Cell, random: Random) -> None:
     await asyncio.sleep(random.uniform(0.6, 1.5))
     cell.kill()
     await asyncio.sleep(0.5)
+    carried = cell.wire.request_bytes
     cell.wire.plugged.set()
-    plugged_s, carried = time.time(), cell.wire.request_bytes
-    await asyncio.sleep(0.5)
-    left_over = [write for write in cell.plc.received if write.time_s > plugged_s]
-    # A busy server may only now have come to a write from before the cut.
-    assert not left_over or cell.wire.request_bytes == carried, cell.story(
-        f"a dead gateway wrote {left_over}"
-    )
+    await asyncio.sleep(0.2)
+    assert cell.wire.request_bytes == carried, cell.story("a dead gateway's requests arrived")
     cell.gateway.start()
 
 
