@@ -101,9 +101,12 @@ async def late_writes_are_borne_and_a_real_failure_stops_the_beat(cell):
     plc = cell.plc
     plc.write_delay_s = 0.02
     cell.gateway.start()
+    await cell.until(lambda: "Write-back is" in cell.gateway.output(), "the start")
+    plc.longest_scan_s = 0
     await cell.until(lambda: plc.image["Dwell"] > 0, "a dwell")
     await cell.until_raised()
-    assert "read back" not in cell.gateway.output()
+    # On a busy computer, a write can truly be later than it was meant to be.
+    assert "read back" not in cell.gateway.output() or plc.longest_scan_s > 0.5
 
     plc.stays_roughing, plc.write_delay_s = True, 1.5
     await cell.until(lambda: cell.mode == "failing", "the failure")

@@ -54,6 +54,7 @@ class Plc:
         self.is_stopped = False
         self.stays_roughing = False
         self.parts = 0
+        self.longest_scan_s = 0.0
 
         self.received: list[Write] = []
         self.beats_s: list[float] = []
@@ -74,7 +75,7 @@ class Plc:
         self._on_their_way.append((write.time_s + self.write_delay_s, write))
 
     def scan(self, now_s: float, elapsed_s: float) -> None:
-        image = self.image
+        image, self.longest_scan_s = self.image, max(self.longest_scan_s, elapsed_s)
         while self._on_their_way and self._on_their_way[0][0] <= now_s:
             _, (_, name, value) = self._on_their_way.popleft()
             if name == "Heartbeat" and value != image[name]:
