@@ -158,6 +158,22 @@ fn a_reload_that_needs_a_restart_says_so() {
 }
 
 #[test]
+fn a_reload_from_a_file_that_never_answers_holds_up_neither_cycles_nor_the_stop() {
+    let mut gateway = Gateway::start(&one_grinder(free_port(), "speed: 20", 0.92));
+    let file = gateway.config_file();
+    std::fs::remove_file(&file).unwrap();
+    nix::unistd::mkfifo(&file, nix::sys::stat::Mode::S_IRWXU).unwrap();
+    gateway.signal(Signal::SIGHUP);
+    // This returns once the gateway has opened the pipe, and leaves it waiting for text.
+    let _unwritten = std::fs::File::create(&file).unwrap();
+
+    let so_far = gateway.metric("grindgate_cycles_total").unwrap_or(0.0);
+    gateway.wait_for_metric("grindgate_cycles_total", so_far + 1.0);
+    assert_eq!(gateway.terminate(), Some(0));
+    assert!(!gateway.log().contains("reloaded"));
+}
+
+#[test]
 fn a_second_gateway_on_the_same_data_directory_is_refused() {
     let gateway = Gateway::start(&one_grinder(free_port(), "speed: 1", 0.92));
     let second = grindgate(&["run", "--config", gateway.config_file().to_str().unwrap()]);

@@ -141,20 +141,16 @@ impl Gateway {
 
     async fn attend<T>(&mut self, end: impl Future<Output = T>, mut reloads: Option<Reloads>) -> T {
         let mut end = std::pin::pin!(end);
+        let file = reloads.as_ref().map(|reloads| reloads.file.clone()).unwrap_or_default();
         loop {
-            let requested = OptionFuture::from(reloads.as_mut().map(Reloads::requested));
+            let read = OptionFuture::from(reloads.as_mut().map(Reloads::next));
             tokio::select! {
                 value = &mut end => return value,
                 Some(order) = self.watchdog.orders.recv() => self.obey(order).await,
-                Some(Some(())) = requested => {
-                    let Some(reloads) = &reloads else { continue };
-                    match self.reload_from(reloads).await {
-                        Ok(()) => tracing::info!("reloaded {}", reloads.file.display()),
-                        Err(error) => {
-                            tracing::error!("not reloaded; the running configuration stays: {error:#}");
-                        }
-                    }
-                }
+                Some(read) = read => match self.reload_watched(read).await {
+                    Ok(()) => tracing::info!("reloaded {}", file.display()),
+                    Err(error) => tracing::error!("not reloaded; the running configuration stays: {error:#}"),
+                },
             }
         }
     }
@@ -203,8 +199,8 @@ impl Gateway {
         }
     }
 
-    async fn reload_from(&mut self, reloads: &Reloads) -> anyhow::Result<()> {
-        let config = reloads.read().await?;
+    async fn reload_watched(&mut self, read: anyhow::Result<Config>) -> anyhow::Result<()> {
+        let config = read?;
         // The tasks that a reload stops are no longer watched, and it waits for them.
         let done = CancellationToken::new();
         let _watched = (done.clone().drop_guard(), self.board.tasks().enrol(Task::Reload, &done));
