@@ -24,10 +24,7 @@ mod watchdog;
 mod write_back;
 mod yaml;
 
-pub use config::{
-    Config, RecordedMachine, load_listen, load_machine, load_recorded_machine, load_stage_map,
-    schema,
-};
+pub use config::{Config, RecordedMachine, load_listen, load_recorded_machine, schema};
 pub use failure::{BadInput, bad_input};
 pub use gateway::Gateway;
 pub use recipes::own_material;

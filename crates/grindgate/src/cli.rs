@@ -27,6 +27,8 @@ enum Command {
     Check(commands::check::Args),
     /// Save a machine's aligned signals as a recording
     Record(commands::record::Args),
+    /// Show what a recording holds, and how `analyze` would read it
+    Inspect(commands::inspect::Args),
     /// Analyse a recording as the gateway would have
     Analyze(commands::analyze::Args),
     /// Put two recordings side by side
@@ -78,6 +80,7 @@ pub fn main(drivers: Registry) -> ExitCode {
         Command::Record(args) => commands::record::run(args, &drivers),
         Command::Schema => commands::schema::run(&drivers),
         Command::Health(args) => commands::health::run(args),
+        Command::Inspect(args) => commands::inspect::run(args),
         Command::Analyze(args) => commands::analyze::run(args),
         Command::Compare(args) => commands::compare::run(args),
         #[cfg(feature = "opcua")]

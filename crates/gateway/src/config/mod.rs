@@ -25,9 +25,7 @@ pub(crate) use self::file::DwellUnit;
 use self::file::File;
 pub(crate) use self::machine::MachinePlan;
 use self::machine::{check_timebases, plan_machine};
-pub use self::partial::{
-    RecordedMachine, load_listen, load_machine, load_recorded_machine, load_stage_map,
-};
+pub use self::partial::{RecordedMachine, load_listen, load_recorded_machine};
 pub use self::schema::schema;
 pub(crate) use self::sources::SourcePlan;
 use self::sources::Sources;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use grindgate_core::{MachineSetup, Signal, Stage};
+use grindgate_core::{MachineSetup, Signal};
 use grindgate_recording::ValueMap;
 use serde_json::Value;
 
@@ -79,23 +79,6 @@ pub fn load_recorded_machine(
     });
     document.only_within(&["version", &key], &unread);
     document.finish(recorded)
-}
-
-/// One machine's recipes.
-pub fn load_machine(path: &Path, machine: Option<&str>) -> anyhow::Result<MachineSetup> {
-    load_recorded_machine(path, machine).map(|recorded| recorded.setup)
-}
-
-/// One machine's map from raw values to stages; empty if it has none. `other` takes the rest.
-pub fn load_stage_map(
-    path: &Path,
-    machine: Option<&str>,
-) -> anyhow::Result<BTreeMap<String, Stage>> {
-    let (mut document, machine) = open_machine(path, machine)?;
-    let key = format!("machines.{machine}.signals.stage.map");
-    let map = document.take(&key).unwrap_or_default();
-    document.only_within(&[&key], &[]);
-    document.finish(Some(map))
 }
 
 /// `http.listen` alone, so that a health check holds even while the rest is being edited.
