@@ -59,21 +59,34 @@ impl Decoder {
         }
     }
 
-    #[inline]
+    /// It runs for every cell of a file, so all but a plain number and a repeat is kept out of line.
+    #[inline(always)]
     pub(crate) fn decode(
         &mut self,
         cell: &[u8],
         line: u64,
         value: &mut Value,
     ) -> Result<(), Error> {
-        if cell != self.last_cell {
-            if !self.is_name
-                && let Some(number) = number::plain(cell, self.marks.decimal)
+        if cell == self.last_cell {
+            if let (Value::Text(shown), Value::Text(last)) = (&*value, &self.last_value)
+                && Arc::ptr_eq(shown, last)
             {
-                *value = self.converted(number, self.column.factor);
-                self.count(cell, line, value);
+                self.good += 1;
                 return Ok(());
             }
+        } else if !self.is_name
+            && let Some(number) = number::plain(cell, self.marks.decimal)
+            && let converted @ Value::Number(_) = self.converted(number, self.column.factor)
+        {
+            (*value, self.good) = (converted, self.good + 1);
+            return Ok(());
+        }
+        self.decode_otherwise(cell, line, value)
+    }
+
+    #[inline(never)]
+    fn decode_otherwise(&mut self, cell: &[u8], line: u64, value: &mut Value) -> Result<(), Error> {
+        if cell != self.last_cell {
             self.last_value = match self.read_spelled(cell, line) {
                 Ok(value) => value,
                 Err(_) if self.lenient => Value::Bad,
@@ -86,16 +99,7 @@ impl Decoder {
             };
             cell.clone_into(&mut self.last_cell);
         }
-        match (&*value, &self.last_value) {
-            (Value::Text(shown), Value::Text(last)) if Arc::ptr_eq(shown, last) => {}
-            _ => *value = self.last_value.clone(),
-        }
-        self.count(cell, line, value);
-        Ok(())
-    }
-
-    #[inline]
-    fn count(&mut self, cell: &[u8], line: u64, value: &Value) {
+        value.clone_from(&self.last_value);
         match value {
             Value::Empty => {}
             Value::Bad => {
@@ -104,6 +108,7 @@ impl Decoder {
             }
             _ => self.good += 1,
         }
+        Ok(())
     }
 
     #[inline]

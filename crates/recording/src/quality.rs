@@ -58,10 +58,11 @@ impl Quality {
 }
 
 /// A row's cell, or a mark for "no value" if its quality is bad.
-#[inline]
+#[inline(always)]
 pub(crate) fn vetted(line: &Line, column: usize, quality: Option<Quality>) -> &[u8] {
+    let cell = line.cell(column);
     match quality {
-        Some(quality) if !line.cell(column).is_empty() && quality.is_bad(line) => b"Bad",
-        _ => line.cell(column),
+        Some(quality) if !cell.is_empty() && quality.is_bad(line) => b"Bad",
+        _ => cell,
     }
 }

@@ -9,14 +9,14 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
 use crate::Error;
 
-const MEMORY_BYTES: usize = 8 << 20;
+const MEMORY_BYTES: usize = 2 << 20;
 const RUNS_IN_A_MERGE: usize = 16;
 
 /// One cell, and where it belongs.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Sample {
     pub(crate) time_s: f64,
-    /// Decides between samples of one time.
+    /// Decides between samples of one time. No two have the same.
     pub(crate) order: i64,
     /// Its line in the file.
     pub(crate) line: u64,
@@ -92,7 +92,7 @@ impl Sorter {
     }
 
     fn take_waiting(&mut self) -> Run {
-        self.waiting.sort_by(Sample::compare);
+        self.waiting.sort_unstable_by(Sample::compare);
         self.waiting_bytes = 0;
         Run::Held(std::mem::take(&mut self.waiting).into_iter())
     }

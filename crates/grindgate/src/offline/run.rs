@@ -15,7 +15,7 @@ pub(crate) fn refusal(error: Error) -> anyhow::Error {
     match &error {
         Error::Recording(about) if about.path.is_file() => {
             let file = shell_word(&about.path.to_string_lossy());
-            bad_input(format!("{error}\n`grindgate inspect {file}` shows what the file holds."))
+            bad_input(format!("{error} `grindgate inspect {file}` shows what the file holds."))
         }
         _ => bad_input(error),
     }

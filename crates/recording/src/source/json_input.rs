@@ -53,17 +53,59 @@ impl Place {
 pub(super) struct Feed<'a> {
     inner: BufReader<Stream>,
     place: &'a Place,
+    /// Whether the last byte was inside a string, and was a backslash that escapes the next.
+    in_string: bool,
+    escaped: bool,
+    /// What is left of a `null` that stands in for a word which JSON does not have.
+    stand_in: &'static [u8],
 }
 
 impl<'a> Feed<'a> {
     pub(super) fn new(stream: Stream, place: &'a Place) -> Self {
-        Self { inner: BufReader::new(stream), place }
+        Self {
+            inner: BufReader::new(stream),
+            place,
+            in_string: false,
+            escaped: false,
+            stand_in: b"",
+        }
+    }
+
+    fn peek(&mut self) -> io::Result<Option<u8>> {
+        Ok(self.inner.fill_buf()?.first().copied())
+    }
+
+    /// The next byte. Python writes `NaN` and `Infinity` for an unknown value, and they become `null`.
+    #[inline]
+    fn next(&mut self) -> io::Result<Option<u8>> {
+        if let Some(byte) = self.stand_in.split_off_first() {
+            return Ok(Some(*byte));
+        }
+        let Some(byte) = self.peek()? else { return Ok(None) };
+        self.inner.consume(1);
+        self.in_string ^= byte == b'"' && !self.escaped;
+        self.escaped = byte == b'\\' && !self.escaped;
+        let rest: &[u8] = match byte {
+            _ if self.in_string => return Ok(Some(byte)),
+            b'N' => b"aN",
+            b'I' => b"nfinity",
+            b'-' if self.peek()? == Some(b'I') => b"Infinity",
+            _ => return Ok(Some(byte)),
+        };
+        for letter in rest {
+            if self.peek()? != Some(*letter) {
+                return Ok(Some(byte));
+            }
+            self.inner.consume(1);
+        }
+        self.stand_in = b"ull";
+        Ok(Some(b'n'))
     }
 
     /// Passes over white space and the commas between records, and tells whether more follows.
     pub(super) fn has_more(&mut self) -> Result<bool, Error> {
         loop {
-            match self.inner.fill_buf().map_err(|error| Error::io(&error))?.first() {
+            match self.peek().map_err(|error| Error::io(&error))? {
                 None => return Ok(false),
                 Some(b'\n') => self.place.line.update(|line| line + 1),
                 Some(b' ' | b'\t' | b',' | 0) => {}
@@ -78,11 +120,8 @@ impl<'a> Feed<'a> {
 impl Read for Feed<'_> {
     #[inline]
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (Some(&byte), Some(first)) = (self.inner.fill_buf()?.first(), buffer.first_mut())
-        else {
-            return Ok(0);
-        };
-        self.inner.consume(1);
+        let Some(first) = buffer.first_mut() else { return Ok(0) };
+        let Some(byte) = self.next()? else { return Ok(0) };
         *first = byte;
         self.place.line.update(|line| line + u64::from(byte == b'\n'));
         self.place.since_record.update(|bytes| bytes + 1);

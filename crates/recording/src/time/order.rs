@@ -29,7 +29,7 @@ impl Order {
     }
 
     /// The row's time. A row without one is counted.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn time_s(
         &mut self,
         timeline: &mut Timeline,

@@ -135,7 +135,7 @@ impl Timeline {
     }
 
     /// The row's time, or `None` if its cell is empty or marked as unknown.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn time_s(&mut self, line: &Line) -> Result<Option<f64>, Error> {
         let time_s = match number::plain(line.cell(self.index), self.marks.decimal) {
             Some(number) => self.read_number(number, line),
@@ -174,7 +174,7 @@ impl Timeline {
             .filter(|part_s| (0.0..1.0).contains(part_s))
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_number(&mut self, mut number: f64, line: &Line) -> Option<f64> {
         if let Some(to_days) = self.serial {
             return self.read_stamp(Stamp::from_serial(number * to_days)?);
@@ -198,6 +198,7 @@ impl Timeline {
     }
 
     /// A count since 1970, or since 1601, shows its unit by its size.
+    #[cold]
     fn begin_at(&mut self, number: f64) {
         let mut counts =
             FACTORS.map(|factor| (factor, 0.0)).into_iter().chain([(TICK_S, TICKS_EPOCH_S)]);

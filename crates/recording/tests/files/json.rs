@@ -74,6 +74,16 @@ fn a_key_that_comes_late_is_found_and_null_is_missing() {
 }
 
 #[test]
+fn python_s_words_for_an_unknown_number_are_missing_samples_but_stay_text_in_a_string() {
+    for word in ["NaN", "Infinity", "-Infinity"] {
+        let line =
+            |t, power| format!(r#"{{"t": {t}, "part_id": "\\\"{word}\\", "power": {power}}}"#);
+        let read = read(line(0.0, "3.5") + &line(0.1, word)).unwrap();
+        assert_eq!(read.rows[1].1, [Value::Bad, Value::Text(format!(r#"\"{word}\"#).into())]);
+    }
+}
+
+#[test]
 fn damaged_or_boundless_json_is_refused_at_its_line() {
     assert_refused(read(flat().replacen(":3.75,", ":3.75;", 1)), Some(3), &["JSON is damaged"]);
     assert_refused(read(flat() + &"{\"a\":".repeat(100_000)), Some(41), &["16 deep"]);
