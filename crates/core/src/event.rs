@@ -154,13 +154,33 @@ pub enum Severity {
 /// An event before it has a machine, a time and an id.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Notice {
-    pub kind: &'static str,
-    pub severity: Severity,
+    pub kind: EventKind,
     pub message: String,
 }
 
 impl Notice {
-    pub(crate) fn new(kind: &'static str, severity: Severity, message: impl Into<String>) -> Self {
-        Self { kind, severity, message: message.into() }
+    pub(crate) fn new(kind: EventKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into() }
+    }
+
+    /// Parts of another kind have come, which may have been `seen` before.
+    pub(crate) fn new_kind(seen: bool) -> Self {
+        let which = if seen {
+            "a kind seen before are being ground again"
+        } else {
+            "a new kind are being ground"
+        };
+        let message = format!(
+            "Parts of {which}, and no signal said so. The wheel keeps its count and its wear."
+        );
+        Self::new(EventKind::NewSignature, message)
+    }
+
+    pub(crate) fn severity(&self) -> Severity {
+        match self.kind {
+            EventKind::Dressing | EventKind::NewSignature => Severity::Info,
+            EventKind::Overload | EventKind::Chatter | EventKind::InternalError => Severity::Alarm,
+            _ => Severity::Warning,
+        }
     }
 }

@@ -18,6 +18,7 @@ mod recipe;
 mod record;
 mod segment;
 mod signal;
+mod signature;
 mod statistics;
 #[cfg(test)]
 mod testing;
@@ -35,7 +36,7 @@ pub use gpsm::Decay;
 pub use measurement::{FitQuality, LiveEstimate, Measurement, Method, Outcome, Trace, UsualPoint};
 pub use monitor::{Commit, MachineSetup, Monitor, Output, RestoreError, Snapshot, WallClock};
 pub use recipe::{
-    Alarms, Burn, Controller, DressLimits, FeedOverride, ForceSettings, Geometry,
+    Alarms, Burn, Controller, DressLimits, Feature, FeedOverride, ForceSettings, Geometry,
     MaterialProperties, Plunge, Prepared, Recipe, RecipeProblem, RecipeStage, SparkOut,
     WorkMaterial,
 };

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::event::Notice;
-use crate::wheel::curve::{median, remember};
-use crate::{FitQuality, Measurement, Outcome, Recipe, Severity};
+use crate::statistics::{median, remember};
+use crate::{EventKind, FitQuality, Measurement, Outcome, Recipe};
 
 /// The usual value is the median of this many of the latest parts.
 const MEMORY: usize = 15;
@@ -18,6 +18,8 @@ const LEAST_AIR_S: f64 = 0.4;
 /// A swing is bad above this many times the usual, and this share of the part's peak.
 const SWING_TIMES: f64 = 2.5;
 const SWING_SHARE: f64 = 0.2;
+/// It must also be this many times the part's noise, in which the usual swing may be lost.
+const SWING_NOISE: f64 = 12.0;
 /// A load is too high above this many times the band's top or, with no band, the usual peak.
 const OVER_BAND: f64 = 1.5;
 const OVER_USUAL: f64 = 2.0;
@@ -28,7 +30,7 @@ const STIFFNESS_PARTS: usize = 9;
 /// The force model is good to a factor of about two, so only a power beyond that is a surprise.
 const EXPECTED_SLACK: f64 = 2.0;
 
-/// What is usual for one recipe's parts. This is a stored format.
+/// What is usual for one kind of cycle. This is a stored format.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Norms {
@@ -53,8 +55,8 @@ fn usual(list: &mut Vec<f64>, value: f64, learn: bool) -> Option<f64> {
     usual
 }
 
-fn warning(kind: &'static str, message: String) -> Option<Notice> {
-    Some(Notice::new(kind, Severity::Warning, message))
+fn warning(kind: EventKind, message: String) -> Option<Notice> {
+    Some(Notice::new(kind, message))
 }
 
 impl Norms {
@@ -69,11 +71,13 @@ impl Norms {
         if part.outcome == Outcome::NoContact {
             let message =
                 "The cycle ran and the wheel met no part. Check the loader and the chuck.";
-            return vec![Notice::new("no_part", Severity::Warning, message)];
+            return vec![Notice::new(EventKind::NoPart, message)];
         }
         let good = part.fit == FitQuality::Good;
-        let mut notices =
-            vec![self.load(part, recipe, band_kw, good), self.form(part, recipe, good)];
+        let mut notices = vec![
+            self.load(part, recipe, band_kw, part.outcome == Outcome::Complete),
+            self.form(part, recipe, good),
+        ];
         if good && part.outcome == Outcome::Complete {
             notices.push(self.stock(part, recipe).or(self.air_gap(part, recipe)));
             notices.push(self.stiffness(part));
@@ -97,20 +101,29 @@ impl Norms {
             "Grinding power reached {peak_kw:.2} kW, above the limit of {limit_kw:.2} kW. Check the \
              part, the wheel and the feed."
         );
-        Some(Notice::new("overload", Severity::Alarm, message))
+        Some(Notice::new(EventKind::Overload, message))
     }
 
     fn form(&mut self, part: &Measurement, recipe: &Recipe, learn: bool) -> Option<Notice> {
         let swing_kw = part.swing_kw?;
-        let learned = usual(&mut self.swing_kw, swing_kw, learn)
-            .zip(part.peak_kw)
-            .map(|(usual_kw, peak_kw)| (SWING_TIMES * usual_kw).max(SWING_SHARE * peak_kw));
+        let widest_kw = self.swing_kw.iter().copied().fold(0.0, f64::max);
+        let learned =
+            usual(&mut self.swing_kw, swing_kw, learn)
+                .zip(part.peak_kw)
+                .map(|(usual_kw, peak_kw)| (SWING_TIMES * usual_kw).max(SWING_SHARE * peak_kw))
+                .map(|kw| kw.max(SWING_NOISE * part.rmse_kw.unwrap_or(0.0)))
+                // With no feeds the model of the rise is rough, and its misses pass for swing.
+                .map(|kw| {
+                    if part.ks_kw_s_per_mm.is_some() { kw } else { kw.max(SWING_TIMES * widest_kw) }
+                })
+                // The swing of a cam or a table hides the blank's.
+                .filter(|_| part.period_s.is_none());
         let limit_kw = recipe.alarms.swing_kw.or(learned).filter(|kw| swing_kw > *kw)?;
         let message = format!(
             "Power swung by {swing_kw:.2} kW with each turn of the blank, above the limit of \
              {limit_kw:.2} kW. The blank is out of round or badly seated."
         );
-        warning("out_of_round", message)
+        warning(EventKind::OutOfRound, message)
     }
 
     fn stock(&mut self, part: &Measurement, recipe: &Recipe) -> Option<Notice> {
@@ -127,10 +140,10 @@ impl Norms {
         };
         let had = format!("The blank had {stock_um:.0} um of stock on the radius");
         if stock_um > high_um {
-            warning("stock_high", format!("{had}, above the limit of {high_um:.0} um."))
+            warning(EventKind::StockHigh, format!("{had}, above the limit of {high_um:.0} um."))
         } else if stock_um < low_um {
             let message = format!("{had}, below the limit of {low_um:.0} um. It may not clean up.");
-            warning("stock_low", message)
+            warning(EventKind::StockLow, message)
         } else {
             None
         }
@@ -139,6 +152,8 @@ impl Norms {
     /// Where the stages end at set positions, a blank can never show more stock than the slide
     /// travels. An oversize one shows by using up the air gap.
     fn air_gap(&mut self, part: &Measurement, recipe: &Recipe) -> Option<Notice> {
+        // Power alone does not show when the infeed began, and strokes blur the contact.
+        part.air_s.filter(|_| part.strokes.is_none())?;
         let air_s = (part.contact_s? - part.approach_s.unwrap_or(0.0)).max(0.0);
         let usual_s = usual(&mut self.air_s, air_s, true).filter(|s| *s > LEAST_AIR_S)?;
         let message = format!(
@@ -146,7 +161,7 @@ impl Norms {
              The blank is oversize or badly seated."
         );
         let early = air_s < AIR_SHARE * usual_s && recipe.alarms.stock_mm.is_none();
-        warning("stock_high", message).filter(|_| early)
+        warning(EventKind::StockHigh, message).filter(|_| early)
     }
 
     fn stiffness(&mut self, part: &Measurement) -> Option<Notice> {
@@ -171,7 +186,7 @@ impl Norms {
              not cure this. Check the chuck, the quill and the bearings.",
             100.0 * (1.0 - share)
         );
-        warning("stiffness_loss", message).filter(|_| share < 1.0 && was_settled)
+        warning(EventKind::StiffnessLoss, message).filter(|_| share < 1.0 && was_settled)
     }
 
     fn first_part(&mut self, recipe: &Recipe, full_feed_kw: Option<f64>) -> Option<Notice> {
@@ -183,7 +198,7 @@ impl Norms {
              recipe and the scale of the power signal."
         );
         let plausible = (low_kw / EXPECTED_SLACK..=high_kw * EXPECTED_SLACK).contains(&kw);
-        warning("unexpected_power", message).filter(|_| is_first && !plausible)
+        warning(EventKind::UnexpectedPower, message).filter(|_| is_first && !plausible)
     }
 }
 
@@ -204,6 +219,7 @@ mod tests {
             peak_kw: Some(1.28 * tau_s),
             stock_um: Some(315.0),
             contact_s: Some(1.25),
+            air_s: Some(1.25),
             swing_kw: Some(0.15),
             ..Measurement::default()
         }
@@ -211,7 +227,11 @@ mod tests {
 
     fn kinds(norms: &mut Norms, recipe: &Recipe, part: &Measurement) -> Vec<&'static str> {
         let band_kw = recipe.power_band_kw(None, None);
-        norms.check(part, recipe, band_kw, part.peak_kw).iter().map(|found| found.kind).collect()
+        norms
+            .check(part, recipe, band_kw, part.peak_kw)
+            .iter()
+            .map(|found| found.kind.name())
+            .collect()
     }
 
     fn settled() -> Norms {

@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use crate::event::Notice;
 use crate::{
-    Calibration, CycleRecord, FitQuality, Geometry, Measurement, Outcome, Recipe, Severity,
+    Calibration, CycleRecord, EventKind, FitQuality, Geometry, Measurement, Outcome, Recipe,
 };
 
 /// The spindle at a steady speed: Ft = (P - B w^2) / (w R).
@@ -119,7 +119,7 @@ pub(crate) fn describe_process(
         "Specific energy was {energy:.1} J/mm3, and {whose} is {limit:.1} J/mm3. Check the part \
          for burn, and dress the wheel."
     );
-    Some(Notice::new("burn_risk", Severity::Warning, message))
+    Some(Notice::new(EventKind::BurnRisk, message))
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
-//! Bins and robust statistics.
+//! Power averaged over runs of ticks.
 
 use crate::condition::tape::Tick;
+use crate::statistics::median;
 
 /// Mean power over a run of ticks.
 #[derive(Clone, Copy, Debug)]
@@ -32,34 +33,9 @@ pub(crate) fn bins(ticks: &[Tick], count: usize) -> Vec<Bin> {
     bins
 }
 
-/// Reorders the values.
-pub(crate) fn median(values: &mut [f64]) -> Option<f64> {
-    let middle = values.len().checked_sub(1)? / 2;
-    Some(*values.select_nth_unstable_by(middle, f64::total_cmp).1)
-}
-
-pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let (n, sum) = values.into_iter().fold((0.0, 0.0), |(n, sum), value| (n + 1.0, sum + value));
-    (n > 0.0).then(|| sum / n)
-}
-
-/// The lowest and the highest value.
-pub(crate) fn range(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
-    values.into_iter().map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
-}
-
 /// The standard deviation of the bins about a smooth curve, from their second differences.
 pub(crate) fn scatter_kw(bins: &[Bin]) -> f64 {
     let bend = |w: &[Bin]| (w[0].power_kw - 2.0 * w[1].power_kw + w[2].power_kw).abs();
     // The median size of a second difference is 0.6745 sqrt(6) sigma.
-    median(&mut bins.windows(3).map(bend).collect::<Vec<_>>()).unwrap_or(0.0) / 1.652
-}
-
-/// Rounds to five significant figures for a record. What is not finite is unknown.
-pub(crate) fn tidy(value: f64) -> Option<f64> {
-    if value.abs() < 1e-9 {
-        return Some(0.0);
-    }
-    let scale = 10f64.powi((4 - value.abs().log10().floor().min(4.0) as i32).clamp(0, 9));
-    value.is_finite().then(|| (value * scale).round() / scale)
+    median(bins.windows(3).map(bend)).unwrap_or(0.0) / 1.652
 }

@@ -2,13 +2,17 @@
 
 use crate::Frame;
 use crate::Stage;
-use crate::condition::bins::median;
+use crate::statistics::{mean, median};
 
 /// Faster power is averaged down to about 100 Hz, a tenth of the shortest time constant.
 const TICK_S: f64 = 0.0095;
 const MAX_TICKS: usize = 8192;
 /// A sample this many standard deviations from the median of its neighbours is a spike.
 const SPIKE_SIGMAS: f32 = 5.0;
+/// No meter reads in larger steps than this share of its reading. A clean step of load is not one.
+const COARSEST_SHARE: f32 = 0.08;
+/// The least change seen is raised by this factor with each larger one, so that it can be unlearned.
+const STEP_GROWTH: f32 = 1.002;
 
 /// Mean power over a short time, and the other signals at its end. NaN is unknown.
 #[derive(Clone, Copy, Debug)]
@@ -63,7 +67,17 @@ pub(crate) fn between(ticks: &[Tick], from_s: f64, to_s: f64) -> &[Tick] {
 
 /// The median power of these ticks.
 pub(crate) fn level_kw<'a>(ticks: impl IntoIterator<Item = &'a Tick>) -> Option<f64> {
-    median(&mut ticks.into_iter().filter_map(Tick::power).collect::<Vec<_>>())
+    median(ticks.into_iter().filter_map(Tick::power))
+}
+
+/// The mean power of these ticks.
+pub(crate) fn mean_kw(ticks: &[Tick]) -> Option<f64> {
+    mean(ticks.iter().filter_map(Tick::power))
+}
+
+/// The mean override over these ticks as a share, if a signal gives it.
+pub(crate) fn override_share(ticks: &[Tick]) -> Option<f64> {
+    mean(ticks.iter().map(|tick| f64::from(tick.override_pct) / 100.0).filter(|share| *share > 0.0))
 }
 
 /// The frames of the tick that is still open.
@@ -90,6 +104,8 @@ pub(crate) struct Tape {
     raw_kw: [f32; 5],
     noise_kw: f32,
     noise_ticks: f32,
+    /// The least change of power seen of late.
+    step_kw: f32,
 }
 
 impl Tape {
@@ -102,6 +118,7 @@ impl Tape {
             raw_kw: [f32::NAN; 5],
             noise_kw: 0.0,
             noise_ticks: 0.0,
+            step_kw: f32::INFINITY,
         }
     }
 
@@ -117,6 +134,14 @@ impl Tape {
     /// The standard deviation of the noise from one tick to the next.
     pub(crate) fn noise_kw(&self) -> f64 {
         f64::from(self.noise_kw)
+    }
+
+    /// The step in which a coarse meter reads. It is next to nothing for a fine one.
+    pub(crate) fn resolution_kw(&self) -> f64 {
+        let most_kw = COARSEST_SHARE * self.raw_kw[4].abs();
+        Some(self.step_kw.min(most_kw))
+            .filter(|kw| kw.is_finite() && self.step_kw.is_finite())
+            .map_or(0.0, f64::from)
     }
 
     /// Whether the open tick must be flushed before this frame: a tick never straddles a change of
@@ -191,6 +216,9 @@ impl Tape {
         self.raw_kw = [a, b, c, d, e];
         if count < 3 || (a + b + c + d + e).is_nan() {
             return;
+        }
+        if d != e {
+            self.step_kw = (self.step_kw * STEP_GROWTH).min((d - e).abs());
         }
         // The mean size of white noise's second difference is sqrt(6) sqrt(2 / pi) sigma.
         let rough_kw = (c - 2.0 * d + e).abs() / 1.954;

@@ -23,6 +23,12 @@ const LARGEST_FEEDBACK: f64 = 3.0;
 /// How much evidence, as a log-likelihood, may build up that the machine does or does not obey.
 const CONVICTION: f64 = 10.0;
 
+/// Power swings once its mean has turned back this often, each time by this share of the target and
+/// within this long.
+const SWING_TURNS: u32 = 3;
+const SWING_SHARE: f64 = 0.12;
+const SWING_GAP_S: f64 = 2.0;
+
 /// The machine at this moment.
 pub(super) struct Moment<'a> {
     pub signals: &'a Signals,
@@ -34,6 +40,10 @@ pub(super) struct Moment<'a> {
     pub stage_is_late: bool,
     /// False while a rise in power could be coolant drag that has not been measured yet.
     pub rise_is_cutting: bool,
+    /// The time over which power repeats, if it swings or rings.
+    pub swing_s: Option<f64>,
+    /// The power signal's own lag.
+    pub response_s: f64,
     /// This stage's programmed feed.
     pub programmed_mm_s: Option<f64>,
 }
@@ -43,14 +53,16 @@ impl Moment<'_> {
         (self.band_kw[0] + self.band_kw[1]) / 2.0
     }
 
-    /// Whole turns of the work, so that a blank's swing averages out.
+    /// Whole periods of the swing, or else whole turns of the work, so that either averages out.
     fn window_s(&self) -> f64 {
-        self.recipe.revolution_s().map_or(0.25, |turn_s| (turn_s * (0.15 / turn_s).ceil()).min(4.0))
+        self.swing_s
+            .or(self.recipe.revolution_s())
+            .map_or(0.25, |turn_s| (turn_s * (0.15 / turn_s).ceil()).min(4.0))
     }
 
     /// How far the mean over a window trails the spindle.
     fn lag_s(&self) -> f64 {
-        self.window_s() / 2.0 + self.signals.power_lag_s
+        self.window_s() / 2.0 + self.signals.power_lag_s + self.response_s
     }
 
     fn grinding_kw(&self, end_s: f64) -> Option<f64> {
@@ -60,6 +72,10 @@ impl Moment<'_> {
     /// Whether the wheel stayed on the work for the whole window. Until it does, it meets only the
     /// blank's high spots, and the model does not hold.
     fn cuts_all_round(&self, end_s: f64) -> bool {
+        // A cam or a keyway leaves the wheel on every turn, however round the part is.
+        if self.swing_s.is_some() {
+            return true;
+        }
         let slice_s = self.recipe.revolution_s().unwrap_or(0.25).min(self.window_s()) / 5.0;
         let least_kw = ALL_ROUND_SHARE * self.grinding_kw(end_s).unwrap_or(0.0) + self.baseline_kw;
         let slice_kw =
@@ -112,7 +128,12 @@ pub(super) enum Activity {
 pub(super) struct Cut {
     pub pct: f64,
     pub activity: Activity,
-    pub grinding_kw: f64,
+    /// What the cut is believed to draw at the programmed feed.
+    pub full_feed_kw: f64,
+    grinding_kw: f64,
+    /// The furthest that power has gone since it last turned, and how often it has turned.
+    turned: (f64, u32),
+    turned_s: f64,
     /// The override for the part as it is expected to be.
     planned_pct: f64,
     started_s: f64,
@@ -142,7 +163,10 @@ impl Cut {
         Self {
             pct: settings.limit(100.0),
             activity: Activity::InAir,
+            full_feed_kw: tracker.full_feed_kw(),
             grinding_kw: 0.0,
+            turned: (0.0, 0),
+            turned_s: now_s,
             // A prediction from the material alone is good enough to slow down for, but no more.
             planned_pct: if prior.tau_s.is_some() { steady_pct } else { steady_pct.min(100.0) },
             started_s: now_s,
@@ -180,6 +204,7 @@ impl Cut {
                 && grinding_kw > CONTACT_SHARE * at.target_kw());
         self.touched |= cutting;
         self.track(at, obedience);
+        self.count_turns(at);
 
         let on_high_spots = self.touched && !at.cuts_all_round(now_s);
         let (activity, mut wanted_pct) = match settings.controller {
@@ -196,12 +221,38 @@ impl Cut {
             wanted_pct = wanted_pct.min(self.pct);
         }
         self.activity = activity;
+        let believed = if at.feedback().is_some() || obedience.obeys() {
+            &self.tracker
+        } else {
+            &self.unheeded
+        };
+        self.full_feed_kw = believed.full_feed_kw();
         self.pct = shaped(settings, self.pct, wanted_pct, dt_s.min(2.0 * PERIOD_S));
         if at.stage_is_late && self.pct > 100.0 {
             (self.pct, self.activity) = (100.0, Activity::StageLate);
         }
         self.advised.push(now_s, self.pct);
         true
+    }
+
+    /// Whether the mean power has gone up and down more often than any feed could make it.
+    pub(super) fn swings(&self) -> bool {
+        self.turned.1 >= SWING_TURNS
+    }
+
+    fn count_turns(&mut self, at: &Moment) {
+        let (furthest_kw, turns) = self.turned;
+        let onward_kw = (self.grinding_kw - furthest_kw) * if turns % 2 == 0 { 1.0 } else { -1.0 };
+        let turns_back = onward_kw < -SWING_SHARE * at.target_kw();
+        if turns_back {
+            self.turned_s = self.stepped_s;
+        } else if self.stepped_s - self.turned_s > SWING_GAP_S {
+            self.turned.1 %= 2;
+        }
+        let turns = self.turned.1;
+        if onward_kw > 0.0 || turns_back {
+            self.turned = (self.grinding_kw, turns.saturating_add(turns_back.into()));
+        }
     }
 
     /// Feeds the trackers every window up to where the feed is known.

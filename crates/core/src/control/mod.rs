@@ -18,7 +18,7 @@ use tracker::Prior;
 use crate::measure::LiveState;
 use crate::monitor::rfc3339;
 use crate::wheel::NextPart;
-use crate::{FeedAdvice, Reading, Recipe, Signal, Stage, WallClock};
+use crate::{Controller, Decay, FeedAdvice, Reading, Recipe, Signal, Stage, WallClock};
 
 /// How often the machine's state is looked at.
 const TICK_S: f64 = 0.02;
@@ -31,6 +31,11 @@ const DWELL_STEP_S: f64 = 0.05;
 const FIRST_DRAG_SHARE: f64 = 0.2;
 /// Total power below this share of idle means a stopped spindle or a broken sensor.
 const LOWEST_IDLE_SHARE: f64 = 0.7;
+
+/// Power that repeats more slowly than this cannot be steered by within one cut.
+const LONGEST_WINDOW_S: f64 = 4.0;
+/// An override this near 100 % needs no other reason.
+const NEUTRAL_PCT: f64 = 2.0;
 
 /// Why the advice is what it is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -192,7 +197,14 @@ impl Advisor {
         if self.signals.power.series.mean(self.ticked_s, 0.1).is_some_and(|kw| kw < floor_kw) {
             return Err("power is far below idle; check the spindle and the sensor");
         }
+        let per_part = recipe.feed_override.controller == Controller::PerPart;
+        if live.window_s.is_some_and(|window_s| window_s > LONGEST_WINDOW_S) && !per_part {
+            return Err("power swings too slowly to steer by; use the `per_part` controller");
+        }
+        let target_kw = (self.band_kw[0] + self.band_kw[1]) / 2.0;
         let at = Moment {
+            swing_s: live.window_s,
+            response_s: live.lag_s,
             signals: &self.signals,
             recipe,
             band_kw: self.band_kw,
@@ -201,18 +213,23 @@ impl Advisor {
             rise_is_cutting: part.next.drag_kw.is_some() || live.contact,
             programmed_mm_s: live.programmed_feed_mm_s.filter(|mm_s| *mm_s > 0.0),
         };
-        let begin = || (stage, Cut::new(&at, prior(live, recipe, part.next)));
+        let begin = || (stage, Cut::new(&at, prior(live, recipe, part.next, target_kw)));
         let (_, cut) = self.cut.get_or_insert_with(begin);
         if !cut.step(&at, &mut self.obedience) {
             return Err("the power signal has only just come back");
+        }
+        if cut.swings() && live.window_s.is_none() && !live.learned && !per_part {
+            return Err("power swings, and its period has not been learned yet");
         }
         Ok((Some(cut.pct), Reason::Controlled(cut.activity)))
     }
 
     /// The whole dwell for the part in the machine.
     fn dwell_s(&self, live: &LiveState, recipe: &Recipe) -> Option<f64> {
-        let tau_s = live.tau_s.filter(|_| live.in_cycle)? * TAU_MARGIN;
-        let needed_s = recipe.dwell_needed_s(tau_s, 1000.0 * tau_s * live.spark_out_rate_mm_s?)?;
+        let decay = live.decay.filter(|_| live.in_cycle)?;
+        let decay = Decay { tau_s: decay.tau_s * TAU_MARGIN, ..decay };
+        let needed_s =
+            recipe.dwell_needed_s(decay, live.spark_out_rate_mm_s?, live.least_dwell_s?)?;
         let standing_s = self.advice.and_then(|advice| advice.dwell_s);
         Some(
             standing_s
@@ -250,7 +267,6 @@ impl Advisor {
     }
 
     fn words(&self, reason: Reason) -> String {
-        let [low_kw, high_kw] = self.band_kw;
         let words = match reason {
             Reason::Withdrawn(why) => return format!("withdrawn: {why}"),
             Reason::NoBand => "the recipe has no band, so the feed is not advised",
@@ -267,19 +283,35 @@ impl Advisor {
                  next stage; read the stage more often, or raise `delay_s`"
             }
             Reason::Controlled(Activity::Steering) => {
-                let kw = self.cut.as_ref().map_or(0.0, |(_, cut)| cut.grinding_kw);
-                return format!(
-                    "grinding power is {kw:.2} kW, and the band is {low_kw:.2} to {high_kw:.2} kW"
-                );
+                let (pct, kw) =
+                    self.cut.as_ref().map_or((100.0, 0.0), |(_, cut)| (cut.pct, cut.full_feed_kw));
+                return steering(pct, kw, self.band_kw);
             }
         };
         words.to_owned()
     }
 }
 
+/// Why the override is `pct`, for a cut that would draw `full_feed_kw` at 100 %. The power of the
+/// moment is the result of the advice, so it would not explain it.
+fn steering(pct: f64, full_feed_kw: f64, [low_kw, high_kw]: [f64; 2]) -> String {
+    let aim = format!("the middle of the band of {low_kw:.2} to {high_kw:.2} kW");
+    let heavy = full_feed_kw > (low_kw + high_kw) / 2.0;
+    let would = format!("at the programmed feed this cut would draw about {full_feed_kw:.2} kW");
+    match (pct > 100.0, heavy) {
+        _ if (pct - 100.0).abs() <= NEUTRAL_PCT => format!("the programmed feed heads for {aim}"),
+        (false, true) => format!("{would}, so it is slowed to hold {aim}"),
+        (true, false) => format!("{would}, so it is sped up to reach {aim}"),
+        (true, true) => {
+            format!("the cut is still building up, so it is sped up to reach {aim} sooner")
+        }
+        (false, false) => format!("the cut is heading above {aim}, so it is slowed for now"),
+    }
+}
+
 /// What to expect of the stage that is beginning: from this part so far, else from earlier parts,
 /// else from the material.
-fn prior(live: &LiveState, recipe: &Recipe, next: NextPart) -> Prior {
+fn prior(live: &LiveState, recipe: &Recipe, next: NextPart, target_kw: f64) -> Prior {
     let programmed_mm_s = live.programmed_feed_mm_s.filter(|mm_s| *mm_s > 0.0);
     let of_roughing = programmed_mm_s.zip(recipe.roughing_feed_mm_s()).map_or(1.0, |(a, b)| a / b);
     let dull_kw = recipe.prepared.expected_kw.map(|[_, dull_kw]| dull_kw);
@@ -287,8 +319,8 @@ fn prior(live: &LiveState, recipe: &Recipe, next: NextPart) -> Prior {
     let usable = |value: &f64| value.is_finite() && *value > 0.0;
     Prior {
         full_feed_kw: this_part_kw
-            .or(next.full_feed_kw.or(dull_kw).map(|kw| kw * of_roughing))
+            .or(next.full_feed_kw(target_kw).or(dull_kw).map(|kw| kw * of_roughing))
             .filter(usable),
-        tau_s: live.tau_s.or(next.tau_s).filter(usable),
+        tau_s: live.decay.map(|decay| decay.tau_s).or(next.tau_s).filter(usable),
     }
 }

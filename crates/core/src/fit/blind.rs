@@ -5,8 +5,9 @@
 
 use super::curve::{Curve, DELAY, MAX_MAJOR, STEPS};
 use super::fitter::Fitter;
+use super::pass::{Fit, Pass, bare_curve, conclude, span_kw};
 use super::solver::Param;
-use super::{Fit, Pass, bare_curve, conclude, span_kw, unseen};
+use super::unseen;
 use crate::condition::bins::Bin;
 use crate::gpsm::FeedStep;
 use crate::recipe::plan::Planned;
@@ -37,7 +38,9 @@ pub(crate) fn fit(pass: &Pass, recipe: &[Planned]) -> Option<Fit> {
     let from_s = pass.late_s(tau_s).min(first_step_s - tau_s).max(coarse.bins[0].time_s);
 
     let fitter = pass.fitter_for(from_s, tau_s)?;
-    let fits = planned.and_then(|curve| with_recipe(fitter.clone(), curve, pass.touch_s));
+    let blur = bare_curve(&fitter.bins, (pass.blur, pass.touch_s), None, 1.0, tau_s).blur;
+    let fits = planned
+        .and_then(|curve| with_recipe(fitter.clone(), Curve { blur, ..curve }, pass.touch_s));
     let (sized, turned) = fits.unzip();
     unseen::choose(sized, turned.flatten(), with_free_steps(fitter, pass, &splits, rise), rise)
 }
@@ -69,7 +72,14 @@ fn planned_start(
     ];
     let top_feed = feeds.iter().copied().fold(1e-9, f64::max);
     let settled = starts.into_iter().filter_map(|times_s| {
-        let mut curve = bare_curve(&coarse.bins, Some(feeds[0]), top_feed, split.tau_s);
+        let mut curve = bare_curve(
+            &coarse.bins,
+            (pass.blur, pass.touch_s),
+            Some(feeds[0]),
+            top_feed,
+            split.tau_s,
+        );
+        curve.exponent = (pass.exponent.0, feeds[0]);
         curve.params[DELAY] = Param::near(0.0, total_s);
         curve.expect_tau(rise);
         for ((planned_s, time_s), pair) in
@@ -102,9 +112,10 @@ fn with_recipe(mut fitter: Fitter, mut curve: Curve, start_s: f64) -> Option<(Fi
     let turned = unseen::with_knob_turned(&mut fitter, loose, &jitters_s, &sized);
     // With no signal to trail, all but the sensor's lag is simply a part of each step's time.
     let undelayed = |mut fit: Fit| {
-        let delay_s = fit.delay_s - curve.lag_s();
+        let own_s = curve.blur.lag_s - curve.blur.stroke_s() / 2.0;
+        let delay_s = fit.delay_s - own_s;
         fit.steps[1..].iter_mut().for_each(|step| step.time_s += delay_s);
-        Fit { delay_s: curve.lag_s(), ..fit }
+        Fit { delay_s: own_s, ..fit }
     };
     Some((undelayed(sized), turned.map(undelayed)))
 }
@@ -120,10 +131,12 @@ fn with_free_steps(
     let size = unseen::any_size(span_kw(&fitter.bins));
     let mut tried: Vec<(Fit, Curve)> = Vec::new();
     for split in splits {
-        let mut curve = bare_curve(&fitter.bins, None, 1.0, split.tau_s);
-        curve.params[DELAY] = Param::fixed(0.0);
+        let mut curve = bare_curve(&fitter.bins, (pass.blur, pass.touch_s), None, 1.0, split.tau_s);
+        curve.params[DELAY] = Param::fixed(-pass.blur.stroke_s() / 2.0);
         curve.expect_tau(rise);
-        split.times_s.iter().for_each(|time_s| curve.add_loose_step(*time_s, wander_s, size));
+        split.times_s.iter().for_each(|time_s| {
+            curve.add_loose_step(*time_s + pass.blur.stroke_s() / 2.0, wander_s, size)
+        });
         fitter.scan(&mut curve, split.tau_s / 2.0, split.tau_s * 2.0, 5);
         let belief = fitter.settle(&mut curve, 0.3).and_then(|_| fitter.judge(&mut curve, &[0.0]));
         tried.extend(
@@ -146,7 +159,7 @@ fn with_free_steps(
     let crowded = |w: &[FeedStep]| {
         let least_kw = (w[0].feed - w[1].feed).abs().min((w[1].feed - w[2].feed).abs());
         least_kw > 0.12 * fit.steps[0].feed
-            && (0.2..0.6).contains(&((w[2].time_s - w[1].time_s) / fit.tau_s))
+            && (0.2..0.6).contains(&((w[2].time_s - w[1].time_s) / fit.tau_s()))
     };
     if fit.steps.windows(3).any(crowded) {
         fit.doubt = Some("power does not fall in separate first-order decays");

@@ -2,7 +2,7 @@
 
 use crate::Stage;
 use crate::condition::tape::Tick;
-use crate::gpsm::{FeedStep, Plunge};
+use crate::gpsm::FeedStep;
 use crate::recipe::plan::Plan;
 
 /// A signal that is unknown for less than this share of a cycle is bridged.
@@ -48,16 +48,15 @@ impl Feeds {
             .or_else(|| found(Source::Stages, from_stages(ticks)))
     }
 
+    /// Whether a signal showed the feed as it ran.
+    pub(crate) fn is_measured(&self) -> bool {
+        matches!(self.source, Source::Signal | Source::Position)
+    }
+
     /// Whether the feeds are in mm/s.
     pub(crate) fn is_scaled(&self) -> bool {
         self.source != Source::Stages
     }
-}
-
-/// The mean feed between two times.
-pub(crate) fn mean_feed(steps: &[FeedStep], from_s: f64, to_s: f64) -> f64 {
-    let mut slide = Plunge::new(steps, from_s, f64::INFINITY);
-    slide.advance(to_s).travel / (to_s - from_s)
 }
 
 /// A step wherever `feed` gives a new value. `None` holds the last.

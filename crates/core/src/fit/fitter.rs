@@ -5,9 +5,10 @@
 //! linearised, solved under each of a grid of guesses, and the answers are averaged by their
 //! marginal likelihood. The interval then includes the doubt about the noise itself.
 
-use super::curve::{Curve, DELAY, LN_LAG, LN_TAU, STEPS};
+use super::curve::{Curve, DELAY, LN_TAU, STEPS};
 use super::solver::{BLANK, MAX_PARAMS, Normal, Param, Row, Vector, minimize, shift};
-use crate::condition::bins::{Bin, range, scatter_kw};
+use crate::condition::bins::{Bin, scatter_kw};
+use crate::statistics::{range, robust_sd};
 
 /// The slow part of the noise.
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,6 +40,15 @@ pub(super) struct Belief {
     pub evidence: f64,
     /// The standard deviation of ln tau.
     pub spread: f64,
+    pub noise: Noise,
+}
+
+/// The likeliest guess at what disturbs the bins.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Noise {
+    colour: Colour,
+    variance: f64,
+    jitter_s: f64,
 }
 
 /// The answer under one guess.
@@ -46,12 +56,10 @@ struct Guess {
     evidence: f64,
     step: Vector,
     tau_variance: f64,
-    colour: Colour,
-    jitter_s: f64,
-    variance: f64,
+    noise: Noise,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(super) struct Fitter {
     pub bins: Vec<Bin>,
     rows: Vec<Row>,
@@ -79,7 +87,7 @@ impl Fitter {
     /// Tries `count` values of tau, solving only for the levels, in which the curve is linear.
     pub(super) fn scan(&mut self, curve: &mut Curve, low_s: f64, high_s: f64, count: u32) {
         let nonlinear = |at: usize| {
-            matches!(at, LN_TAU | DELAY | LN_LAG) || (at >= STEPS && (at - STEPS).is_multiple_of(2))
+            matches!(at, LN_TAU | DELAY) || (at >= STEPS && (at - STEPS).is_multiple_of(2))
         };
         let held = |(at, param): (usize, &Param)| match nonlinear(at) {
             true => Param::fixed(param.value),
@@ -119,7 +127,7 @@ impl Fitter {
     /// The residuals and their robust standard deviation.
     fn misses(&mut self, curve: &Curve) -> (Vec<f64>, f64) {
         let residuals = self.residuals_kw(curve);
-        let sigma = crate::statistics::robust_sd(residuals.iter().copied()).unwrap_or(0.0);
+        let sigma = robust_sd(residuals.iter().copied()).unwrap_or(0.0);
         (residuals, sigma.max(self.min_variance.sqrt()))
     }
 
@@ -162,7 +170,8 @@ impl Fitter {
             // Tau is the first free parameter.
             let miss = |guess: &Guess| guess.tau_variance + (guess.step[0] - step[0]).powi(2);
             let variance = guesses.iter().map(|g| weight(g) * miss(g)).sum::<f64>() / total;
-            let belief = Belief { evidence: best.evidence + total.ln(), spread: variance.sqrt() };
+            let evidence = best.evidence + total.ln();
+            let belief = Belief { evidence, spread: variance.sqrt(), noise: best.noise };
 
             let mut moved = curve.clone();
             shift(&mut moved.params, &step);
@@ -179,10 +188,15 @@ impl Fitter {
                 return Some(Belief { spread: belief.spread.hypot(unmoved), ..belief });
             }
             refits += 1;
-            (self.colour, self.variance) = (best.colour, best.variance);
-            curve.set_jitter(best.jitter_s);
+            self.assume(curve, best.noise);
             self.settle(curve, 0.05)?;
         }
+    }
+
+    /// Takes the noise as known from here on.
+    pub(super) fn assume(&mut self, curve: &mut Curve, noise: Noise) {
+        (self.colour, self.variance) = (noise.colour, noise.variance);
+        curve.set_jitter(noise.jitter_s);
     }
 
     /// The variance of each free parameter in plain least squares, and the sum of squares.
@@ -223,15 +237,8 @@ impl Fitter {
                 // Student's t has this much more variance than the normal distribution.
                 let tau_variance = solution.variance(0) * freedom / (freedom - 2.0).max(0.5);
                 if evidence.is_finite() {
-                    let step = solution.step;
-                    guesses.push(Guess {
-                        evidence,
-                        step,
-                        tau_variance,
-                        colour,
-                        jitter_s,
-                        variance,
-                    });
+                    let (step, noise) = (solution.step, Noise { colour, variance, jitter_s });
+                    guesses.push(Guess { evidence, step, tau_variance, noise });
                 }
             }
         }

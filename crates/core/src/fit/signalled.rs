@@ -1,26 +1,33 @@
 //! The fit when a signal gives the times of the steps.
 
-use super::curve::{self, BASE, Curve, DELAY, KS, LN_TAU, MAX_MAJOR, START};
-use super::fitter::{Belief, Fitter};
+use super::curve::{BASE, Curve, DELAY, KS, LN_TAU, MAX_MAJOR, START};
+use super::fitter::{Belief, Fitter, Noise};
+use super::pass::{Fit, Pass, bare_curve, conclude, span_kw};
 use super::solver::Param;
-use super::{Fit, MIN_BINS, Pass, bare_curve, conclude, span_kw, unseen};
-use crate::condition::bins::{Bin, bins, mean};
+use super::unseen;
+use crate::Decay;
+use crate::condition::bins::Bin;
 use crate::condition::tape::{Tick, between};
-use crate::fit::feed::{Feeds, Source, mean_feed};
-use crate::gpsm::{Plunge, feed_at};
+use crate::fit::feed::{Feeds, Source};
+use crate::gpsm::{Plunge, feed_at, mean_feed};
+use crate::statistics::mean;
 
 /// Guesses at how much the signalled time of each step scatters.
 const JITTERS_S: [f64; 3] = [0.002, 0.012, 0.035];
 /// A step this long before the window may not have reached the power yet.
 const REACH_S: f64 = 0.3;
 
+fn reach_s(pass: &Pass) -> f64 {
+    REACH_S + pass.blur.window_s / 2.0 + 2.0 * pass.blur.lag_s
+}
+
 /// Fits a pass whose steps come from the stage, feed or position signal.
 pub(crate) fn signalled(pass: &Pass, feeds: &Feeds) -> Option<Fit> {
-    let measured = matches!(feeds.source, Source::Signal | Source::Position);
+    let measured = feeds.is_measured();
     let rise = if measured { None } else { unseen::rise(pass) };
     let wide_s = pass.late_s(0.4 * (pass.end_s - pass.roughing_end_s));
     let mut coarse = pass.fitter(wide_s, 48)?;
-    let mut rough = signalled_curve(&coarse.bins, feeds, feeds.is_scaled(), 1.0)?;
+    let mut rough = signalled_curve(pass, &coarse.bins, feeds, feeds.is_scaled(), 1.0)?;
     rough.expect_tau(rise);
     coarse.scan(&mut rough, coarse.spacing_s() / 2.0, pass.end_s - wide_s, 7);
     coarse.settle(&mut rough, 1.0)?;
@@ -30,7 +37,7 @@ pub(crate) fn signalled(pass: &Pass, feeds: &Feeds) -> Option<Fit> {
     let stamping_s = stamping_s(pass);
     let jitters_s = JITTERS_S.map(|jitter_s| jitter_s.hypot(stamping_s));
     let settled = |fitter: &mut Fitter, sized: bool| {
-        let mut curve = signalled_curve(&fitter.bins, feeds, sized, tau_s)?;
+        let mut curve = signalled_curve(pass, &fitter.bins, feeds, sized, tau_s)?;
         curve.set_jitter(jitters_s[1]);
         curve.expect_tau(rise);
         if measured {
@@ -42,7 +49,10 @@ pub(crate) fn signalled(pass: &Pass, feeds: &Feeds) -> Option<Fit> {
     };
     let mut curve = settled(&mut fitter, feeds.is_scaled())?;
     // Signals that trail the power also trail it at the end.
-    fitter.trim(&curve, pass.safe_end_s() + curve.params[DELAY].value.min(0.0));
+    fitter.trim(
+        &curve,
+        pass.safe_end_s() + (curve.params[DELAY].value + pass.blur.stroke_s() / 2.0).min(0.0),
+    );
     if measured {
         fitter.reweigh(&curve);
     }
@@ -71,9 +81,12 @@ pub(crate) fn signalled(pass: &Pass, feeds: &Feeds) -> Option<Fit> {
 
 /// What the model leaves of the rise at the first bin, give or take the wheel's breaking in.
 fn start(pass: &Pass, feeds: &Feeds, bins: &[Bin], rough: &Curve) -> Param {
-    let (tau_s, since_s) = (rough.tau_s(), bins[0].time_s - REACH_S);
-    let rate = Plunge::new(&feeds.steps, pass.touch_s, tau_s).advance(since_s).rate;
-    let unsettled = (rate - feed_at(&feeds.steps, since_s)) * (-REACH_S / tau_s).exp();
+    let (tau_s, since_s) = (rough.tau_s(), bins[0].time_s - reach_s(pass));
+    let rate =
+        Plunge::new(&feeds.steps, pass.touch_s, Decay::first_order(tau_s)).advance(since_s).rate;
+    let unsettled = (rate
+        - mean_feed(&feeds.steps, since_s - pass.blur.window_s.max(1e-6), since_s))
+        * (-reach_s(pass) / tau_s).exp();
     let expected_kw = rough.params[KS].value * unsettled;
     Param::near(expected_kw, expected_kw.abs() + 0.015 * span_kw(bins))
 }
@@ -91,16 +104,32 @@ fn stamping_s(pass: &Pass) -> f64 {
 }
 
 /// The curve for steps at signalled times. Their sizes are taken from the feeds if `sized`.
-fn signalled_curve(bins: &[Bin], feeds: &Feeds, sized: bool, tau_s: f64) -> Option<Curve> {
+fn signalled_curve(
+    pass: &Pass,
+    bins: &[Bin],
+    feeds: &Feeds,
+    sized: bool,
+    tau_s: f64,
+) -> Option<Curve> {
     let (from_s, to_s) = (bins.first()?.time_s, bins.last()?.time_s);
-    let since_s = if sized { from_s - REACH_S } else { from_s };
+    let since_s = if sized { from_s - reach_s(pass) } else { from_s };
     let mut changes: Vec<(f64, f64)> = (feeds.steps.windows(2))
         .map(|pair| (pair[1].time_s, pair[1].feed - pair[0].feed))
         .filter(|change| change.0 > since_s && change.0 < to_s)
         .collect();
-    let first_feed = feed_at(&feeds.steps, since_s);
+    // A table that feeds in jerks at each reversal is taken at its mean feed before the window.
+    let before_s = since_s - pass.blur.window_s.max(1e-6);
+    let first_feed = mean_feed(&feeds.steps, before_s, since_s);
+    let jerk = feed_at(&feeds.steps, since_s) - first_feed;
+    if sized && jerk.abs() > 1e-6 * first_feed.abs() {
+        changes.insert(0, (since_s, jerk));
+    }
     let top_feed = mean_feed(&feeds.steps, since_s, to_s).max(first_feed).max(1e-9);
-    let mut curve = bare_curve(bins, sized.then_some(first_feed), top_feed, tau_s);
+    let mut curve =
+        bare_curve(bins, (pass.blur, pass.touch_s), sized.then_some(first_feed), top_feed, tau_s);
+    if sized {
+        curve.exponent = pass.exponent;
+    }
     let span_kw = span_kw(bins);
 
     // The largest steps get a time of their own, since each is signalled with its own delay.
@@ -135,13 +164,16 @@ pub(crate) fn running(
     // The rise is all that there is until roughing ends.
     let fallen = last_tau_s.filter(|_| pass.end_s > pass.roughing_end_s);
     let risen_s = (0.15 * (pass.end_s - pass.touch_s)).min(last_tau_s.unwrap_or(f64::MAX)).max(0.1);
-    let from_s = fallen.map_or(pass.touch_s + risen_s, |tau_s| pass.late_s(tau_s));
+    let from_s = fallen
+        .map_or(pass.touch_s + risen_s + pass.blur.window_s + 2.0 * pass.blur.lag_s, |tau_s| {
+            pass.late_s(tau_s)
+        });
     let count = last_tau_s.map_or(0.0, |tau_s| 2.0 * (pass.end_s - from_s) / tau_s) as usize;
-    let bins = bins(between(pass.ticks, from_s, pass.end_s), count.clamp(48, 300));
-    let mut fitter = (bins.len() >= MIN_BINS).then(|| Fitter::new(bins))?;
+    // The wheel has not left, so the newest bins are as good as any.
+    let end_s = pass.end_s + if pass.blur.window_s > 0.0 { 0.0 } else { REACH_S };
+    let mut fitter = Pass { end_s, ..*pass }.fitter(from_s, count.clamp(48, 300))?;
     let sized = feeds.is_scaled();
-    let mut curve = signalled_curve(&fitter.bins, feeds, sized, 1.0)?;
-    curve.params[curve::LN_LAG].spread = 0.0;
+    let mut curve = signalled_curve(pass, &fitter.bins, feeds, sized, 1.0)?;
     if sized {
         curve.params[BASE] = Param::near(base_kw.0, base_kw.1);
         curve.params[KS].spread = f64::INFINITY;
@@ -154,6 +186,11 @@ pub(crate) fn running(
     fitter.reweigh(&curve);
     fitter.settle(&mut curve, 0.1)?;
     let spread = fitter.plain_variances(&curve)?.0[LN_TAU].sqrt();
-    let fit = conclude(&mut fitter, &curve, Belief { evidence: 0.0, spread }, from_s);
+    let fit = conclude(
+        &mut fitter,
+        &curve,
+        Belief { evidence: 0.0, spread, noise: Noise::default() },
+        from_s,
+    );
     Some(Fit { steps: feeds.steps.clone(), ..fit })
 }

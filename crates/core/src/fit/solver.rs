@@ -3,10 +3,10 @@
 //! Weighing noise models against each other needs the normal equations and their determinant
 //! anyway, and at this size they fit on the stack.
 
-pub(super) const MAX_PARAMS: usize = 18;
+pub(super) const MAX_PARAMS: usize = 17;
 /// Sums are made this many at a time, since a loop over a few costs more than the sums.
 const LANES: usize = 4;
-const WIDTH: usize = (MAX_PARAMS + 1).next_multiple_of(LANES);
+const WIDTH: usize = (MAX_PARAMS + 2).next_multiple_of(LANES);
 /// The derivatives by each free parameter, followed by the residual, and padding to whole lanes.
 pub(super) type Row = [f64; WIDTH];
 pub(super) const BLANK: Row = [0.0; WIDTH];

@@ -3,11 +3,12 @@
 //! An unseen step makes two decays look like one slow one. Two things guard against that: further
 //! steps are tried wherever they could be, and the rise after contact gives a second view of tau.
 
-use super::curve::{Curve, DELAY, LN_LAG, LN_TAU, MAX_MAJOR, STEPS};
+use super::curve::{Curve, DELAY, LN_TAU, MAX_MAJOR, STEPS};
 use super::fitter::Fitter;
+use super::pass::{Fit, MIN_BINS, Pass, bare_curve, conclude, span_kw};
 use super::solver::Param;
-use super::{Fit, MIN_BINS, Pass, bare_curve, conclude, span_kw};
 use crate::condition::bins::bins;
+use crate::condition::blur::Blur;
 use crate::condition::tape::between;
 use crate::gpsm::FeedStep;
 
@@ -21,19 +22,24 @@ const UNSEARCHED: f64 = 1.25;
 pub(super) fn rise(pass: &Pass) -> Option<(f64, f64)> {
     let top_s = pass.risen_s + 0.6 * (pass.risen_s - pass.touch_s);
     let length_s = top_s.min(pass.roughing_end_s) - pass.touch_s;
-    let ticks = between(pass.ticks, pass.touch_s + 0.1 * length_s, pass.touch_s + 0.9 * length_s);
+    // The blur rounds the corner off, and only then is the rise a plain exponential.
+    let blurred_s = pass.blur.window_s + 2.0 * pass.blur.lag_s;
+    let ticks = between(
+        pass.ticks,
+        pass.touch_s + 0.1 * length_s + blurred_s,
+        pass.touch_s + 0.9 * length_s,
+    );
     let bins = bins(ticks, 40);
     let mut fitter = (bins.len() >= MIN_BINS).then(|| Fitter::new(bins))?;
-    let mut curve = bare_curve(&fitter.bins, None, 1.0, 1.0);
+    let mut curve = bare_curve(&fitter.bins, (Blur::default(), f64::MIN), None, 1.0, 1.0);
     curve.params[DELAY].spread = 0.0;
-    curve.params[LN_LAG].spread = 0.0;
     fitter.scan(&mut curve, length_s / 12.0, length_s * 2.0, 6);
     fitter.settle(&mut curve, 0.1)?;
     fitter.reweigh(&curve);
     fitter.settle(&mut curve, 0.1)?;
     let belief = fitter.judge(&mut curve, &[0.0])?;
     let fit = conclude(&mut fitter, &curve, belief, pass.touch_s);
-    (fit.spread < 0.4).then(|| (fit.tau_s.ln(), fit.spread.hypot(BREAK_IN)))
+    (fit.spread < 0.4).then(|| (fit.tau_s().ln(), fit.spread.hypot(BREAK_IN)))
 }
 
 /// The prior for the size of a step that is to be fitted. Feeds mostly fall.
@@ -81,7 +87,7 @@ fn with_one_more(fitter: &mut Fitter, curve: &Curve, until_s: f64) -> Option<Cur
 fn spread_about(chosen: &Fit, fits: &[&Fit]) -> f64 {
     let best = fits.iter().map(|fit| fit.evidence).fold(f64::MIN, f64::max);
     let weight = |fit: &&Fit| (fit.evidence - best).exp();
-    let miss = |fit: &&Fit| fit.spread.powi(2) + (fit.tau_s / chosen.tau_s).ln().powi(2);
+    let miss = |fit: &&Fit| fit.spread.powi(2) + (fit.tau_s() / chosen.tau_s()).ln().powi(2);
     let total: f64 = fits.iter().map(weight).sum();
     (fits.iter().map(|fit| weight(fit) * miss(fit)).sum::<f64>() / total).sqrt()
 }
@@ -103,6 +109,8 @@ pub(super) fn with_knob_turned(
 ) -> Option<Fit> {
     let (step_s, planned) = (curve.major.first()?.time_s, curve.params[STEPS + 1].value);
     let feed = curve.first_feed;
+    // What follows holds only for the paper's model.
+    curve.exponent.0 = 1.0;
     curve.params[STEPS + 1] = Param::near(planned, 0.2 * feed);
     fitter.settle(&mut curve, 0.05)?;
     let belief = fitter.judge(&mut curve, jitters_s)?;
@@ -136,15 +144,18 @@ pub(super) fn choose(
     let chosen = fits.iter().copied().reduce(|simpler, other| {
         let differs = match other.turned {
             Some(ratio) => (ratio - 1.0).abs() > 0.04,
-            None => (other.tau_s / simpler.tau_s).ln().abs() > 0.05 || simpler.misfit > 0.01,
+            None => (other.tau_s() / simpler.tau_s()).ln().abs() > 0.05 || simpler.misfit > 0.01,
         };
         if differs && other.evidence > simpler.evidence + 1.5 { other } else { simpler }
     })?;
     let mut fit = Fit { spread: spread_about(chosen, &fits), ..chosen.clone() };
+    if !fit.scaled || fit.turned.is_some() {
+        fit.rejected = sized.as_ref().map(|sized| sized.solved.clone());
+    }
     // An unseen step slows the decays. A slow rise is less telling: a wheel that breaks in has one too.
     let most = if fit.scaled { 3.0 } else { 1.5 };
     let clash = |(mean, spread): (f64, f64)| {
-        !(-3.0 * spread - 0.5..most * spread).contains(&(fit.tau_s.ln() - mean))
+        !(-3.0 * spread - 0.5..most * spread).contains(&(fit.tau_s().ln() - mean))
     };
     if rise.is_some_and(clash) {
         fit.doubt = Some("the rise and the decays of power disagree about tau");

@@ -1,7 +1,7 @@
 //! The model's one step, and what follows from it.
 
 /// The most that one step of the integration may be, in time constants.
-const LONGEST_STEP: f64 = 0.1;
+const LONGEST_STEP: f64 = 0.2;
 /// A long time is cut into no more steps than this.
 const MAX_STEPS: f64 = 200.0;
 
@@ -14,6 +14,16 @@ pub struct Decay {
     pub exponent: f64,
     /// The removal rate at which deflection is tau times that rate.
     pub at_mm_s: f64,
+}
+
+/// A load after one step, and its derivatives.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Step {
+    pub load_mm_s: f64,
+    /// By the load before.
+    pub keep: f64,
+    pub by_feed: f64,
+    pub by_ln_tau: f64,
 }
 
 impl Decay {
@@ -45,24 +55,35 @@ impl Decay {
 
     /// The removal rate after `dt_s` at a constant feed. For the paper's model it is exact.
     pub fn rate_after(&self, rate_mm_s: f64, feed_mm_s: f64, dt_s: f64) -> f64 {
-        if self.exponent == 1.0 {
-            return feed_mm_s + (rate_mm_s - feed_mm_s) * (-dt_s / self.tau_s).exp();
-        }
-        let steps = (dt_s / (LONGEST_STEP * self.tau_s)).ceil().clamp(1.0, MAX_STEPS);
-        // Each step is an exponential with the time constant of its own middle, so that none is
-        // too long to be stable.
-        let advance = |from_mm: f64, about_mm: f64, dt_s: f64| {
-            let rate = self.rate_mm_s(about_mm);
-            let per_s = if about_mm > 0.0 { rate / (self.exponent * about_mm) } else { 0.0 };
-            let reach_s =
-                if per_s * dt_s > 1e-9 { -(-per_s * dt_s).exp_m1() / per_s } else { dt_s };
-            from_mm + (feed_mm_s - rate - per_s * (from_mm - about_mm)) * reach_s
+        let steps = match self.exponent == 1.0 {
+            true => 1.0,
+            false => (dt_s / (LONGEST_STEP * self.tau_s)).ceil().clamp(1.0, MAX_STEPS),
         };
-        let step_s = dt_s / steps;
-        let deflection_mm = (0..steps as u32).fold(self.deflection_mm(rate_mm_s), |from_mm, _| {
-            advance(from_mm, advance(from_mm, from_mm, step_s / 2.0), step_s)
-        });
-        self.rate_mm_s(deflection_mm)
+        let step = |load_mm_s, _| self.step(load_mm_s, feed_mm_s, dt_s / steps).load_mm_s;
+        let load_mm_s = (0..steps as u32).fold(self.load_mm_s(rate_mm_s), step);
+        self.bend(load_mm_s, 1.0 / self.exponent)
+    }
+
+    /// Moves a load on by one exponential, whose time constant is that at the step's middle.
+    pub(crate) fn step(&self, load_mm_s: f64, feed_mm_s: f64, dt_s: f64) -> Step {
+        let about = |middle_mm_s: f64, dt_s: f64| {
+            let rate_mm_s = self.bend(middle_mm_s, 1.0 / self.exponent);
+            let bent = self.exponent != 1.0 && middle_mm_s > 0.0;
+            let stiffer = if bent { rate_mm_s / (self.exponent * middle_mm_s) } else { 1.0 };
+            let gone = -(-stiffer * dt_s / self.tau_s).exp_m1();
+            let by_feed = gone / stiffer.max(1e-300);
+            let surplus = feed_mm_s - rate_mm_s - stiffer * (load_mm_s - middle_mm_s);
+            Step {
+                load_mm_s: load_mm_s + surplus * by_feed,
+                keep: 1.0 - gone,
+                by_feed,
+                by_ln_tau: -(1.0 - gone) * surplus * dt_s / self.tau_s,
+            }
+        };
+        match self.exponent == 1.0 {
+            true => about(load_mm_s, dt_s),
+            false => about(about(load_mm_s, dt_s / 2.0).load_mm_s, dt_s),
+        }
     }
 
     /// The spark-out that brings the deflection at this removal rate down to the limit, or 0 if

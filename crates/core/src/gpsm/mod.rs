@@ -13,4 +13,4 @@ mod decay;
 mod plunge;
 
 pub use decay::Decay;
-pub(crate) use plunge::{FeedStep, Plunge, dwell_s, feed_at, relax};
+pub(crate) use plunge::{FeedStep, Plunge, feed_at, mean_feed};

@@ -1,7 +1,6 @@
-//! The grinding power signal model: `tau dv/dt + v = u`, and `P = idle + drag + Ks v`.
-//!
-//! `u` is the commanded feed and `v` the true removal rate. Wheel, contact and workpiece deflect by
-//! `tau v`, so the stock removed is the slide's travel since contact less that.
+//! A whole cut, followed through its changes of feed.
+
+use super::decay::Decay;
 
 /// A commanded feed that holds from `time_s` until the next step.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,21 +15,17 @@ pub(crate) fn feed_at(steps: &[FeedStep], time_s: f64) -> f64 {
     steps.get(after.saturating_sub(1)).map_or(0.0, |step| step.feed)
 }
 
-/// The removal rate after `dt_s` at a constant feed. It is exact for any `dt_s`.
-pub(crate) fn relax(rate: f64, feed: f64, dt_s: f64, tau_s: f64) -> f64 {
-    feed + (rate - feed) * (-dt_s / tau_s).exp()
-}
-
-/// The dwell that brings the deflection `tau rate` down to the limit.
-pub(crate) fn dwell_s(tau_s: f64, rate_mm_s: f64, limit_um: f64) -> f64 {
-    tau_s * (1e3 * tau_s * rate_mm_s / limit_um).max(1.0).ln()
+/// The mean feed between two times.
+pub(crate) fn mean_feed(steps: &[FeedStep], from_s: f64, to_s: f64) -> f64 {
+    let mut slide = Plunge::new(steps, from_s, Decay::first_order(f64::INFINITY));
+    slide.advance(to_s).travel / (to_s - from_s)
 }
 
 /// One cut, followed forwards in time from contact.
 #[derive(Clone, Debug)]
 pub(crate) struct Plunge<'a> {
     ahead: &'a [FeedStep],
-    tau_s: f64,
+    decay: Decay,
     time_s: f64,
     feed: f64,
     /// The true removal rate.
@@ -40,10 +35,10 @@ pub(crate) struct Plunge<'a> {
 }
 
 impl<'a> Plunge<'a> {
-    pub(crate) fn new(steps: &'a [FeedStep], contact_s: f64, tau_s: f64) -> Self {
+    pub(crate) fn new(steps: &'a [FeedStep], contact_s: f64, decay: Decay) -> Self {
         let ahead = &steps[steps.partition_point(|step| step.time_s <= contact_s)..];
         let feed = feed_at(steps, contact_s);
-        Self { ahead, tau_s, time_s: contact_s, feed, rate: 0.0, travel: 0.0 }
+        Self { ahead, decay, time_s: contact_s, feed, rate: 0.0, travel: 0.0 }
     }
 
     /// Moves on to a later time. An earlier one changes nothing.
@@ -59,7 +54,12 @@ impl<'a> Plunge<'a> {
     }
 
     pub(crate) fn deflection(&self) -> f64 {
-        self.tau_s * self.rate
+        self.decay.deflection_mm(self.rate)
+    }
+
+    /// Times Ks, this is the grinding power.
+    pub(crate) fn load(&self) -> f64 {
+        self.decay.load_mm_s(self.rate)
     }
 
     pub(crate) fn removed(&self) -> f64 {
@@ -69,7 +69,7 @@ impl<'a> Plunge<'a> {
     fn hold(&mut self, until_s: f64) {
         let dt_s = until_s - self.time_s;
         if dt_s > 0.0 {
-            self.rate = relax(self.rate, self.feed, dt_s, self.tau_s);
+            self.rate = self.decay.rate_after(self.rate, self.feed, dt_s);
             self.travel += self.feed * dt_s;
             self.time_s = until_s;
         }
@@ -100,7 +100,7 @@ mod tests {
             (0.876, [39.99498, 22.03883, 6.73740, 0.86319], 364.0438, 0.7562),
             (0.963, [39.98871, 22.50509, 7.19383, 1.10967], 363.7314, 1.0686),
         ] {
-            let mut plunge = Plunge::new(&steps, 0.0, tau_s);
+            let mut plunge = Plunge::new(&steps, 0.0, Decay::first_order(tau_s));
             for (end_s, rate) in ends_s.iter().zip(rates) {
                 assert!((plunge.advance(*end_s).rate - rate).abs() < 5e-6, "{plunge:?}");
             }
@@ -118,7 +118,7 @@ mod tests {
                 .map(|_| (random.random_range(0.0..0.1), random.random_range(0.1..6.0)))
                 .collect();
             let (steps, ends_s) = steps(&stages);
-            let mut plunge = Plunge::new(&steps, 0.0, tau_s);
+            let mut plunge = Plunge::new(&steps, 0.0, Decay::first_order(tau_s));
             let (mut rate, mut removed) = (0.0, 0.0);
             for (done, (&(feed, length_s), &end_s)) in stages.iter().zip(&ends_s).enumerate() {
                 // The classical Runge-Kutta method, on the rate and on its integral.
@@ -143,9 +143,12 @@ mod tests {
     }
 
     #[test]
-    fn the_dwell_needed_leaves_exactly_the_limit() {
-        let left_um = 1e3 * 0.9 * relax(0.007, 0.0, dwell_s(0.9, 0.007, 1.5), 0.9);
-        assert!((left_um - 1.5).abs() < 1e-9);
-        assert_eq!(dwell_s(0.9, 0.001, 1.5), 0.0);
+    fn the_dwell_needed_leaves_exactly_the_limit_whatever_the_exponent() {
+        for (exponent, within_um) in [(1.0, 1e-9), (0.85, 0.002), (0.6, 0.002)] {
+            let decay = Decay::new(0.9, exponent, 0.04);
+            let rate = decay.rate_after(0.007, 0.0, decay.dwell_s(0.007, 1.5));
+            assert!((1e3 * decay.deflection_mm(rate) - 1.5).abs() < within_um, "{exponent}");
+            assert_eq!(decay.dwell_s(0.0001, 1.5), 0.0);
+        }
     }
 }

@@ -1,11 +1,11 @@
 //! Where the wheel met the blank, and how the power compares with the model from there on.
 
 use super::shape::Shape;
-use crate::condition::bins::{Bin, bins, mean, median, range};
+use crate::condition::bins::{Bin, bins};
 use crate::condition::tape::{Tick, between};
 use crate::fit::Fit;
-use crate::fit::feed::mean_feed;
-use crate::gpsm::Plunge;
+use crate::gpsm::mean_feed;
+use crate::statistics::{mean, median, range};
 
 /// When the wheel touched, on the feed's timeline.
 #[derive(Clone, Copy, Debug)]
@@ -22,8 +22,8 @@ impl Contact {
         let start_s = ticks.first()?.time_s;
         let rise = between(
             ticks,
-            shape.foot_s - 2.0 * fit.tau_s - 1.0,
-            (shape.foot_s + 4.0 * fit.tau_s + 1.0).min(shape.top_s.next_up()),
+            shape.foot_s - 2.0 * fit.tau_s() - 1.0,
+            (shape.foot_s + 4.0 * fit.tau_s() + 1.0).min(shape.top_s.next_up()),
         );
         let mut rise = bins(rise, 150);
         rise.iter_mut().for_each(|bin| bin.power_kw -= fit.base_kw);
@@ -50,26 +50,26 @@ impl Contact {
 
         // Travel since contact is stock removed plus deflection, and power gives both. This holds
         // on average however the blank's form makes the power swing.
-        let mut slide = Plunge::new(&fit.steps, crossing_s, fit.tau_s);
+        let mut slide = fit.plunge(crossing_s);
         let mut removed = 0.0;
         let surplus = (crossing + 1..=most).filter_map(|at| {
             let (before, bin) = (rise[at - 1], rise[at]);
-            removed +=
-                (before.power_kw + bin.power_kw) / 2.0 * (bin.time_s - before.time_s) / fit.ks;
+            let deflection_mm = fit.tau_s() * (before.power_kw + bin.power_kw) / 2.0 / fit.ks;
+            removed += fit.decay.rate_mm_s(deflection_mm) * (bin.time_s - before.time_s);
             let travel = slide.advance(bin.time_s - fit.delay_s).travel;
-            (at >= half).then_some(travel - removed - fit.tau_s * bin.power_kw / fit.ks)
+            (at >= half).then_some(travel - removed - fit.tau_s() * bin.power_kw / fit.ks)
         });
         let surplus = mean(surplus).unwrap_or(0.0);
         let feed = mean_feed(&fit.steps, crossing_s, rise[half].time_s.max(crossing_s + 0.01));
         let mean_s = Some(crossing_s + surplus / feed).filter(|s| s.is_finite())?;
-        let mean_s = mean_s.min(rise[half].time_s).max(crossing_s - fit.tau_s).max(start_s);
+        let mean_s = mean_s.min(rise[half].time_s).max(crossing_s - fit.tau_s()).max(start_s);
         // Fitted levels say little about the feed at contact, so there the crossing counts for more.
         let earliest_s =
             if fit.scaled && fit.turned.is_none() { f64::MIN } else { crossing_s - 0.05 };
         let first_s = mean_s
             .min(crossing_s)
             .max(earliest_s)
-            .max(mean_s - 0.5 * fit.tau_s.max(1.0))
+            .max(mean_s - 0.5 * fit.tau_s().max(1.0))
             .max(start_s);
         Some(Self { first_s, mean_s })
     }
@@ -97,15 +97,15 @@ impl Deviation {
         revolution_s: Option<f64>,
     ) -> Option<Self> {
         let length_s = ticks.last()?.time_s - ticks[0].time_s;
-        let mut plunge = Plunge::new(&fit.steps, contact.mean_s, fit.tau_s);
+        let mut plunge = fit.plunge(contact.mean_s);
         let mut misses = ticks.to_vec();
         // Tick by tick an exponential would cost too much, and short straight lines do as well.
         let (mut next_s, mut from, mut curve) = (f64::MIN, 0.0, [0.0; 2]);
         for tick in &mut misses {
             if tick.time_s >= next_s {
-                let step_s = fit.tau_s / 16.0;
-                let now = plunge.advance(tick.time_s - fit.delay_s).rate;
-                let later = plunge.clone().advance(tick.time_s - fit.delay_s + step_s).rate;
+                let step_s = fit.tau_s() / 16.0;
+                let now = plunge.advance(tick.time_s - fit.delay_s).load();
+                let later = plunge.clone().advance(tick.time_s - fit.delay_s + step_s).load();
                 (next_s, from, curve) =
                     (tick.time_s + step_s, tick.time_s, [now, (later - now) / step_s]);
             }
@@ -116,7 +116,7 @@ impl Deviation {
         let rmse_kw = mean(fitted.map(|kw| kw * kw))?.sqrt();
 
         // Means over a revolution leave out the swing and most of the noise.
-        let revolution_s = revolution_s.unwrap_or(fit.tau_s / 2.0).min(length_s / 8.0);
+        let revolution_s = revolution_s.unwrap_or(fit.tau_s() / 2.0).min(length_s / 8.0);
         let turns = (length_s / revolution_s).min(400.0) as usize;
         let slow = bins(&misses, turns);
         let max_kw = slow.iter().map(|bin| bin.power_kw.abs()).fold(0.0, f64::max);
@@ -126,16 +126,16 @@ impl Deviation {
         let early = between(
             &misses,
             f64::MIN,
-            (contact.mean_s + 12.0 * fit.tau_s).max(contact.mean_s + 16.0 * revolution_s),
+            (contact.mean_s + 12.0 * fit.tau_s()).max(contact.mean_s + 16.0 * revolution_s),
         );
         let per_turn = (ticks.len() as f64 * revolution_s / length_s).ceil().max(3.0) as usize;
         let swings = |ticks: &[Tick]| -> Vec<(f64, f64)> {
             let turn = |turn: &[Tick]| (turn[turn.len() - 1].time_s, swing_kw(&bins(turn, 12)));
             ticks.chunks_exact(per_turn).take(64).map(turn).collect()
         };
-        let mut quiet: Vec<f64> =
+        let quiet: Vec<f64> =
             swings(between(&misses, fit.from_s, f64::MAX)).iter().map(|s| s.1).collect();
-        let noise_kw = median(&mut quiet).unwrap_or(0.0);
+        let noise_kw = median(quiet).unwrap_or(0.0);
         let swings = swings(early);
         let (widest, &(_, most_kw)) =
             swings.iter().enumerate().max_by(|a, b| a.1.1.total_cmp(&b.1.1))?;

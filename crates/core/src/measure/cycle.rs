@@ -1,25 +1,69 @@
-//! One closed cycle: its stages, its feeds, how it ended, and its fit.
+//! One closed cycle: its bounds, its stages and its feeds.
 
+use std::borrow::Cow;
+
+use super::landmarks::Landmarks;
 use super::shape::{Cliff, Shape};
 use super::spans::{self, Span};
 use crate::Stage;
-use crate::condition::bins::mean;
-use crate::condition::tape::{Tick, between, level_kw};
-use crate::fit::feed::{Feeds, Source, is_known};
-use crate::fit::{self, Fit, Pass};
-use crate::recipe::plan::{Plan, Planned};
+use crate::condition::blur::Strokes;
+use crate::condition::swing::{Swing, averaged};
+use crate::condition::tape::{Tick, between};
+use crate::fit::feed::{Feeds, is_known};
+use crate::recipe::plan::Plan;
 use crate::segment::Cut;
-use crate::{Method, Outcome};
+use crate::signature::Past;
 
-/// A dropout up to this long is bridged. At slow rates, so is one of three sample periods.
-const MAX_DROPOUT_S: f64 = 1.0;
-const MAX_MISSING_SHARE: f64 = 0.25;
+/// A swing is averaged over its whole repeat only if the cycle holds this many of them.
+const REPEATS_IN_A_CYCLE: f64 = 14.0;
+/// A swing no longer than this many of the recipe's turns of the work is no stroke.
+const TURN_RATIO: f64 = 1.25;
+/// The wheel's leaving is expected once this many more parts have shown it than have not.
+const CLIFFS_SEEN: u32 = 2;
+/// Power has died away below this share of its height.
+const TAIL_SHARE: f64 = 0.03;
+/// The wheel's leaving is looked for up to this long after power is back at idle.
+const AFTER_S: f64 = 0.5;
 
+/// A stretch of the tape, with any swing averaged out.
+pub(crate) struct Conditioned<'a> {
+    pub raw: &'a [Tick],
+    pub smooth: Cow<'a, [Tick]>,
+    pub swing: Option<Swing>,
+    /// The length of the average, or 0.
+    pub window_s: f64,
+}
+
+impl<'a> Conditioned<'a> {
+    /// `expected_s` is a period that earlier parts or the drive's ringing suggest.
+    pub(crate) fn new(
+        raw: &'a [Tick],
+        (from_s, to_s): (f64, f64),
+        expected_s: Option<f64>,
+    ) -> Self {
+        let swing = Swing::find(between(raw, from_s, to_s), expected_s);
+        let window_s =
+            swing.map(|swing| match to_s - from_s > REPEATS_IN_A_CYCLE * swing.repeat_s {
+                true => swing.repeat_s,
+                false => swing.period_s,
+            });
+        Self { swing, ..Self::over(raw, (from_s, to_s), window_s) }
+    }
+
+    pub(crate) fn over(raw: &'a [Tick], span_s: (f64, f64), window_s: Option<f64>) -> Self {
+        let smooth = window_s.map_or(Cow::Borrowed(raw), |s| Cow::Owned(averaged(raw, span_s, s)));
+        Self { raw, smooth, swing: None, window_s: window_s.unwrap_or(0.0) }
+    }
+}
+
+#[derive(Clone)]
 pub(crate) struct Cycle<'a> {
-    /// With the lead before the cycle, and any tail after it.
+    /// With the lead before the cycle, and any tail after it. Any swing is averaged out.
     pub tape: &'a [Tick],
+    pub seen: &'a Conditioned<'a>,
     pub plan: &'a Plan,
-    cut: Cut,
+    pub past: Past,
+    pub cut: Cut,
     pub start_s: f64,
     pub end_s: f64,
     pub idle_kw: Option<f64>,
@@ -29,43 +73,31 @@ pub(crate) struct Cycle<'a> {
     pub pass_s: (f64, f64),
     pub feeds: Option<Feeds>,
     pub shape: Option<Shape>,
+    pub marks: Option<Landmarks>,
     pub cliff: Option<Cliff>,
     /// The stage signal held throughout.
-    staged: bool,
-}
-
-/// The idle level before a cycle that starts at `start_s`.
-pub(crate) fn idle_before_kw(tape: &[Tick], start_s: f64) -> Option<f64> {
-    let lead = between(tape, f64::MIN, start_s);
-    let idle =
-        lead.iter().rev().filter(|tick| tick.stage == Some(Stage::Idle) && tick.power().is_some());
-    let newest_s = idle.clone().next()?.time_s;
-    let recent: Vec<&Tick> = idle.take_while(|tick| tick.time_s > newest_s - 1.5).collect();
-    // The stage may trail the coolant at the start, and the cut may still be fading at the end.
-    level_kw(recent.iter().copied()).filter(|_| recent.len() >= 3)
+    pub staged: bool,
 }
 
 impl<'a> Cycle<'a> {
-    pub(crate) fn new(
-        tape: &'a [Tick],
-        cut: Cut,
-        plan: &'a Plan,
-        last_idle_kw: Option<f64>,
-    ) -> Self {
+    pub(crate) fn new(seen: &'a Conditioned<'a>, cut: Cut, plan: &'a Plan, past: Past) -> Self {
+        let tape = seen.smooth.as_ref();
         let ticks = between(tape, cut.start_s, cut.end_s);
         let staged = cut.signalled && is_known(ticks, |tick| tick.stage.is_some());
-        let idle_kw = cut.idle_kw.or_else(|| idle_before_kw(tape, cut.start_s)).or(last_idle_kw);
         let mut cycle = Self {
             tape,
+            seen,
             plan,
+            past,
             cut,
             start_s: cut.start_s,
             end_s: cut.end_s,
-            idle_kw,
+            idle_kw: cut.idle_kw,
             spans: Vec::new(),
             pass_s: (cut.start_s, cut.end_s),
             feeds: None,
             shape: None,
+            marks: None,
             cliff: None,
             staged,
         };
@@ -80,6 +112,9 @@ impl<'a> Cycle<'a> {
             cycle.shape = Shape::of(ticks);
             cycle.bound_by_power_and_feed();
         }
+        let landmarks =
+            |shape| Landmarks::of(cycle.pass(), shape, cycle.idle_kw, cycle.roughing_end_s());
+        cycle.marks = cycle.shape.as_ref().and_then(landmarks);
         cycle
     }
 
@@ -98,13 +133,19 @@ impl<'a> Cycle<'a> {
 
     fn bound_by_power_and_feed(&mut self) {
         let Some(shape) = &self.shape else { return };
-        let around = between(self.tape, self.start_s, self.end_s + 0.5);
-        self.cliff = self.idle_kw.and_then(|idle_kw| shape.cliff(around, idle_kw));
-        self.end_s =
-            self.cliff.map_or(self.end_s, |cliff| cliff.time_s.min(self.end_s)).max(self.start_s);
+        let around = between(self.seen.raw, self.start_s, self.end_s + AFTER_S);
+        // Power that swings may touch idle long before the wheel leaves.
+        let from_s = if self.seen.swing.is_some() { self.end_s - AFTER_S } else { f64::MIN };
+        self.cliff = self
+            .idle_kw
+            .and_then(|idle_kw| shape.cliff(around, (idle_kw, self.cut.resolution_kw), from_s));
+        // A kind whose wheel is seen to leave does so on a part that hides it too.
+        let (tail_s, seen) = self.past.tail_s;
+        let usual_s = if seen >= CLIFFS_SEEN && !self.cut.open_end { tail_s } else { 0.0 };
+        let left_s = self.cliff.map_or(self.end_s - usual_s, |cliff| cliff.time_s);
+        self.end_s = left_s.min(self.end_s).max(self.start_s);
         let wide = between(self.tape, self.cut.earliest_s, self.end_s);
-        self.feeds = Feeds::of(wide, self.plan)
-            .filter(|f| matches!(f.source, Source::Signal | Source::Position));
+        self.feeds = Feeds::of(wide, self.plan).filter(Feeds::is_measured);
         if let Some(feeds) = &self.feeds {
             self.spans = spans::from_feed(wide, feeds, shape, self.plan, self.end_s);
         }
@@ -119,149 +160,6 @@ impl<'a> Cycle<'a> {
             );
         }
         self.pass_s = (self.start_s, self.end_s);
-    }
-
-    /// How the cycle ended, and for one that is not complete, why.
-    pub(crate) fn outcome(&self) -> (Outcome, Option<String>) {
-        let because = |outcome, reason: &str| (outcome, Some(reason.to_owned()));
-        let Some(shape) = &self.shape else {
-            return because(Outcome::DataGap, "there was no power signal");
-        };
-        if let Some(missing_s) = self.missing_s() {
-            return (Outcome::DataGap, Some(format!("power is missing for {missing_s:.1} s")));
-        }
-        if self.cut.open_start && self.began_earlier(shape) {
-            return because(Outcome::DataGap, "the signals begin in the middle of the cycle");
-        }
-        if self.cut.open_end && !self.had_run_its_course() {
-            return because(Outcome::DataGap, "the signals end in the middle of the cycle");
-        }
-        // Without stages, coolant alone looks like a cut that stopped at its top.
-        if self.stopped_early(shape) && (self.staged || !self.is_slight(shape)) {
-            return because(Outcome::Aborted, "the cycle stopped before its last stage");
-        }
-        if self.cut_nothing(shape) {
-            return because(Outcome::NoContact, "the wheel did not touch a part");
-        }
-        (Outcome::Complete, None)
-    }
-
-    /// The time without power, if it is too much to bridge.
-    fn missing_s(&self) -> Option<f64> {
-        let ticks = between(self.tape, self.start_s, self.cut.end_s);
-        let seen = || ticks.iter().filter(|tick| tick.power().is_some()).map(|tick| tick.time_s);
-        let usual_s = (self.cut.end_s - self.start_s) / ticks.len().max(1) as f64;
-        let (mut then_s, mut longest_s, mut total_s) = (self.start_s, 0.0_f64, 0.0);
-        for time_s in seen().chain([self.cut.end_s]) {
-            let gap_s = time_s - std::mem::replace(&mut then_s, time_s);
-            if gap_s > (3.0 * usual_s).max(0.35) {
-                (longest_s, total_s) = (longest_s.max(gap_s), total_s + gap_s);
-            }
-        }
-        let too_much = total_s > MAX_MISSING_SHARE * (self.cut.end_s - self.start_s);
-        (longest_s > MAX_DROPOUT_S || too_much).then_some(total_s)
-    }
-
-    fn began_earlier(&self, shape: &Shape) -> bool {
-        let first_planned = self.plan.cutting().next().map_or(Stage::Roughing, |p| p.stage);
-        let late_stage = self.spans.first().is_some_and(|span| span.stage > first_planned);
-        let low_kw =
-            level_kw(self.pass().iter().rev().take(5)).unwrap_or(shape.top_kw).min(shape.foot_kw);
-        let first_kw = level_kw(self.ticks().iter().take(3)).unwrap_or(low_kw);
-        !self.staged
-            || late_stage
-            || first_kw - low_kw > (0.2 * (shape.top_kw - low_kw)).max(20.0 * shape.sigma_kw)
-    }
-
-    /// A recording may stop with the spark-out, before the stage changes.
-    fn had_run_its_course(&self) -> bool {
-        let usual_s = self.plan.spark_out_s().or(self.plan.past.spark_out_s).unwrap_or(0.0);
-        self.spans.last().is_some_and(|span| {
-            span.stage == Stage::SparkOut && span.to_s - span.from_s >= 0.9 * usual_s
-        })
-    }
-
-    fn stopped_early(&self, shape: &Shape) -> bool {
-        if self.plan.only_roughs() {
-            return false;
-        }
-        let past = &self.plan.past;
-        let Some(ending) = self.ending().filter(|_| self.staged) else {
-            let usual = past.cliff_share.map_or(0.9, |share| (share + 0.25).min(0.9));
-            return self.cliff.is_some_and(|cliff| cliff.share > usual)
-                && self.ending() != Some(Stage::SparkOut);
-        };
-        // A signal with one value for all cutting leaves it to power to show the end.
-        if spans::last_pass(&self.spans).iter().all(|span| span.stage <= Stage::Roughing) {
-            return !shape.has_fallen();
-        }
-        match self.plan.cutting().next_back() {
-            _ if past.endings == [Some(ending); 3] => false,
-            Some(last) => ending < last.stage,
-            None => {
-                ending < past.endings.iter().flatten().copied().max().unwrap_or(Stage::Finishing)
-            }
-        }
-    }
-
-    /// Whether power stayed far below that of the last part.
-    fn is_slight(&self, shape: &Shape) -> bool {
-        let past = &self.plan.past;
-        let base_kw = self.idle_kw.map(|idle_kw| idle_kw + past.drag_kw.unwrap_or(0.0));
-        base_kw
-            .zip(past.peak_kw)
-            .is_some_and(|(base_kw, peak_kw)| shape.top_kw - base_kw < 0.15 * peak_kw)
-    }
-
-    fn cut_nothing(&self, shape: &Shape) -> bool {
-        let range_kw = match self.plan.only_roughs() {
-            true => shape.top_kw - shape.foot_kw,
-            false => shape.late_range_kw(),
-        };
-        let moves = range_kw > (10.0 * shape.sigma_kw).max(0.004 * shape.top_kw.abs());
-        // With no part to compare with: drag may creep up, but a cut falls in spark-out.
-        let creeps = self.plan.past.peak_kw.is_none()
-            && self.ending() == Some(Stage::SparkOut)
-            && range_kw < 0.1 * shape.top_kw;
-        !moves || (!shape.has_fallen() && (creeps || self.is_slight(shape)))
-    }
-
-    /// Fits a complete cycle. With power alone, this also finds its stages.
-    pub(crate) fn fit(&mut self, method: Method) -> Option<Fit> {
-        let shape = self.shape.as_ref()?;
-        let Shape { foot_s: touch_s, foot_kw, risen_s, top_s, .. } = *shape;
-        let stepped = |feeds: &&Feeds| feeds.steps.iter().skip(1).any(|step| step.time_s > touch_s);
-        let signalled = self.feeds.as_ref().filter(stepped).zip(self.roughing_end_s());
-        let mut pass = Pass {
-            ticks: self.pass(),
-            touch_s,
-            risen_s,
-            roughing_end_s: top_s,
-            end_s: self.pass_s.1,
-        };
-        let left_at_top = !shape.has_fallen() || self.cliff.is_some_and(|cliff| cliff.share > 0.85);
-        let improved = match signalled {
-            Some((feeds, roughing_end_s)) => {
-                pass.roughing_end_s = roughing_end_s;
-                fit::signalled(&pass, feeds)?
-            }
-            None if self.plan.only_roughs() && left_at_top => return None,
-            None => self.fit_blind(&mut pass)?,
-        };
-        if method == Method::Improved {
-            return Some(improved);
-        }
-        let next_span = self.spans.iter().find(|span| span.from_s >= pass.roughing_end_s);
-        let next_step_s = improved.steps.get(2).map_or(pass.end_s, |step| step.time_s);
-        let fit = fit::paper::semi_finishing(
-            &pass,
-            next_span.map_or(next_step_s, |span| span.to_s),
-            &improved,
-        )?;
-        match method {
-            Method::Basic => fit::paper::basic(&pass, fit, self.idle_kw.unwrap_or(foot_kw)),
-            _ => Some(fit),
-        }
     }
 
     /// The end of the pass's first cutting stage, if another follows it.
@@ -280,71 +178,44 @@ impl<'a> Cycle<'a> {
         }
     }
 
-    /// Whether drag came as a step, which marks the start better than the recipe can.
-    fn starts_with_drag(&self, fit: &Fit, touch_s: f64) -> bool {
-        let air_s = touch_s - self.start_s;
-        let early = between(self.tape, self.start_s + 0.2 * air_s, self.start_s + 0.45 * air_s);
-        let arrived = level_kw(early).zip(self.idle_kw).zip(self.shape.as_ref()).is_some_and(
-            |((early_kw, idle_kw), shape)| {
-                let drag_kw = fit.base_kw - idle_kw;
-                drag_kw > 6.0 * shape.sigma_kw && early_kw - idle_kw > 0.7 * drag_kw
-            },
-        );
-        arrived && air_s > 0.3
+    /// The feeds, if a signal showed them as they ran.
+    pub(super) fn measured_feeds(&self) -> Option<&Feeds> {
+        self.feeds.as_ref().filter(|feeds| feeds.is_measured())
     }
 
-    fn fit_blind(&mut self, pass: &mut Pass<'a>) -> Option<Fit> {
-        let knob = pass.ticks.iter().map(|tick| f64::from(tick.override_pct) / 100.0);
-        let ratio = mean(knob.filter(|ratio| *ratio > 0.0)).unwrap_or(1.0);
-        let as_run = |planned: &Planned| Planned {
-            feed_mm_s: planned.feed_mm_s.map(|feed| feed * ratio),
-            duration_s: planned
-                .duration_s
-                .map(|s| if planned.feed_mm_s == Some(0.0) { s } else { s / ratio }),
-            ..*planned
-        };
-        let recipe: Vec<Planned> = self.plan.cutting().map(as_run).collect();
-        let mut fit = fit::blind::fit(pass, &recipe);
+    /// Whether the wheel is meant to leave the part at full feed. A recipe may list only its first
+    /// stage, which earlier parts then show.
+    pub(super) fn only_roughs(&self) -> bool {
+        self.plan.only_roughs() && self.past.endings.iter().all(|end| *end <= Some(Stage::Roughing))
+    }
 
-        // On a stiff machine without drag, what looked like the wheel leaving is the spark-out.
-        let dwell_s = self.plan.spark_out_s();
-        let whole = |fit: &Fit, end_s: f64| {
-            let last_s = fit.steps.last().map_or(0.0, |step| end_s - step.time_s);
-            fit.scaled && last_s > 0.3 * dwell_s.unwrap_or(0.0).min(2.0 * fit.tau_s)
+    /// Where nothing shows when the wheel left, ends the cycle where power has all but died away. A
+    /// slow meter's tail would otherwise count as grinding.
+    pub(super) fn trim_tail(&mut self) {
+        let unbounded =
+            self.spans.is_empty() && self.end_s == self.cut.end_s && self.seen.swing.is_none();
+        let Some((marks, idle_kw)) = self.marks.zip(self.idle_kw).filter(|_| unbounded) else {
+            return;
         };
-        if self.cliff.is_some()
-            && dwell_s.is_some()
-            && !fit.as_ref().is_some_and(|fit| whole(fit, pass.end_s))
-        {
-            let end_s = self.cut.end_s + 0.3;
-            let longer = Pass { ticks: between(self.tape, self.start_s, end_s), end_s, ..*pass };
-            if let Some(other) = fit::blind::fit(&longer, &recipe)
-                .filter(|fit| whole(fit, end_s) && fit.misfit < 0.01)
-            {
-                (fit, *pass, self.cliff) = (Some(other), longer, None);
-            }
-        }
-        let mut fit = fit?;
-        pass.roughing_end_s = fit.steps.get(1)?.time_s;
-        self.feeds = None;
-        if fit.scaled {
-            // Power shows neither air before the drag nor the end of a dwell that has died away.
-            if !self.cut.signalled && !self.starts_with_drag(&fit, pass.touch_s) {
-                let planned_s =
-                    recipe[0].duration_s.map_or(self.start_s, |s| pass.roughing_end_s - s);
-                let earliest_s = self.cut.earliest_s.max(self.tape[0].time_s);
-                self.start_s = self.start_s.min(planned_s).max(earliest_s);
-            }
-            if let (None, false, Some(dwell_s)) = (self.cliff, self.staged, dwell_s) {
-                self.end_s = fit.steps[fit.steps.len() - 1].time_s + dwell_s;
-            }
-            fit.steps[0].time_s = self.start_s;
-            self.spans = spans::chain(
-                recipe.iter().zip(&fit.steps).map(|(p, step)| (p.stage, step.time_s)),
-                self.end_s,
-            );
-            self.pass_s = (self.start_s, self.end_s);
-        }
-        Some(fit)
+        let least_kw = idle_kw + TAIL_SHARE * (marks.top_kw - idle_kw);
+        let tail = between(self.tape, marks.down_s, self.end_s);
+        let above = tail.iter().filter(|tick| tick.power().is_none_or(|kw| kw > least_kw)).count();
+        self.end_s = tail.get(above).map_or(self.end_s, |tick| tick.time_s);
+    }
+
+    /// The swing, if it is that of a table or a traverse.
+    pub(super) fn strokes(&self) -> Option<Strokes> {
+        let (swing, marks) = self.seen.swing.zip(self.marks)?;
+        let turns =
+            self.plan.revolution_s.is_some_and(|turn_s| swing.period_s < TURN_RATIO * turn_s);
+        (!turns && swing.is_strokes(marks.low_kw))
+            .then_some(Strokes { period_s: swing.period_s, middle_s: swing.crest_s })
+    }
+
+    /// When the load stepped down as the wheel left, if that is known.
+    pub(crate) fn left_s(&self) -> Option<f64> {
+        (self.staged || self.cliff.is_some())
+            .then_some(self.pass_s.1)
+            .filter(|_| !self.cut.open_end)
     }
 }

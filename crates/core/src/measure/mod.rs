@@ -2,14 +2,20 @@
 
 mod contact;
 mod cycle;
+mod estimate;
 mod fields;
+mod landmarks;
+mod lesson;
+mod outcome;
 mod present;
 mod running;
 mod shape;
+mod sketch;
 mod spans;
+mod steps;
 mod trace;
 
-pub(crate) use cycle::{Cycle, idle_before_kw};
-pub(crate) use fields::measure;
+pub(crate) use cycle::{Conditioned, Cycle};
+pub(crate) use fields::{Measured, measure};
 pub(crate) use present::{LiveState, Present};
 pub(crate) use running::Running;

@@ -1,8 +1,9 @@
 //! The machine as of its newest power sample, for a controller that cannot wait for late signals.
 
+use crate::Decay;
 use crate::Frame;
 use crate::Stage;
-use crate::recipe::plan::Past;
+use crate::signature::Past;
 
 /// The state of a machine at its newest power sample. `None` is unknown.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -11,7 +12,7 @@ pub(crate) struct LiveState {
     pub stage: Option<Stage>,
     pub in_cycle: bool,
     pub idle_kw: Option<f64>,
-    /// Idle plus drag. Drag is this part's if known, else the last part's, else zero.
+    /// Idle plus drag. Drag is the last part's if known, else this part's, else zero.
     pub baseline_kw: Option<f64>,
     pub drag_known: bool,
     /// The wheel has met the part.
@@ -20,10 +21,19 @@ pub(crate) struct LiveState {
     pub programmed_feed_mm_s: Option<f64>,
     pub spindle_rpm: Option<f64>,
     /// Of this part only, once it is determined.
-    pub tau_s: Option<f64>,
+    pub decay: Option<Decay>,
     pub ks_kw_s_per_mm: Option<f64>,
     /// The removal rate when spark-out starts, as foreseen or as it was.
     pub spark_out_rate_mm_s: Option<f64>,
+    /// The least dwell that may be advised. Until parts have shown that the decay follows the model,
+    /// that is the programmed one, or else the one that they ran.
+    pub least_dwell_s: Option<f64>,
+    /// The time over which power repeats, if it swings or rings.
+    pub window_s: Option<f64>,
+    /// How far the power signal may trail the cut.
+    pub lag_s: f64,
+    /// A part of this kind has been seen whole, so a swing would be known.
+    pub learned: bool,
 }
 
 /// Power must stay above the drag level for this long to count as contact, which a spike does not.
@@ -35,7 +45,6 @@ const RINGING_S: f64 = 0.4;
 #[derive(Debug, Default)]
 pub(crate) struct Present {
     stage: Option<Stage>,
-
     smooth: Option<(f64, f64)>,
     dragging_since_s: Option<f64>,
     above_since_s: Option<f64>,
@@ -85,14 +94,14 @@ impl Present {
         let (then_s, smooth_kw) = self.smooth.unwrap_or((now_s, raw_kw));
         let dt_s = (now_s - then_s).abs();
         // A spike moves the smoothed power no more than a real step can.
-        let reach_kw = past.peak_kw.map_or(f64::MAX, |peak_kw| {
-            0.3 * peak_kw + 3.0 * noise_kw + past.drag_kw.unwrap_or(0.0)
+        let reach_kw = past.cut_kw.map_or(f64::MAX, |peak_kw| {
+            0.3 * peak_kw + 3.0 * noise_kw + past.base_kw.unwrap_or(0.0)
         });
         let power_kw =
             smooth_kw + (raw_kw - smooth_kw).min(reach_kw).max(-reach_kw) * dt_s / (0.02 + dt_s);
         self.smooth = Some((now_s, power_kw));
         let Some(((idle_kw, drag_kw), peak_kw)) =
-            idle_kw.zip(past.drag_kw).zip(past.peak_kw).filter(|_| cutting)
+            idle_kw.zip(past.base_kw).zip(past.cut_kw).filter(|_| cutting)
         else {
             return self.leave_part();
         };

@@ -1,7 +1,14 @@
 //! Landmarks of a cycle's power that can be seen without the model.
 
-use crate::condition::bins::{Bin, bins, mean, median, range, scatter_kw};
+use crate::condition::bins::{Bin, bins, scatter_kw};
 use crate::condition::tape::{Tick, between};
+use crate::statistics::{mean, median, range};
+
+/// The wheel's leaving is looked for as a fall within each of these times. Only the finer look tells
+/// it from a fast decay just before, and only the widest sees it through a load meter's lag.
+const CLIFF_WIDTHS_S: [f64; 4] = [0.14, 0.04, 0.25, 0.45];
+/// So slow a fall is the wheel's leaving only if it takes less than this share of the cut's rise.
+const SLOW_CLIFF_SHARE: f64 = 0.7;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Shape {
@@ -60,12 +67,21 @@ impl Shape {
     }
 
     /// Finds the last sudden fall to idle. `ticks` should run on a little past the cycle's end.
-    pub(crate) fn cliff(&self, ticks: &[Tick], idle_kw: f64) -> Option<Cliff> {
-        // Only the finer look tells it from a fast decay just before.
-        [0.14, 0.04].into_iter().find_map(|width_s| self.cliff_within(ticks, idle_kw, width_s))
+    /// With idle comes the meter's step, two of which are no cliff. A return to idle counts from `from_s` on.
+    pub(crate) fn cliff(&self, ticks: &[Tick], idle_kw: (f64, f64), from_s: f64) -> Option<Cliff> {
+        let from_s = from_s.max(self.top_s);
+        CLIFF_WIDTHS_S
+            .into_iter()
+            .find_map(|width_s| self.cliff_within(ticks, idle_kw, from_s, width_s))
     }
 
-    fn cliff_within(&self, ticks: &[Tick], idle_kw: f64, width_s: f64) -> Option<Cliff> {
+    fn cliff_within(
+        &self,
+        ticks: &[Tick],
+        (idle_kw, step_kw): (f64, f64),
+        from_s: f64,
+        width_s: f64,
+    ) -> Option<Cliff> {
         let last_s = ticks.last()?.time_s;
         let tail = between(ticks, self.top_s.max(last_s - 6.0) - 0.5, f64::MAX);
         let mut fine = bins(tail, ((last_s - tail.first()?.time_s) / (width_s / 3.0)) as usize + 1);
@@ -73,7 +89,7 @@ impl Shape {
         let width = ((width_s / spacing_s).round() as usize).clamp(1, 8);
         // What follows the first return to idle is the coolant ringing.
         if let Some(down) =
-            fine.iter().position(|bin| bin.time_s > self.top_s && bin.power_kw <= idle_kw)
+            fine.iter().position(|bin| bin.time_s > from_s && bin.power_kw <= idle_kw)
         {
             fine.truncate(down + 2 * width);
         }
@@ -86,7 +102,8 @@ impl Shape {
             )
         };
         let height_kw = self.top_kw - idle_kw;
-        let least_kw = 4.0 * scatter_kw(&fine) / (width as f64).sqrt() + 0.015 * height_kw;
+        let least_kw =
+            4.0 * scatter_kw(&fine) / (width as f64).sqrt() + 0.015 * height_kw + 2.0 * step_kw;
         let fall = |at: usize| {
             let (before_kw, after_kw) = (level(at)?, level(at + 2 * width)?);
             (before_kw > least_kw && after_kw < 0.35 * before_kw).then_some((
@@ -114,7 +131,11 @@ impl Shape {
         let (time_s, share) = (last_above(0.85)?, before_kw / height_kw);
         // On a stiff machine, a fall from the top that is no faster than the rise is the spark-out.
         let fall_s = last_above(0.3)? - time_s;
-        (share < 0.85 || fall_s < 0.45 * self.rise_s(ticks)).then_some(Cliff { time_s, share })
+        let sudden = match share < 0.85 {
+            true => width_s < CLIFF_WIDTHS_S[2] || fall_s < SLOW_CLIFF_SHARE * self.rise_s(ticks),
+            false => fall_s < 0.45 * self.rise_s(ticks),
+        };
+        sudden.then_some(Cliff { time_s, share })
     }
 
     /// The time that power takes from 40 to 80 % of its rise, which is about one time constant.
@@ -132,7 +153,7 @@ impl Shape {
 /// corner belongs to the coolant.
 fn foot(mut rise: Vec<Bin>, top_kw: f64) -> Option<(f64, f64)> {
     let sigma_kw = scatter_kw(&rise);
-    let mut raw_kw: Vec<f64> = rise.iter().map(|bin| bin.power_kw).collect();
+    let raw_kw: Vec<f64> = rise.iter().map(|bin| bin.power_kw).collect();
     // The lower envelope ignores ringing and the swing of an out-of-round blank.
     for at in (1..rise.len()).rev() {
         rise[at - 1].power_kw = rise[at - 1].power_kw.min(rise[at].power_kw);
@@ -151,5 +172,5 @@ fn foot(mut rise: Vec<Bin>, top_kw: f64) -> Option<(f64, f64)> {
     };
     let corners = (0..rise.len()).rev().map(corner).skip_while(Option::is_none).map_while(|c| c);
     let (at, _) = corners.max_by(|a, b| a.1.total_cmp(&b.1))?;
-    Some((rise[at].time_s, median(&mut raw_kw[at.saturating_sub(4)..=at])?))
+    Some((rise[at].time_s, median(raw_kw[at.saturating_sub(4)..=at].iter().copied())?))
 }

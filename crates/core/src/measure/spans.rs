@@ -3,7 +3,8 @@
 use super::shape::Shape;
 use crate::Stage;
 use crate::condition::tape::{Tick, between};
-use crate::fit::feed::{Feeds, Source, mean_feed};
+use crate::fit::feed::{Feeds, Source};
+use crate::gpsm::mean_feed;
 use crate::recipe::plan::Plan;
 
 /// A stage that a feed signal shows for less than this is only a passage to the next.

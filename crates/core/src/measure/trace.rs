@@ -4,17 +4,17 @@ use super::contact::Contact;
 use super::cycle::Cycle;
 use crate::Stage;
 use crate::Trace;
-use crate::condition::bins::mean;
 use crate::condition::tape::{Tick, between};
 use crate::fit::Fit;
-use crate::gpsm::{Plunge, feed_at};
+use crate::gpsm::feed_at;
+use crate::statistics::mean;
 
 /// Enough to show the swing of a blank, and few enough to spare a flash disk.
 const POINTS: usize = Trace::MAX_POINTS / 2;
 const MARGIN_S: f64 = 1.0;
 
 pub(crate) fn draw(cycle: &Cycle, model: Option<(&Fit, Contact)>) -> Trace {
-    let ticks = between(cycle.tape, cycle.start_s - MARGIN_S, cycle.end_s + MARGIN_S);
+    let ticks = between(cycle.seen.raw, cycle.start_s - MARGIN_S, cycle.end_s + MARGIN_S);
     let mut trace = Trace::default();
     let mut times_s = Vec::with_capacity(POINTS + 1);
     let groups = ticks.chunks(ticks.len().div_ceil(POINTS).max(1));
@@ -39,12 +39,12 @@ pub(crate) fn draw(cycle: &Cycle, model: Option<(&Fit, Contact)>) -> Trace {
         trace.feed_mm_s = times_s.iter().map(|time_s| feed(time_s) as f32).collect();
     }
     let Some((fit, contact)) = model else { return trace };
-    let mut plunge = Plunge::new(&fit.steps, contact.mean_s, fit.tau_s);
+    let mut plunge = fit.plunge(contact.mean_s);
     for time_s in times_s {
         plunge.advance((time_s - fit.delay_s).min(to_s));
         let cutting = (contact.first_s..to_s).contains(&time_s);
         trace.model_kw.push(if cutting {
-            (fit.base_kw + fit.ks * plunge.rate) as f32
+            (fit.base_kw + fit.ks * plunge.load()) as f32
         } else {
             f32::NAN
         });

@@ -3,82 +3,29 @@
 mod analyzer;
 mod clock;
 mod ledger;
+mod setup;
 mod state;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use analyzer::{Analyzer, Finding};
 pub use clock::WallClock;
 pub(crate) use clock::rfc3339;
 use ledger::Ledger;
+pub use setup::{Commit, MachineSetup, Output, Snapshot};
 pub use state::RestoreError;
 
+use crate::condition::screen::Screen;
 use crate::control::Advisor;
-use crate::monitor::analyzer::Analyzer;
-use crate::monitor::analyzer::Finding;
-use crate::{
-    CycleRecord, DressAdvice, Event, FeedAdvice, LiveEstimate, Method, Reading, Recipe, Severity,
-    Signal, Stage, Trace,
-};
-
-/// Everything that a [`Monitor`] is told about its machine.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct MachineSetup {
-    pub gateway: String,
-    pub machine: String,
-    /// The signals that will be pushed.
-    pub signals: Vec<Signal>,
-    /// By program name, with `default` for any other program.
-    pub recipes: BTreeMap<String, Recipe>,
-    pub method: Method,
-    /// The samples come from a file: records get `start_s`, and there are no live outputs.
-    pub recording: bool,
-    /// The time constant with which the power signal is smoothed. Left out, it is learned.
-    pub response_s: Option<f64>,
-}
-
-/// The machine at this moment, for display.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Snapshot {
-    pub stage: Option<Stage>,
-    pub in_cycle: bool,
-    /// Idle and drag: the total power from which grinding power is counted.
-    pub baseline_kw: Option<f64>,
-    /// The name of the recipe in force.
-    pub recipe: String,
-    /// That recipe's band, as grinding power.
-    pub power_band_kw: Option<[f64; 2]>,
-}
-
-/// What a [`Monitor`] has to say.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Output {
-    /// To be stored, then published.
-    Commit(Box<Commit>),
-    /// Live only: never stored or replayed.
-    Feed(FeedAdvice),
-    /// Live only.
-    Estimate(LiveEstimate),
-}
-
-/// Everything that must reach the disk together: a cycle, a dressing, or a lone event.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Commit {
-    pub machine: String,
-    pub cycle: Option<(CycleRecord, Trace)>,
-    pub events: Vec<Event>,
-    pub dress: Option<DressAdvice>,
-    /// The counters and wheel state to resume from, as JSON that only the monitor reads.
-    pub state: String,
-}
+use crate::recipe::book::Book;
+use crate::signature::Memory;
+use crate::{Reading, Severity, Signal};
 
 /// Watches one machine. Push its signals, each in time order, and poll after each batch.
 pub struct Monitor {
+    screen: Screen,
     analyzer: Analyzer,
     ledger: Ledger,
     /// A recording gets no live advice.
@@ -91,10 +38,14 @@ pub struct Monitor {
 impl Monitor {
     pub fn new(setup: MachineSetup) -> Self {
         let live = !setup.recording;
+        let book = Arc::new(Book::new(&setup.recipes));
+        let mut analyzer = Analyzer::new(&setup.signals, book.clone(), setup.method, live);
+        analyzer.recall(Memory::default(), setup.response_s);
         Self {
-            analyzer: Analyzer::new(&setup.signals, &setup.recipes, setup.method, live),
+            screen: Screen::default(),
+            analyzer,
             advisor: live.then(|| Advisor::new(&setup.signals)),
-            ledger: Ledger::new(setup),
+            ledger: Ledger::new(setup, book),
             now_s: 0.0,
             outputs: Vec::new(),
         }
@@ -107,7 +58,9 @@ impl Monitor {
     /// Resumes from the `state` of the last [`Commit`]. After an error the monitor still works: it
     /// learns the wheel again, and goes on numbering cycles if that much could be read.
     pub fn restore(&mut self, state: &str) -> Result<(), RestoreError> {
-        self.ledger.restore(state)
+        let signatures = self.ledger.restore(state)?;
+        self.analyzer.recall(signatures, self.ledger.setup.response_s);
+        Ok(())
     }
 
     /// Until this is called, records and events have no time of day.
@@ -131,6 +84,12 @@ impl Monitor {
                 _ => self.ledger.chatter.lose(),
             };
         }
+        let reading = match reading {
+            Reading::Number(kw) if signal == Signal::Power && !self.screen.passes(time_s, kw) => {
+                Reading::Bad
+            }
+            reading => reading,
+        };
         if time_s.is_finite() {
             self.now_s = time_s;
             if let Some(advisor) = &mut self.advisor {
@@ -143,6 +102,9 @@ impl Monitor {
 
     /// Says that the signal's last reading, good or bad, held until this time.
     pub fn complete_until(&mut self, signal: Signal, time_s: f64) {
+        if let Some(kw) = self.screen.outlasted(time_s).filter(|_| signal == Signal::Power) {
+            self.push(signal, time_s, Reading::Number(kw));
+        }
         if time_s.is_finite() {
             self.now_s = time_s;
             self.analyzer.complete_until(signal, time_s);
@@ -177,7 +139,8 @@ impl Monitor {
     pub fn note(&mut self, kind: &str, severity: Severity, message: impl Into<String>) {
         // While the signals are away only the clock moves on.
         let now_s = self.ledger.clock.map_or(self.now_s, |clock| clock.time_s.max(self.now_s));
-        let commit = self.ledger.note(kind, severity, message.into(), now_s);
+        let commit =
+            self.ledger.note(kind, severity, message.into(), now_s, self.analyzer.memory());
         self.outputs.push(Output::Commit(Box::new(commit)));
     }
 
@@ -186,17 +149,16 @@ impl Monitor {
         let mut estimate = None;
         while let Some(finding) = self.analyzer.pop() {
             let commit = match finding {
-                Finding::Started { .. } => continue,
                 Finding::Estimate(newer) => {
                     estimate = Some(newer);
                     continue;
                 }
                 Finding::Cycle(cycle) => {
                     estimate = None;
-                    self.ledger.cycle(*cycle)
+                    self.ledger.cycle(*cycle, self.analyzer.memory())
                 }
                 Finding::Dressing { start_s, .. } => {
-                    self.ledger.dressing(start_s, self.analyzer.recipe())
+                    self.ledger.dressing(start_s, self.analyzer.recipe().0, self.analyzer.memory())
                 }
             };
             self.outputs.push(Output::Commit(Box::new(commit)));
@@ -208,29 +170,27 @@ impl Monitor {
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        let (live, name) = (self.analyzer.now(), self.analyzer.recipe());
+        let (live, (name, recipe)) = (self.analyzer.now(), self.analyzer.recipe());
         Snapshot {
             stage: live.stage,
             in_cycle: live.in_cycle,
             baseline_kw: live.baseline_kw,
             recipe: name.to_owned(),
-            power_band_kw: self
-                .ledger
-                .recipe(name)
-                .power_band_kw(live.spindle_rpm, live.baseline_kw),
+            power_band_kw: recipe.power_band_kw(live.spindle_rpm, live.baseline_kw),
         }
     }
 
-    /// Readings left out as out of order or for lack of room.
+    /// Readings left out as out of order, as a meter's code for "no value", or for lack of room.
     pub fn dropped(&self) -> u64 {
-        self.analyzer.dropped()
+        self.analyzer.dropped() + self.screen.refused
     }
 
     fn steer(&mut self) {
         if let Some(advisor) = self.advisor.as_mut().filter(|advisor| advisor.is_due()) {
-            let name = self.analyzer.recipe();
-            let next = || self.ledger.next_part(name);
-            advisor.tick(&self.analyzer.now(), self.ledger.recipe(name), next);
+            let ((name, recipe), (signature, feature)) =
+                (self.analyzer.recipe(), self.analyzer.expected());
+            let next = || self.ledger.next_part(signature, name, feature);
+            advisor.tick(&self.analyzer.now(), recipe, next);
         }
     }
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::*;
 use crate::Dress::{Now, Ok, Soon};
 use crate::testing::{LINKED, Rig, recipe, recipe_with, setup};
-use crate::{Chatter, Dress};
+use crate::{Chatter, Dress, Recipe};
 
 fn limited() -> Recipe {
     recipe_with(json!({
@@ -37,27 +37,21 @@ fn the_bearing_line_gets_dress_advice_on_the_right_parts_with_or_without_a_cnc()
 }
 
 #[test]
-fn a_dressing_behind_a_poor_fit_shows_on_the_next_part_even_across_a_restart() {
-    let mut rig = Rig::new(GrinderSpec::default(), limited(), &[Signal::Power]);
-    let good = rig.grind(6).records.clone();
-    let mut poor = good[0].clone();
-    poor.measured.fit = crate::FitQuality::Poor;
-    let mut state = rig.state.clone();
-    let advice = [&poor, &good[1], &good[2]].map(|like| {
-        let mut ledger = Ledger::new(rig.monitor.setup().clone());
-        ledger.restore(&state).unwrap();
-        let commit = ledger.cycle(analyzer::MeasuredCycle {
-            start_s: 100.0,
-            recipe: like.recipe.clone(),
-            part_id: None,
-            spindle_rpm: None,
-            measurement: like.measured.clone(),
-            trace: Trace::default(),
-        });
-        state = commit.state;
-        commit.dress.map(|advice| (advice.dress, advice.parts_since_dress.unwrap())).unwrap()
-    });
-    assert_eq!(advice, [(Now, 4), (Soon, 2), (Now, 3)]);
+fn a_dressing_shows_in_power_alone_with_no_good_fit_even_across_restarts() {
+    let mut spec = GrinderSpec::default();
+    // A meter that is slower than the cut.
+    (spec.idle_s, spec.sensor_lag_s) = (16.0, 1.1);
+    let mut rig = Rig::new(spec, Recipe::default(), &[Signal::Power]);
+    for parts in 1..=9 {
+        rig.grind(parts);
+        let setup = rig.monitor.setup().clone();
+        let mut restarted = Monitor::new(setup);
+        restarted.restore(&rig.state).unwrap();
+        assert_eq!(restarted.ledger.dress_advice(), rig.monitor.ledger.dress_advice());
+    }
+    assert!(rig.records.iter().all(|record| record.measured.fit != crate::FitQuality::Good));
+    assert_eq!(rig.cycles_with("dressing"), [4, 7]);
+    assert_eq!(rig.records[5].dress_basis, Some(crate::DressBasis::Power));
 }
 
 #[test]
@@ -94,32 +88,54 @@ fn a_restart_changes_neither_numbering_nor_advice() {
 }
 
 #[test]
-fn state_saved_by_the_first_release_still_opens_with_nothing_lost() {
+fn state_of_version_1_opens_with_its_counts_its_wheel_and_its_norms() {
     let saved = include_str!("state-v1.json");
     let mut monitor = Monitor::new(setup(limited(), LINKED));
     monitor.restore(saved).unwrap();
     let advice = monitor.ledger.dress_advice().unwrap();
     assert_eq!((advice.dress, advice.parts_since_dress), (Soon, Some(2)));
+    assert!(advice.reason.contains("tau is 0.87"), "{advice:?}");
 
-    monitor.note("reload", Severity::Info, "The configuration was read again.");
-    let [Output::Commit(commit)] = &monitor.poll()[..] else { panic!("one commit") };
+    let (now, before) =
+        (saved_again(&mut monitor), serde_json::from_str::<serde_json::Value>(saved).unwrap());
+    for key in ["cycles", "recipe", "norms", "chatter"] {
+        assert_holds(&now[key], &before[key]);
+    }
+    assert_eq!(now["events"], 5);
+}
+
+#[test]
+fn state_of_version_2_opens_with_nothing_lost() {
+    let saved = include_str!("state-v2.json");
+    let mut monitor = Monitor::new(setup(limited(), LINKED));
+    monitor.restore(saved).unwrap();
     let mut before: serde_json::Value = serde_json::from_str(saved).unwrap();
     before["events"] = json!(before["events"].as_u64().unwrap() + 1);
-    assert_holds(&serde_json::from_str(&commit.state).unwrap(), &before);
+    assert_holds(&saved_again(&mut monitor), &before);
+}
+
+fn saved_again(monitor: &mut Monitor) -> serde_json::Value {
+    monitor.note("reload", Severity::Info, "The configuration was read again.");
+    let [Output::Commit(commit)] = &monitor.poll()[..] else { panic!("one commit") };
+    serde_json::from_str(&commit.state).unwrap()
 }
 
 /// Keys may have been added, but none dropped or changed.
 fn assert_holds(now: &serde_json::Value, before: &serde_json::Value) {
-    match before.as_object() {
-        Some(keys) => keys.iter().for_each(|(key, value)| assert_holds(&now[key], value)),
-        None => assert_eq!(now, before),
+    match (before.as_object(), before.as_array()) {
+        (Some(keys), _) => keys.iter().for_each(|(key, value)| assert_holds(&now[key], value)),
+        (_, Some(items)) => {
+            assert_eq!(now.as_array().map(Vec::len), Some(items.len()));
+            items.iter().enumerate().for_each(|(at, item)| assert_holds(&now[at], item));
+        }
+        _ => assert_eq!(now, before),
     }
 }
 
 #[test]
 fn state_that_cannot_be_read_is_refused_but_numbering_goes_on() {
     for (state, cause, next_cycle) in [
-        (r#"{"version": 2, "cycles": 41, "events": 7, "wheel": []}"#, "has version 2", 42),
+        (r#"{"version": 3, "cycles": 41, "events": 7, "wheel": []}"#, "has version 3", 42),
         (r#"{"version": 1, "cycles": 41, "events": 7, "wheel": 3}"#, "is damaged", 42),
         (r#"{"version": 1, "cyc"#, "is damaged", 1),
     ] {

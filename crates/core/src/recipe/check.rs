@@ -56,13 +56,34 @@ impl Recipe {
         self.check_limits(&mut found);
         self.check_feed_override(&mut found);
         self.check_process(&mut found);
+        self.check_features(&mut found);
         found.0
+    }
+
+    fn check_features(&self, found: &mut Problems) {
+        let most = self.features.unwrap_or(Self::MAX_FEATURES);
+        found.within("features", self.features.map(f64::from), 1.0..=Self::MAX_FEATURES.into());
+        let shared = found.0.clone();
+        for number in self.per_feature.keys() {
+            let key = format!("per_feature.{number}");
+            let Some(feature) = number.parse().ok().filter(|n| (1..=most).contains(n)) else {
+                let fix = format!("number the plunges from 1 to {most}");
+                found.add(&key, format!("a part has no plunge `{number}`"), fix);
+                continue;
+            };
+            for own in
+                self.for_feature(feature).problems().into_iter().filter(|p| !shared.contains(p))
+            {
+                found.add(&format!("{key}.{}", own.key), own.cause, own.fix);
+            }
+        }
     }
 
     fn check_limits(&self, found: &mut Problems) {
         let dress = &self.dress;
         found.within("dress.tau_limit_s", dress.tau_limit_s, 0.01..=100.0);
         found.within("dress.tau_rise_pct", dress.tau_rise_pct, 2.0..=1000.0);
+        found.within("dress.power_rise_pct", dress.power_rise_pct, 2.0..=1000.0);
         found.within("dress.residual_limit_um", dress.residual_limit_um, 0.01..=1000.0);
         found.within("dress.max_parts", dress.max_parts.map(f64::from), 1.0..=1e6);
         found.within("residual_limit_um", self.residual_limit_um, 0.01..=1000.0);

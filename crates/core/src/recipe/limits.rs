@@ -5,15 +5,18 @@ use serde::{Deserialize, Serialize};
 
 use crate::Stage;
 
-/// The wheel needs dressing when any of these is reached. With none set, tau may rise by 45 %.
+/// The wheel needs dressing when any of these is reached. With none set, tau and the cut's power may
+/// each rise by 45 %.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct DressLimits {
     /// The limit on tau.
     pub tau_limit_s: Option<f64>,
-    /// The limit on tau's rise over the freshly dressed wheel's, which is learned.
+    /// The limit on tau's rise over the wheel's at its sharpest, which is learned.
     pub tau_rise_pct: Option<f64>,
+    /// The limit on the rise of the cut's power, at a like feed, over the wheel's at its sharpest.
+    pub power_rise_pct: Option<f64>,
     /// The limit on the residual. It defaults to the recipe's `residual_limit_um`.
     pub residual_limit_um: Option<f64>,
     /// The most parts between two dressings.

@@ -1,4 +1,4 @@
-//! A recipe as the analysis needs it, and what earlier parts of that recipe have taught.
+//! A recipe as the analysis needs it.
 
 use crate::{Recipe, Stage};
 
@@ -13,28 +13,15 @@ pub(crate) struct Planned {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
-    pub name: String,
     pub stages: Vec<Planned>,
     pub revolution_s: Option<f64>,
     pub residual_limit_um: Option<f64>,
-    pub past: Past,
-}
-
-/// What the latest parts were like.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Past {
-    pub drag_kw: Option<f64>,
-    pub peak_kw: Option<f64>,
-    pub duration_s: Option<f64>,
-    pub spark_out_s: Option<f64>,
-    /// The power just before the wheel left, as a share of the way from idle to the top.
-    pub cliff_share: Option<f64>,
-    /// The last cutting stage of each, newest first.
-    pub endings: [Option<Stage>; 3],
+    /// The feed or the dwell may be set by advice, and so differ from part to part.
+    pub steers: (bool, bool),
 }
 
 impl Plan {
-    pub(crate) fn new(name: &str, recipe: &Recipe) -> Self {
+    pub(crate) fn new(recipe: &Recipe) -> Self {
         let positive = |value: Option<f64>| value.filter(|v| (1e-9..1e9).contains(v));
         let stages = recipe.stages.iter().map(|stage| {
             let feed_mm_s = positive(stage.feed_mm_s);
@@ -47,11 +34,10 @@ impl Plan {
             }
         });
         Self {
-            name: name.to_owned(),
             stages: stages.collect(),
             revolution_s: positive(recipe.work_rpm).map(|rpm| 60.0 / rpm),
             residual_limit_um: positive(recipe.residual_limit_um),
-            past: Past::default(),
+            steers: (recipe.feed_override.has_band(), recipe.residual_limit_um.is_some()),
         }
     }
 
@@ -69,18 +55,19 @@ impl Plan {
         self.stages.get(self.find(stage, 0)?)
     }
 
-    /// How long a cycle takes, by the last part or else by the recipe.
-    pub(crate) fn usual_s(&self) -> Option<f64> {
-        self.past.duration_s.or_else(|| {
-            self.cutting().map(|p| p.duration_s).sum::<Option<f64>>().filter(|s| *s > 0.0)
-        })
+    /// How long a cycle takes as programmed.
+    pub(crate) fn duration_s(&self) -> Option<f64> {
+        self.cutting().map(|p| p.duration_s).sum::<Option<f64>>().filter(|s| *s > 0.0)
     }
 
-    /// Whether the wheel is meant to leave the part at full feed. A recipe may list only its first
-    /// stage, which earlier parts then show.
+    /// Whether the wheel is meant to leave the part at full feed.
     pub(crate) fn only_roughs(&self) -> bool {
         self.cutting().next_back().is_some_and(|last| last.stage == Stage::Roughing)
-            && self.past.endings.iter().all(|ending| *ending <= Some(Stage::Roughing))
+    }
+
+    /// The programmed feed of the first stage that cuts.
+    pub(crate) fn roughing_mm_s(&self) -> Option<f64> {
+        self.cutting().next()?.feed_mm_s.filter(|feed| *feed > 0.0)
     }
 
     /// The dwell that ends the cycle.

@@ -1,30 +1,54 @@
-//! Finds cycles in power alone.
+//! Finds stretches of raised power, which the sieve then tells parts from.
 //!
-//! An episode opens when power leaves the idle level, and closes when it is back, has come to rest
-//! near it, or turns upwards again from there. Its height, length and shape then tell a part from a
-//! dressing, a spindle start or noise. Every threshold is relative to the noise or to the episode.
+//! One opens when power leaves idle. It closes when power is back, has come to rest above idle, or
+//! rises again from a plunge that has died away. A table's strokes come back to idle between them,
+//! so what does not end as a plunge does is kept open for a while, in case another stroke follows.
 
-use super::{MAX_BLIND_S, MAX_CYCLE_S};
-use crate::condition::tape::Tick;
-use crate::recipe::plan::Plan;
+use super::cut::{Cut, Known, MAX_BLIND_S, MAX_CYCLE_S};
+use super::form::Form;
+use super::idle::Idle;
+use super::sieve::Episode;
+use super::split;
+use crate::condition::swing::Swing;
+use crate::condition::tape::{Tape, Tick, between};
 
 const SMOOTHING_S: f64 = 0.06;
-/// How slowly the idle level follows a drift.
-const IDLE_MEMORY_S: f64 = 4.0;
-/// How long power must keep a level before that counts.
+/// How long power must be back at idle before a plunge is over.
 const HOLD_S: f64 = 0.3;
-const MIN_PART_S: f64 = 0.8;
-const MIN_HEIGHT_KW: f64 = 0.005;
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Episode {
-    pub start_s: f64,
-    pub end_s: f64,
-    pub idle_kw: f64,
-    pub open_start: bool,
-    pub open_end: bool,
-    pub is_part: bool,
-}
+/// Power is back at idle within this share of its height.
+const BACK_SHARE: f64 = 0.01;
+/// A table reverses within this long. Once it has, it does so within this many times as long again.
+const REVERSAL_S: f64 = 1.9;
+const REVERSAL_RATIO: f64 = 1.5;
+/// A plunge lasts this long, and is this many times as long or as high as any pulse before it.
+const PLUNGE_S: f64 = 1.5;
+const PLUNGE_RATIO: f64 = 3.0;
+/// A pulse that ended this long before a plunge began was no part of it.
+const APART_S: f64 = 0.8;
+/// No cut is lower than this many times the noise, this share of idle, or this.
+const LEAST_SIGMAS: f64 = 8.0;
+const LEAST_SHARE: f64 = 0.03;
+const LEAST_KW: f64 = 0.005;
+/// A level is a plateau after this long.
+const PLATEAU_S: f64 = 1.0;
+/// Idle has moved if power rests for this long at less than a cut's height. After a cut, it must
+/// rest for the second time, and twice as long as the cut took, within this share of its height.
+const DRIFT_REST_S: f64 = 4.0;
+const CUT_REST_S: f64 = 10.0;
+const CUT_REST_SHARE: f64 = 0.3;
+/// A spindle stands still below this share of its idle power.
+const STANDSTILL_SHARE: f64 = 0.1;
+/// A spindle has started if its inrush was this much above a level that then lasted this long, if
+/// that level then took this much load, or if it lasted this long with no inrush.
+const INRUSH: f64 = 1.15;
+const AFTER_INRUSH_S: f64 = 3.0;
+const LOAD_SHARE: f64 = 0.06;
+const RUNNING_S: f64 = 120.0;
+/// A rise by this share of the height is looked at as a further plunge, this often.
+const RISE_SHARE: f64 = 0.06;
+const LOOK_EVERY_S: f64 = 0.3;
+/// After this many plunges with no return to idle, the level between them is idle.
+const MOST_JOINED: u32 = crate::Recipe::MAX_FEATURES;
 
 /// A level that power has stayed near.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,72 +57,94 @@ struct Rest {
     since_s: f64,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Open {
     start_s: f64,
     /// How long power had been idle before.
     lead_s: f64,
+    /// How many plunges it follows with no return to idle.
+    joined: u32,
     peak_kw: f64,
-    peak_s: f64,
-    /// The lowest power since the peak, and when it last was near that.
+    /// The lowest power since the peak.
     valley_kw: f64,
-    valley_s: f64,
-    /// Since when power has been in the lowest part of the episode's range.
-    low_since_s: Option<f64>,
-    back_since_s: Option<f64>,
     rest: Rest,
     /// A level that lasted, and until when.
     plateau: Option<(Rest, f64)>,
-    /// The area above idle.
-    energy_kj: f64,
-}
-
-impl Open {
-    /// The idle level and its end, if this episode has proved to be the spindle starting.
-    fn idle_after_start(
-        &self,
-        before_kw: f64,
-        power_kw: f64,
-        margin_kw: f64,
-        usual: Option<(f64, f64)>,
-    ) -> Option<(Rest, f64)> {
-        let (plateau, until_s) = self.plateau?;
-        let is_usual = |kw: f64| {
-            usual.is_some_and(|(idle_kw, height_kw)| (kw - idle_kw).abs() < 0.2 * height_kw)
-        };
-        if before_kw > 0.1 * plateau.level_kw.abs() || is_usual(before_kw) {
-            return None;
-        }
-        let lasted_s = until_s - plateau.since_s;
-        let inrush = self.peak_kw > 1.15 * plateau.level_kw
-            && lasted_s > (2.0 * (plateau.since_s - self.start_s)).max(3.0);
-        let loaded = power_kw - plateau.level_kw > (0.06 * plateau.level_kw).max(2.0 * margin_kw);
-        (is_usual(plateau.level_kw) || inrush || loaded || lasted_s > 120.0)
-            .then_some((plateau, until_s))
-    }
-
-    /// The length of a block of the same height and area.
-    fn width_s(&self, idle_kw: f64) -> f64 {
-        self.energy_kj / (self.peak_kw - idle_kw)
-    }
+    /// When power came back to idle, and how long it must stay there.
+    back: Option<(f64, Option<f64>)>,
+    /// The pulses before the last: their number, the longest, and the longest gap after one.
+    pulses: u32,
+    longest_s: f64,
+    longest_gap_s: f64,
+    /// The highest power before the last pulse.
+    earlier_kw: f64,
+    /// When the last pulse began, and the gap before it.
+    pulse: (f64, f64),
+    looked_s: f64,
+    /// The time over which power repeats, once that has been looked for in a whole plunge.
+    window_s: Option<f64>,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct PowerWatch {
     /// The time of the last tick with power, and the smoothed power then.
     last: Option<(f64, f64)>,
-    idle: Rest,
-    /// The mean distance of smoothed power from idle, which includes slow noise.
-    wander_kw: f64,
-    wander_s: f64,
-    sigma_kw: f64,
-    /// When power was last at or below idle.
-    quiet_s: f64,
+    idle: Idle,
     open: Option<Open>,
-    /// The idle level and the height of the latest parts.
-    usual: Option<(f64, f64)>,
-    /// The length and the drag of a cycle, where they are known.
-    expected: (Option<f64>, Option<f64>),
+}
+
+impl Open {
+    fn new(start_s: f64, lead_s: f64, now: Rest) -> Self {
+        let (peak_kw, valley_kw, pulse) = (now.level_kw, now.level_kw, (start_s, 0.0));
+        Self {
+            start_s,
+            lead_s,
+            peak_kw,
+            valley_kw,
+            rest: now,
+            pulse,
+            looked_s: start_s,
+            ..Self::default()
+        }
+    }
+
+    fn track_rest(&mut self, now: Rest, dt_s: f64, within_kw: f64) {
+        let (rested_s, off_kw) =
+            (now.since_s - self.rest.since_s, now.level_kw - self.rest.level_kw);
+        if off_kw.abs() > within_kw {
+            self.rest = now;
+            return;
+        }
+        self.rest.level_kw += off_kw * dt_s / (rested_s + dt_s);
+        // A clear step up from a plateau, such as drag, leaves that plateau standing.
+        let lower = |(last, _): (Rest, f64)| {
+            self.rest.level_kw < last.level_kw + LEAST_SHARE * last.level_kw.abs()
+        };
+        if rested_s > PLATEAU_S && self.plateau.is_none_or(lower) {
+            self.plateau = Some((self.rest, now.since_s));
+        }
+    }
+
+    /// The plateau and its end, if that has proved to be idle: the spindle has started, or has come
+    /// out of a long dip.
+    fn true_idle(&self, idle: &Idle, power_kw: f64, known: &Known) -> Option<(Rest, f64)> {
+        let (plateau, until_s) = self.plateau.filter(|_| self.joined == 0)?;
+        let is_usual = |kw: f64| {
+            let within_kw =
+                known.height_kw.map_or(0.0, |kw| kw * CUT_REST_SHARE / 2.0).max(idle.margin_kw());
+            known.idle_kw.is_some_and(|usual_kw| (kw - usual_kw).abs() < within_kw)
+        };
+        let lasted_s = until_s - plateau.since_s;
+        let inrush = self.peak_kw > INRUSH * plateau.level_kw
+            && lasted_s > (2.0 * (plateau.since_s - self.start_s)).max(AFTER_INRUSH_S);
+        let loaded = power_kw - plateau.level_kw
+            > (LOAD_SHARE * plateau.level_kw).max(2.0 * idle.margin_kw());
+        let started = idle.level_kw < STANDSTILL_SHARE * plateau.level_kw.abs()
+            && (inrush || loaded || lasted_s > RUNNING_S);
+        let moved = !is_usual(idle.level_kw)
+            && (started || is_usual(plateau.level_kw) || idle.was(plateau.level_kw, self.start_s));
+        moved.then_some((plateau, until_s))
+    }
 }
 
 impl PowerWatch {
@@ -110,252 +156,230 @@ impl PowerWatch {
         self.last.map(|_| self.idle.level_kw)
     }
 
-    /// Another kind of part is next.
-    pub(super) fn forget_parts(&mut self) {
-        self.usual = None;
-    }
-
-    /// Whether the open episode is already high and long enough to be taken for a part.
-    pub(super) fn is_convincing(&self) -> bool {
+    /// Whether the open stretch is already high and long enough to be taken for a part.
+    pub(super) fn is_convincing(&self, known: &Known) -> bool {
+        let least_kw =
+            self.least_kw().max(known.height_kw.map_or(0.0, |kw| kw * CUT_REST_SHARE / 2.0));
         self.open.zip(self.last).is_some_and(|(open, (now_s, _))| {
-            now_s - open.start_s > HOLD_S
-                && open.peak_kw - self.idle.level_kw > self.min_height_kw()
+            now_s - open.start_s > HOLD_S && open.peak_kw - self.idle.level_kw > least_kw
         })
     }
 
-    /// Takes a tick and the noise from tick to tick. Returns an episode that has just closed.
-    pub(super) fn step(&mut self, tick: &Tick, noise_kw: f64, plan: &Plan) -> Option<Episode> {
+    /// Looks at the tape's newest settled tick. Returns a stretch that has just closed.
+    pub(super) fn step(&mut self, tape: &Tape, known: &Known) -> Option<Episode> {
+        let tick = tape.settled()?;
         let now_s = tick.time_s;
         let Some(raw_kw) = tick.power() else {
             let (seen_s, _) = self.last.filter(|last| now_s - last.0 > MAX_BLIND_S)?;
-            let episode = self.close(seen_s, self.idle.level_kw, true);
+            let episode = self.finish(tape, known).map(|episode| Episode {
+                cut: Cut { end_s: episode.cut.end_s.min(seen_s), ..episode.cut },
+                ..episode
+            });
             self.last = None;
             return episode;
         };
         let Some((then_s, smooth_kw)) = self.last else {
             self.last = Some((now_s, raw_kw));
-            self.settle(raw_kw, now_s);
+            self.idle.settle(raw_kw, now_s);
             return None;
         };
-        let dt_s = now_s - then_s;
-        if dt_s <= 0.0 {
-            return None;
-        }
+        let dt_s = Some(now_s - then_s).filter(|dt_s| *dt_s > 0.0)?;
         let gain = dt_s / (SMOOTHING_S + dt_s);
-        let power_kw = smooth_kw + gain * (raw_kw - smooth_kw);
-        self.last = Some((now_s, power_kw));
-        match self.open {
-            Some(_) => self.follow(now_s, dt_s, power_kw),
-            None => {
-                let white_kw = noise_kw * (gain / (2.0 - gain)).sqrt();
-                let sigma_kw = white_kw.max(1.25 * self.wander_kw);
-                // Once taught, it rises slowly: the first touches of a blank are not noise.
-                let slow = sigma_kw > self.sigma_kw && self.wander_s > 1.5;
-                self.sigma_kw += (sigma_kw - self.sigma_kw)
-                    * if slow { dt_s / (IDLE_MEMORY_S + dt_s) } else { 1.0 };
-                self.wait(now_s, dt_s, power_kw);
-                if self.open.is_some() {
-                    self.expected = (plan.usual_s(), plan.past.drag_kw);
-                }
-                None
-            }
+        let now = Rest { level_kw: smooth_kw + gain * (raw_kw - smooth_kw), since_s: now_s };
+        self.last = Some((now_s, now.level_kw));
+        self.idle.resolution_kw = tape.resolution_kw();
+        let left = self.idle.is_left(dt_s, now.level_kw);
+        if self.open.is_some() {
+            return self.follow(tape.ticks(), now, dt_s, left, known);
         }
+        if left {
+            self.open =
+                Some(Open::new(self.idle.quiet_s, self.idle.quiet_s - self.idle.since_s, now));
+        } else {
+            self.idle.follow(
+                now_s,
+                dt_s,
+                now.level_kw,
+                tape.noise_kw() * (gain / (2.0 - gain)).sqrt(),
+            );
+        }
+        None
     }
 
-    /// Closes the open episode, whose end was seen only if power is back near idle.
-    pub(super) fn finish(&mut self) -> Option<Episode> {
+    /// Closes the open stretch, whose end was seen only if power is back near idle.
+    pub(super) fn finish(&mut self, tape: &Tape, known: &Known) -> Option<Episode> {
         let ((now_s, power_kw), open) = self.last.zip(self.open)?;
-        let back = power_kw - self.idle.level_kw < 0.05 * (open.peak_kw - self.idle.level_kw);
-        self.close(now_s, power_kw.min(self.idle.level_kw), !back)
+        let back = power_kw - self.idle.level_kw < RISE_SHARE * (open.peak_kw - self.idle.level_kw);
+        let end_s = open.back.map_or(now_s, |back| back.0);
+        self.close(tape.ticks(), end_s, self.idle.level_kw, !back, known)
     }
 
-    fn margin_kw(&self) -> f64 {
-        (5.0 * self.sigma_kw).max(0.004 * self.idle.level_kw.abs()).max(MIN_HEIGHT_KW / 4.0)
+    fn least_kw(&self) -> f64 {
+        (LEAST_SHARE * self.idle.level_kw.abs())
+            .max(LEAST_SIGMAS * self.idle.sigma_kw)
+            .max(LEAST_KW)
     }
 
-    fn min_height_kw(&self) -> f64 {
-        let usual_kw = match self.usual {
-            Some((_, height_kw)) => 0.2 * height_kw,
-            None => 0.03 * self.idle.level_kw.abs(),
-        };
-        usual_kw.max(8.0 * self.sigma_kw).max(MIN_HEIGHT_KW)
-    }
-
-    fn settle(&mut self, level_kw: f64, now_s: f64) {
-        self.idle = Rest { level_kw, since_s: now_s };
-        self.quiet_s = now_s;
-    }
-
-    fn wait(&mut self, now_s: f64, dt_s: f64, power_kw: f64) {
-        let above_kw = power_kw - self.idle.level_kw;
-        // The first moments only teach the noise.
-        let taught = self.wander_s > 0.15;
-        if above_kw > self.margin_kw() && taught {
-            self.open = Some(Open {
-                start_s: self.quiet_s,
-                lead_s: self.quiet_s - self.idle.since_s,
-                peak_kw: power_kw,
-                peak_s: now_s,
-                valley_kw: power_kw,
-                valley_s: now_s,
-                low_since_s: None,
-                back_since_s: None,
-                rest: Rest { level_kw: power_kw, since_s: now_s },
-                plateau: None,
-                energy_kj: 0.0,
-            });
-        } else if above_kw < -self.margin_kw() && taught {
-            self.settle(power_kw, now_s);
-        } else {
-            let age_s = (now_s - self.idle.since_s).min(IDLE_MEMORY_S);
-            self.idle.level_kw += above_kw * dt_s / (age_s + dt_s);
-            self.wander_s = (self.wander_s + dt_s).min(2.0 * IDLE_MEMORY_S);
-            // Capped, so that a slow rise cannot pass itself off as noise.
-            let distance_kw = above_kw.abs().min(2.0 * self.sigma_kw);
-            self.wander_kw += (distance_kw - self.wander_kw) * (dt_s / self.wander_s).min(1.0);
-            if above_kw <= self.sigma_kw {
-                self.quiet_s = now_s;
-            }
-        }
-    }
-
-    fn follow(&mut self, now_s: f64, dt_s: f64, power_kw: f64) -> Option<Episode> {
-        let (idle_kw, margin_kw) = (self.idle.level_kw, self.margin_kw());
+    fn follow(
+        &mut self,
+        ticks: &[Tick],
+        now: Rest,
+        dt_s: f64,
+        left: bool,
+        known: &Known,
+    ) -> Option<Episode> {
+        let (idle_kw, margin_kw, least_kw) =
+            (self.idle.level_kw, self.idle.margin_kw(), self.least_kw());
+        let Rest { level_kw: power_kw, since_s: now_s } = now;
         let open = self.open.as_mut()?;
-        open.energy_kj += (power_kw - idle_kw) * dt_s;
-        let height_kw = open.peak_kw - idle_kw;
-
-        let rested_s = now_s - open.rest.since_s;
-        let off_rest_kw = power_kw - open.rest.level_kw;
-        if off_rest_kw.abs() > margin_kw.max(0.01 * (power_kw - idle_kw)) {
-            open.rest = Rest { level_kw: power_kw, since_s: now_s };
-        } else {
-            open.rest.level_kw += off_rest_kw * dt_s / (rested_s + dt_s);
-            // A clear step up from a plateau, such as drag, leaves that plateau standing.
-            let level_kw = open.rest.level_kw;
-            if rested_s > 1.0
-                && open
-                    .plateau
-                    .is_none_or(|(last, _)| level_kw - last.level_kw < 0.025 * last.level_kw.abs())
-            {
-                open.plateau = Some((open.rest, now_s));
-            }
-        }
-        if let Some((idle, until_s)) =
-            open.idle_after_start(idle_kw, power_kw, margin_kw, self.usual)
-        {
-            (self.open, self.idle, self.quiet_s) = (None, idle, until_s);
+        open.track_rest(now, dt_s, margin_kw.max(BACK_SHARE * (power_kw - idle_kw)));
+        if let Some((plateau, until_s)) = open.true_idle(&self.idle, power_kw, known) {
+            self.idle.settle(plateau.level_kw, plateau.since_s);
+            (self.open, self.idle.quiet_s) = (None, until_s);
             return None;
         }
+        open.valley_kw =
+            if power_kw > open.peak_kw { power_kw } else { open.valley_kw.min(power_kw) };
+        open.peak_kw = open.peak_kw.max(power_kw);
+        let height_kw = open.peak_kw - idle_kw;
+        let back = power_kw
+            < idle_kw + (margin_kw / 2.0).max(BACK_SHARE * height_kw).max(self.idle.resolution_kw);
+        match open.back {
+            None if back => open.back = Some((now_s, None)),
+            Some((back_s, _)) if left && !back => {
+                (open.pulses, open.earlier_kw) = (open.pulses + 1, open.peak_kw);
+                open.longest_s = open.longest_s.max(back_s - open.pulse.0);
+                open.longest_gap_s = open.longest_gap_s.max(now_s - back_s);
+                (open.back, open.pulse) = (None, (self.idle.quiet_s.max(back_s), now_s - back_s));
+            }
+            Some(_) if power_kw < idle_kw + self.idle.sigma_kw => self.idle.quiet_s = now_s,
+            _ => {}
+        }
+        let (rest, rested_s) = (open.rest, now_s - open.rest.since_s);
+        if let Some((back_s, wait_s)) = open.back.filter(|back| now_s - back.0 > HOLD_S) {
+            let wait_s =
+                wait_s.unwrap_or_else(|| Self::wait_s(open, ticks, back_s, idle_kw, known));
+            open.back = Some((back_s, Some(wait_s)));
+            return (now_s - back_s > wait_s)
+                .then(|| self.close(ticks, back_s, idle_kw, false, known))?;
+        }
 
-        // The next part may begin before power is back at idle.
-        let low = power_kw < idle_kw + 0.3 * height_kw;
-        let lay_low = open
-            .low_since_s
-            .is_some_and(|since_s| now_s - since_s > HOLD_S && since_s - open.start_s > MIN_PART_S);
-        // The first touches of a slowly turning blank are narrow, and lower than a part.
-        let whole = open.width_s(idle_kw) > 0.6
-            && self.usual.is_none_or(|usual| height_kw > 0.5 * usual.1)
-            && self.expected.0.is_none_or(|usual_s| now_s - open.start_s > 0.3 * usual_s);
-        if lay_low && whole && power_kw - open.valley_kw > (0.25 * height_kw).max(2.0 * margin_kw) {
-            let (end_s, valley_kw) = (open.valley_s, open.valley_kw);
-            let episode = self.close(end_s, idle_kw, false);
-            self.settle(
-                if valley_kw < idle_kw + 0.05 * height_kw { idle_kw } else { valley_kw },
-                end_s,
+        let base_kw = idle_kw + known.base_kw.unwrap_or(0.0).min(open.peak_kw - idle_kw);
+        let after_cut = power_kw < base_kw + CUT_REST_SHARE * (open.peak_kw - base_kw)
+            && open.peak_kw - base_kw > least_kw
+            && rest.since_s - open.start_s > PLUNGE_S
+            && rested_s > (2.0 * (rest.since_s - open.start_s)).max(CUT_REST_S);
+        let drifted = height_kw
+            < least_kw.max(known.height_kw.unwrap_or(0.0) * CUT_REST_SHARE / 2.0)
+            && rested_s > known.next_s.map_or(0.0, |s| REVERSAL_RATIO * s).max(DRIFT_REST_S);
+        if after_cut || drifted {
+            return self.close(ticks, rest.since_s, rest.level_kw, false, known);
+        }
+        if now_s - open.start_s > MAX_CYCLE_S {
+            // A through-feed grinder's cut goes on, and is given out by the hour.
+            let episode = self.close(
+                ticks,
+                now_s,
+                if known.flat { idle_kw } else { power_kw },
+                !known.flat,
+                known,
             );
-            self.idle.since_s = end_s - IDLE_MEMORY_S;
+            self.open = known.flat.then(|| Open::new(now_s, MAX_CYCLE_S, now));
             return episode;
         }
-        if low {
-            open.low_since_s.get_or_insert(now_s);
-        } else if !lay_low {
-            open.low_since_s = None;
-        }
-        if power_kw > open.peak_kw {
-            (open.peak_kw, open.peak_s, open.valley_kw) = (power_kw, now_s, power_kw);
-            open.low_since_s = None;
-        }
-        open.valley_kw = open.valley_kw.min(power_kw);
-        if power_kw < open.valley_kw + margin_kw / 2.0 {
-            open.valley_s = now_s;
-        }
-
-        let back = power_kw < idle_kw + (margin_kw / 2.0).max(0.01 * height_kw);
-        open.back_since_s = back.then(|| open.back_since_s.unwrap_or(now_s));
-        let Open { rest, start_s, back_since_s, .. } = *open;
-        let rested_s = now_s - rest.since_s;
-        match back_since_s {
-            Some(since_s) if now_s - since_s > HOLD_S && rested_s > HOLD_S / 2.0 => {
-                // Within its margin, the earlier and longer view of idle is the better one.
-                let moved = (rest.level_kw - idle_kw).abs() > margin_kw.max(0.02 * height_kw);
-                self.close(since_s, if moved { rest.level_kw } else { idle_kw }, false)
-            }
-            // Idle itself has moved up.
-            _ if (low && rested_s > (2.0 * (rest.since_s - start_s)).max(10.0))
-                || (rested_s > 4.0
-                    && height_kw < self.min_height_kw()
-                    && self.expected.0.is_none_or(|usual_s| rested_s > 1.5 * usual_s)) =>
-            {
-                self.close(rest.since_s, rest.level_kw, false)
-            }
-            _ if now_s - start_s > MAX_CYCLE_S => self.close(now_s, power_kw, true),
-            _ => None,
-        }
+        let rises = power_kw - open.valley_kw > margin_kw + RISE_SHARE * height_kw;
+        (rises && now_s - open.looked_s > LOOK_EVERY_S)
+            .then(|| self.split(ticks, now, base_kw, known))?
     }
 
-    fn close(&mut self, end_s: f64, after_kw: f64, open_end: bool) -> Option<Episode> {
-        let open = self.open.take()?;
-        let before_kw = self.idle.level_kw;
-        let height_kw = open.peak_kw - before_kw;
-        let length_s = end_s - open.start_s;
-        let from_standstill = self.usual.is_none_or(|(idle, _)| idle > 0.1 * open.peak_kw)
-            && before_kw < 0.02 * open.peak_kw;
-        // Dressing, and a spindle that runs and stops, draw a flat block of power.
-        let fullness = open.width_s(before_kw) / length_s;
-        let block = fullness > 0.75;
-        let slight = match self.usual {
-            Some((_, usual_kw)) => height_kw < 0.4 * usual_kw,
-            None => height_kw < 0.1 * before_kw,
+    /// How long power must stay back at idle for the stretch to be over.
+    fn wait_s(open: &mut Open, ticks: &[Tick], back_s: f64, idle_kw: f64, known: &Known) -> f64 {
+        let (pulse_s, gap_s) = open.pulse;
+        let form = Form::of(between(ticks, pulse_s, back_s), idle_kw, 0.0, known.fall_s)
+            .unwrap_or_default();
+        let usual =
+            known.length_s.is_some_and(|s| form.length_s > s / 2.0) && known.height_kw.is_some();
+        let dwarfs = form.length_s > PLUNGE_RATIO * open.longest_s
+            || (open.pulses <= 2
+                && form.height_kw > PLUNGE_RATIO * (open.earlier_kw - idle_kw)
+                && form.decays);
+        let whole = form.length_s > PLUNGE_S && dwarfs && (form.decays || usual);
+        if whole {
+            open.start_s = if gap_s > APART_S { pulse_s } else { open.start_s };
+            open.pulses = 0;
+            return HOLD_S;
+        }
+        let seen_s = (open.pulses > 2).then_some(REVERSAL_RATIO * open.longest_gap_s + HOLD_S);
+        seen_s
+            .unwrap_or(REVERSAL_S.max(known.period_s.unwrap_or(0.0).min(2.0 * REVERSAL_S)))
+            .min(2.0 * REVERSAL_S)
+    }
+
+    /// Closes the plunge before, if power is rising into a further one.
+    fn split(&mut self, ticks: &[Tick], now: Rest, base_kw: f64, known: &Known) -> Option<Episode> {
+        let open = self.open.as_mut()?;
+        open.looked_s = now.since_s;
+        let stretch = between(ticks, open.start_s, now.since_s);
+        let find = |window_s: Option<f64>| {
+            let window_s = window_s
+                .or(known.period_s)
+                .map_or(split::WINDOW_S, |s| s * (split::WINDOW_S / s).ceil());
+            split::find(stretch, window_s, base_kw, self.idle.margin_kw())
         };
-        let spun_up =
-            from_standstill && (open_end || after_kw > 0.1 * open.peak_kw || fullness > 0.93);
-        // Coolant alone, for the length of a cycle, is an empty chuck.
-        let empty = self.expected.0.zip(self.expected.1).is_some_and(|(usual_s, drag_kw)| {
-            (length_s / usual_s - 1.0).abs() < 0.25
-                && (height_kw - drag_kw).abs() < 0.4 * drag_kw + self.margin_kw()
+        let mut split = find(open.window_s)?;
+        if open.window_s.is_none() {
+            open.window_s = Swing::find(stretch, known.period_s).map(|swing| swing.repeat_s);
+            split = find(open.window_s)?;
+        }
+        let joined = open.joined + 1;
+        let idle_kw = if joined < MOST_JOINED { self.idle.level_kw } else { split.valley_kw };
+        let episode = self.close(ticks, split.end_s, idle_kw, false, known);
+        let raised = split.valley_kw > idle_kw + self.idle.margin_kw();
+        self.open = Some(Open {
+            joined: joined * u32::from(raised),
+            ..Open::new(split.start_s, MAX_CYCLE_S, now)
         });
-        let is_part = height_kw > self.min_height_kw()
-            && length_s >= MIN_PART_S.max(0.1 * self.expected.0.unwrap_or(0.0)).min(3.0)
-            && open.width_s(before_kw) > 0.25
-            && !(block
-                && (slight || self.expected.0.is_some_and(|usual_s| length_s < 0.35 * usual_s)))
-            && !spun_up;
-        let open_start = open.lead_s < HOLD_S && before_kw - after_kw > 0.1 * height_kw;
-        if is_part && !empty && !open_start && !open_end {
-            // One crash must not make every normal part look slight.
-            let most_kw = self.usual.map_or(height_kw, |usual| 1.5 * usual.1);
-            self.usual = Some((before_kw, height_kw.min(most_kw)));
-        } else if let Some((_, usual_kw)) = &mut self.usual
-            && !block
-            && length_s >= MIN_PART_S
-            && height_kw > 10.0 * self.sigma_kw
+        episode
+    }
+
+    fn close(
+        &mut self,
+        ticks: &[Tick],
+        end_s: f64,
+        after_kw: f64,
+        open_end: bool,
+        known: &Known,
+    ) -> Option<Episode> {
+        let open = self.open.take()?;
+        let (idle_kw, least_kw, margin_kw) =
+            (self.idle.level_kw, self.least_kw(), self.idle.margin_kw());
+        if after_kw != idle_kw {
+            self.idle.settle(after_kw, end_s);
+        }
+        let (now_s, now_kw) = self.last?;
+        self.idle.quiet_s = now_s;
+        let stroke_s = if open.pulses > 2 { open.longest_s + open.longest_gap_s } else { 0.0 };
+        let stroke_s = stroke_s.min(2.0 * (end_s - open.start_s) / f64::from(open.pulses + 1));
+        let form = Form::of(between(ticks, open.start_s, end_s), idle_kw, stroke_s, known.fall_s)?;
+        let from_standstill = idle_kw < STANDSTILL_SHARE / 5.0 * open.peak_kw
+            && known.idle_kw.is_none_or(|kw| kw > STANDSTILL_SHARE * open.peak_kw);
+        if from_standstill && (open_end || form.block || after_kw > STANDSTILL_SHARE * open.peak_kw)
         {
-            // A lighter kind of part must not be overlooked for ever.
-            *usual_kw *= 0.5;
+            return None;
         }
-        if after_kw != before_kw {
-            self.settle(after_kw, end_s);
-        }
-        self.quiet_s = self.last.map_or(end_s, |last| last.0);
-        let idle_kw = if open_start { after_kw } else { before_kw };
-        Some(Episode {
+        // What was taken for idle was a cut, if power has now come down well below it.
+        let open_start =
+            open.lead_s < HOLD_S && idle_kw - now_kw > STANDSTILL_SHARE * form.height_kw;
+        let idle_kw = Some(if open_start { now_kw } else { idle_kw });
+        let cut = Cut {
             start_s: open.start_s,
             end_s,
-            idle_kw,
             open_start,
             open_end,
-            is_part: is_part || empty,
-        })
+            idle_kw,
+            joined: open.joined > 0,
+            ..Cut::default()
+        };
+        Some(Episode { cut, form, least_kw, margin_kw })
     }
 }

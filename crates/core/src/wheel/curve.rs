@@ -1,199 +1,284 @@
-//! How the wheel wore between two dressings, and what that says about the parts to come.
+//! The wheel's dullness from part to part, seen through the scatter of the blanks.
+//!
+//! Dullness is the logarithm of the cut's power at a like feed, less a constant. Each part gives it
+//! with the scatter of its blank, and the curve behind the parts is smooth: it may fall or rise over
+//! the first few, and then wears at a rate that changes slowly. That is a Gaussian process.
+//!
+//! How much blanks scatter, how long a wheel lasts, and whether it breaks in or does as earlier
+//! wheels did, are not known. So the curve is drawn under each of a grid of guesses, and these are
+//! weighed by how well they foretold each part. Where blanks are alike, the curve follows every part.
+//! Where they differ by a tenth, one hard blank hardly moves it.
 
 use serde::{Deserialize, Serialize};
 
-/// The most parts kept of one interval; older ones are thinned evenly.
-const MAX_PARTS: usize = 32;
-/// The newest parts, which thinning spares.
-const RECENT: usize = 8;
-/// A limit further away than this many parts is not forecast.
-const HORIZON: u32 = 100_000;
+use crate::statistics::{interpolate, ln_normal, mix, normalise, stored};
 
-/// The median; of two middle values, the lower.
-pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<_> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len().checked_sub(1)? / 2).copied()
-}
+/// The most points kept of one wheel. Older ones are merged.
+const MAX_POINTS: usize = 20;
+/// The newest points, which merging spares.
+const RECENT: usize = 5;
+/// Guesses at the blanks' standard deviation, with their weights before any part is seen.
+const SCATTERS: [(f64, f64); 5] =
+    [(0.007, 0.45), (0.02, 0.3), (0.045, 0.15), (0.085, 0.09), (0.2, 0.01)];
+/// Guesses at the number of parts over which dullness changes by `WEAR`, with their weights.
+const LIVES: [(f64, f64); 4] = [(3.0, 0.15), (12.0, 0.35), (50.0, 0.3), (250.0, 0.2)];
+const WEAR: f64 = 0.3;
+/// Breaking in may add or take this much, and dies away over each of these numbers of parts.
+const BREAK_IN: f64 = 0.33;
+const BREAK_IN_PARTS: [f64; 2] = [1.2, 4.5];
+/// No smooth curve holds the first few parts exactly. Each may stand this far from it.
+const EARLY_OWN: f64 = 0.035;
+/// How far a fresh wheel's first part may be from what is expected.
+const LEVEL: f64 = 0.16;
+/// A wheel that does as earlier ones did strays by this share of all that, and this many do.
+const LIKE_SHARE: f64 = 0.2;
+const LIKE_CHANCE: f64 = 0.8;
+/// What one wheel taught of scatter and life counts this much for the next, and rules nothing out.
+const TAUGHT: f64 = 0.85;
+const LEAST_WEIGHT: f64 = 0.002;
+/// Guesses with less weight than this are left out of the answers.
+const SLIGHT: f64 = 0.004;
 
-/// Adds a value to a list of the latest `keep`.
-pub(crate) fn remember<T>(list: &mut Vec<T>, value: T, keep: usize) {
-    list.push(value);
-    list.drain(..list.len().saturating_sub(keep));
-}
-
-/// A part with a good fit. This is a stored format.
+/// One part, or the mean of a run of them. This is a stored format.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Part {
+pub(super) struct Point {
     /// Its place after the dressing, from 1.
-    pub n: u32,
-    pub tau_s: f64,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub residual_um: Option<f64>,
-    /// Grinding power at the programmed roughing feed.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub full_feed_kw: Option<f64>,
+    pub n: f64,
+    pub level: f64,
+    /// The standard deviation of the measurement, without the blank's.
+    pub sd: f64,
+    pub parts: f64,
 }
 
-/// Picks the quantity to follow from a part.
-pub(super) type Quantity = fn(&Part) -> Option<f64>;
-pub(super) const TAU: Quantity = |part| Some(part.tau_s);
-pub(super) const RESIDUAL: Quantity = |part| part.residual_um;
-pub(super) const FULL_FEED: Quantity = |part| part.full_feed_kw;
+/// Adds a point to a wheel's, and keeps them few.
+pub(super) fn push(points: &mut Vec<Point>, point: Point) {
+    points.push(point);
+    // The curve bends most just after a dressing, so runs may be longer the later they are.
+    let crowding =
+        |at: &usize| (points[*at].parts + points[at + 1].parts) / points[*at].n.max(1.0).sqrt();
+    let older = (1..points.len().saturating_sub(RECENT + 1)).filter(|_| points.len() > MAX_POINTS);
+    if let Some(at) = older.min_by(|a, b| crowding(a).total_cmp(&crowding(b))) {
+        let (a, b) = (points[at], points.remove(at + 1));
+        let parts = a.parts + b.parts;
+        let mean = |of: fn(&Point) -> f64| stored((a.parts * of(&a) + b.parts * of(&b)) / parts);
+        points[at] =
+            Point { n: mean(|p| p.n), level: mean(|p| p.level), sd: mean(|p| p.sd), parts };
+    }
+}
 
-/// The parts between two dressings, in order.
+/// What earlier wheels have taught. This is a stored format.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(transparent)]
-pub(super) struct Interval(pub Vec<Part>);
+#[serde(default)]
+pub(super) struct Experience {
+    /// Their usual dullness by the place after dressing, or nothing.
+    pub usual: Vec<(f64, f64)>,
+    /// The level to expect of a fresh wheel where there is no usual curve.
+    pub fresh: f64,
+    scatters: Option<[f64; SCATTERS.len()]>,
+    lives: Option<[f64; LIVES.len()]>,
+}
 
-impl Interval {
-    pub(super) fn push(&mut self, part: Part) {
-        self.0.push(part);
-        if self.0.len() > MAX_PARTS {
-            let gap = |i: &usize| self.0[i + 1].n.saturating_sub(self.0[i - 1].n);
-            if let Some(crowded) = (1..self.0.len() - RECENT).min_by_key(gap) {
-                self.0.remove(crowded);
-            }
+impl Experience {
+    /// Beyond the parts that any wheel lasted, the last third's rate of wear is carried on.
+    fn usual_at(&self, n: f64) -> Option<f64> {
+        let (last_n, last) = *self.usual.last()?;
+        let from_n = (last_n * 2.0 / 3.0).max(1.0);
+        let per_part = (last - interpolate(&self.usual, from_n)?) / (last_n - from_n).max(1.0);
+        Some(interpolate(&self.usual, n)? + per_part.max(0.0) * (n - last_n).max(0.0))
+    }
+
+    /// Learns from a wheel that lasted this long. Its curve counts only if it was seen from fresh.
+    pub(super) fn learn(&mut self, curve: &Curve, parts: f64, from_fresh: bool) {
+        fn taught<const N: usize>(curve: &Curve, of: fn(&Guess) -> usize) -> Option<[f64; N]> {
+            let share =
+                |at| curve.guesses.iter().filter(|g| of(g) == at).map(|g| g.weight).sum::<f64>();
+            Some(std::array::from_fn(|at| stored(share(at).powf(TAUGHT).max(LEAST_WEIGHT))))
+        }
+        let last_n = self.usual.last().map_or(parts, |last| last.0.max(parts));
+        let places = std::iter::successors(Some(1.0), |n: &f64| Some((1.3 * n).ceil()));
+        let places = places.take_while(|n| *n < last_n).chain([last_n]);
+        let usual = places.map(|n| (n, stored(curve.at(n).0))).collect();
+        (self.scatters, self.lives) = (taught(curve, |g| g.scatter), taught(curve, |g| g.life));
+        if from_fresh {
+            self.usual = usual;
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Form {
+    Plain,
+    BreaksIn,
+    AsUsual,
+}
+
+/// A place on the curve, with what the kernel needs of it.
+#[derive(Clone, Copy, Debug)]
+struct Place {
+    since: f64,
+    broken_in: [f64; 2],
+    usual: f64,
+}
+
+#[derive(Clone, Debug)]
+struct Guess {
+    scatter: usize,
+    life: usize,
+    form: Form,
+    weight: f64,
+    /// The Cholesky factor of the points' covariance, row after row.
+    factor: Vec<f64>,
+    /// The points' errors, whitened by it.
+    errors: Vec<f64>,
+}
+
+impl Guess {
+    fn covariance(&self, a: &Place, b: &Place) -> f64 {
+        let life = LIVES[self.life].0;
+        let (early, late) = (a.since.min(b.since) / life, a.since.max(b.since) / life);
+        let wear = WEAR * WEAR * (early * late + early * early * (3.0 * late - early) / 2.0);
+        let breaking = BREAK_IN
+            * BREAK_IN
+            * (a.broken_in[0] * b.broken_in[0] + a.broken_in[1] * b.broken_in[1]);
+        let own =
+            if a.since == b.since { (EARLY_OWN * (1.0 - a.broken_in[1])).powi(2) } else { 0.0 };
+        match self.form {
+            Form::Plain => LEVEL * LEVEL + wear,
+            Form::BreaksIn => LEVEL * LEVEL + wear + breaking + own,
+            Form::AsUsual => LIKE_SHARE * LIKE_SHARE * (LEVEL * LEVEL + wear + breaking) + own,
         }
     }
 
-    /// The level of tau that the wheel has reached, proof against one high part.
-    pub(super) fn level_s(&self) -> Option<f64> {
-        let last = self.0.last()?.tau_s;
-        let three = self.0.last_chunk::<3>().and_then(|three| median(three.map(|p| p.tau_s)));
-        Some(three.map_or(last, |middle| middle.min(last)))
-    }
-
-    fn curve(&self, quantity: Quantity) -> Curve {
-        let point = |part: &Part| Some((f64::from(part.n), quantity(part)?));
-        let points: Vec<_> = self.0.iter().filter_map(point).collect();
-        Curve { trend: Trend::through(&points), points }
+    /// Solves the factor against a column, in place.
+    fn whiten(&self, column: &mut [f64]) {
+        let mut rows = self.factor.as_slice();
+        for at in 0..column.len() {
+            let row;
+            (row, rows) = rows.split_at(at + 1);
+            column[at] = (column[at] - dot(&row[..at], column)) / row[at];
+        }
     }
 }
 
-/// A Theil-Sen line through the later half of an interval, where break-in is over.
-#[derive(Clone, Copy)]
-struct Trend {
-    at_zero: f64,
-    per_part: f64,
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-impl Trend {
-    fn through(points: &[(f64, f64)]) -> Option<Self> {
-        let late = &points[points.len().checked_sub(points.len().div_ceil(2).max(2))?..];
-        let slopes = late.iter().enumerate().flat_map(|(i, a)| {
-            late[i + 1..].iter().filter(|b| b.0 > a.0).map(|b| (b.1 - a.1) / (b.0 - a.0))
-        });
-        let per_part = median(slopes)?.max(0.0);
-        Some(Self { at_zero: median(late.iter().map(|(n, y)| y - per_part * n))?, per_part })
-    }
-
-    fn at(self, n: f64) -> f64 {
-        self.at_zero + self.per_part * n
-    }
-}
-
-struct Curve {
-    points: Vec<(f64, f64)>,
-    trend: Option<Trend>,
+pub(super) struct Curve {
+    experience: Experience,
+    places: Vec<Place>,
+    guesses: Vec<Guess>,
+    /// The logarithm of the likelihood of the first 0, 1, 2... points.
+    evidence: Vec<f64>,
 }
 
 impl Curve {
-    /// Interpolates between the parts seen, and follows the trend beyond them.
-    fn at(&self, n: f64) -> Option<f64> {
-        let after = self.points.partition_point(|point| point.0 < n);
-        let Some(&(n1, y1)) = self.points.get(after) else { return Some(self.trend?.at(n)) };
-        if n1 == n {
-            return Some(y1);
-        }
-        let (n0, y0) = self.points[after.checked_sub(1)?];
-        Some(y0 + (y1 - y0) * (n - n0) / (n1 - n0))
-    }
-}
-
-/// What a quantity should be at later parts of the current interval.
-///
-/// Each earlier interval that ran further than this one has is scaled to the latest parts, and the
-/// median of them is taken. With none, the current interval's own trend is carried on.
-pub(super) struct Forecast {
-    earlier: Vec<(Curve, f64)>,
-    trend: Option<Trend>,
-}
-
-impl Forecast {
-    pub(super) fn new(current: &Interval, earlier: &[Interval], quantity: Quantity) -> Self {
-        let now = current.curve(quantity);
-        let reached = now.points.last().map_or(0.0, |point| point.0);
-        let scaled = |curve: Curve| {
-            let latest = now.points.iter().rev().take(4);
-            let ratios = latest.filter_map(|(n, y)| Some((y / curve.at(*n)?).ln()));
-            // The half in the divisor pulls the scale toward 1 while few parts speak for it.
-            let (sum, count) = ratios
-                .filter(|ratio| ratio.is_finite())
-                .fold((0.0, 0.5), |(sum, count), ratio| (sum + ratio, count + 1.0));
-            (curve, f64::exp(sum / count))
+    pub(super) fn through(points: &[Point], experience: &Experience) -> Self {
+        let mut curve = Self {
+            experience: experience.clone(),
+            places: Vec::new(),
+            guesses: Vec::new(),
+            evidence: Vec::new(),
         };
-        let earlier = earlier
-            .iter()
-            .map(|interval| interval.curve(quantity))
-            .filter(|curve| curve.points.last().is_some_and(|point| point.0 > reached))
-            .map(scaled)
-            .collect();
-        Self { earlier, trend: now.trend }
-    }
-
-    pub(super) fn at(&self, n: u32) -> Option<f64> {
-        let n = f64::from(n);
-        median(self.earlier.iter().filter_map(|(curve, scale)| Some(curve.at(n)? * scale)))
-            .or_else(|| Some(self.trend?.at(n)))
-    }
-
-    /// Whether earlier intervals stand behind the forecast, and not a trend alone.
-    pub(super) fn is_from_history(&self) -> bool {
-        !self.earlier.is_empty()
-    }
-
-    /// How many more parts after part `n` until one reaches the limit; exact to 50, then to 2 %.
-    pub(super) fn parts_until(&self, n: u32, limit: f64) -> Option<u32> {
-        std::iter::successors(Some(1), |more| Some(more + 1 + more / 50))
-            .take_while(|more| *more <= HORIZON)
-            .find(|more| self.at(n.saturating_add(*more)).is_some_and(|value| value >= limit))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn interval(taus: impl IntoIterator<Item = f64>) -> Interval {
-        let mut interval = Interval::default();
-        for (n, tau_s) in (1..).zip(taus) {
-            interval.push(Part { n, tau_s, residual_um: None, full_feed_kw: None });
+        let like = if experience.usual.is_empty() { 0.0 } else { LIKE_CHANCE };
+        let forms = [
+            (Form::Plain, (1.0 - like) / 2.0),
+            (Form::BreaksIn, (1.0 - like) / 2.0),
+            (Form::AsUsual, like),
+        ];
+        let scatters = experience.scatters.unwrap_or(SCATTERS.map(|guess| guess.1));
+        let lives = experience.lives.unwrap_or(LIVES.map(|guess| guess.1));
+        for (form, chance) in forms.into_iter().filter(|form| form.1 > 0.0) {
+            for (scatter, life) in
+                (0..SCATTERS.len()).flat_map(|a| (0..LIVES.len()).map(move |b| (a, b)))
+            {
+                let weight = chance * scatters[scatter] * lives[life];
+                let room = points.len() + RECENT;
+                let (factor, errors) =
+                    (Vec::with_capacity(room * (room + 1) / 2), Vec::with_capacity(room));
+                curve.guesses.push(Guess { scatter, life, form, weight, factor, errors });
+            }
         }
-        interval
+        let total: f64 = curve.guesses.iter().map(|guess| guess.weight).sum();
+        curve.guesses.iter_mut().for_each(|guess| guess.weight /= total);
+        curve.evidence.push(0.0);
+        points.iter().for_each(|point| curve.add(point));
+        curve
     }
 
-    #[test]
-    fn a_long_interval_is_thinned_and_keeps_its_shape() {
-        let tau = |n: u32| 0.5 + 0.01 * f64::from(n).sqrt();
-        let long = interval((1..=5000).map(tau));
-        assert_eq!((long.0.len(), long.0[0].n), (MAX_PARTS, 1));
-        let forecast = Forecast::new(&Interval::default(), &[long], TAU);
-        let parts = forecast.parts_until(0, tau(3000)).unwrap();
-        assert!(parts.abs_diff(3000) < 100, "{parts}");
+    fn add(&mut self, point: &Point) {
+        let place = self.place(point.n);
+        let mut row = Vec::with_capacity(self.places.len());
+        let mut weights = Vec::with_capacity(self.guesses.len());
+        for guess in &mut self.guesses {
+            row.clear();
+            row.extend(self.places.iter().map(|other| guess.covariance(&place, other)));
+            guess.whiten(&mut row);
+            let noise =
+                (SCATTERS[guess.scatter].0.powi(2) + point.sd.powi(2)) / point.parts.max(1.0);
+            let variance = (guess.covariance(&place, &place) - dot(&row, &row)).max(0.0) + noise;
+            let expected =
+                if guess.form == Form::AsUsual { place.usual } else { self.experience.fresh };
+            let error = point.level - expected - dot(&row, &guess.errors);
+            guess.factor.extend(row.iter().chain([&variance.sqrt()]));
+            guess.errors.push(error / variance.sqrt());
+            weights.push(guess.weight.max(1e-300).ln() + ln_normal(error, variance));
+        }
+        self.evidence.push(self.evidence_from(0) + normalise(&mut weights));
+        self.guesses.iter_mut().zip(weights).for_each(|(guess, weight)| guess.weight = weight);
+        self.places.push(place);
     }
 
-    #[test]
-    fn earlier_intervals_foresee_a_knee_that_the_trend_cannot() {
-        let earlier = interval([0.60, 0.61, 0.62, 0.63, 0.80, 1.00]);
-        let current = interval([0.60, 0.61, 0.62]);
-        assert_eq!(Forecast::new(&current, &[earlier], TAU).parts_until(3, 0.9), Some(3));
-        assert!(Forecast::new(&current, &[], TAU).parts_until(3, 0.9).unwrap() > 20);
+    fn place(&self, n: f64) -> Place {
+        let since = (n - 1.0).max(0.0);
+        let usual = self.experience.usual_at(n).unwrap_or(0.0);
+        Place { since, broken_in: BREAK_IN_PARTS.map(|parts| 1.0 - (-since / parts).exp()), usual }
     }
 
-    #[test]
-    fn a_wheel_that_does_not_wear_has_no_forecast() {
-        let current = interval([0.62, 0.61, 0.62, 0.61]);
-        assert_eq!(Forecast::new(&current, &[], TAU).parts_until(4, 0.9), None);
+    /// The logarithm of the likelihood of the points from this one on, given those before it.
+    pub(super) fn evidence_from(&self, point: usize) -> f64 {
+        self.evidence[self.evidence.len() - 1] - self.evidence[point]
+    }
+
+    /// The dullness at a place, and its standard deviation.
+    pub(super) fn at(&self, n: f64) -> (f64, f64) {
+        self.sum(&[(self.place(n), 1.0)])
+    }
+
+    /// The change in dullness from a place to the next, and its standard deviation.
+    pub(super) fn slope(&self, n: f64) -> (f64, f64) {
+        self.sum(&[(self.place(n), -1.0), (self.place(n + 1.0), 1.0)])
+    }
+
+    /// The standard deviation of the blanks.
+    pub(super) fn scatter(&self) -> f64 {
+        self.guesses.iter().map(|guess| guess.weight * SCATTERS[guess.scatter].0).sum()
+    }
+
+    fn sum(&self, terms: &[(Place, f64)]) -> (f64, f64) {
+        let mut column = Vec::with_capacity(self.places.len());
+        let answer = |guess: &Guess| {
+            let with = |other: &Place| {
+                terms.iter().map(|(place, by)| by * guess.covariance(place, other)).sum::<f64>()
+            };
+            column.clear();
+            column.extend(self.places.iter().map(with));
+            guess.whiten(&mut column);
+            let expected = |place: &Place| {
+                if guess.form == Form::AsUsual { place.usual } else { self.experience.fresh }
+            };
+            let mean = terms.iter().map(|(place, by)| by * expected(place)).sum::<f64>()
+                + dot(&column, &guess.errors);
+            let variance = terms.iter().map(|(place, by)| by * with(place)).sum::<f64>()
+                - dot(&column, &column);
+            (guess.weight, mean, variance.max(0.0))
+        };
+        let answers: Vec<_> =
+            self.guesses.iter().filter(|guess| guess.weight > SLIGHT).map(answer).collect();
+        // Unlikely guesses widen the doubt, but would only drag the answer toward a level line.
+        let (likeliest, _) =
+            mix(answers.iter().map(|(weight, mean, _)| (weight * weight, *mean, 0.0)));
+        let (mean, sd) = mix(answers);
+        (likeliest, sd.hypot(mean - likeliest))
     }
 }

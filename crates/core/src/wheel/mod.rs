@@ -1,9 +1,15 @@
 //! The wheel's wear, and when to dress.
 
-pub(crate) mod curve;
+mod change;
+mod curve;
+mod first_release;
 mod limits;
 mod state;
 #[cfg(test)]
 mod tests;
+mod track;
 
-pub(crate) use state::{Glimpse, NextPart, Observation, Wheel};
+pub(crate) use first_release::FirstWheel;
+pub(crate) use limits::Plunges;
+pub(crate) use state::Wheel;
+pub(crate) use track::{Evidence, NextPart, Part};

@@ -19,6 +19,14 @@ pub(crate) fn prepare(recipe: &mut Recipe, base_dir: &Path) -> Vec<RecipeProblem
     {
         recipe.prepared.expected_kw = expected.map_err(|found| problems.extend(found)).ok();
     }
+    let features: Vec<u32> = recipe.per_feature.keys().filter_map(|n| n.parse().ok()).collect();
+    for feature in features {
+        match expected_kw(&recipe.for_feature(feature)).filter(|_| problems.is_empty()) {
+            Some(Ok(kw)) => drop(recipe.prepared.feature_kw.insert(feature, kw)),
+            Some(Err(found)) => problems.extend(found),
+            None => {}
+        }
+    }
     if let Some(file) = &recipe.gauge_file {
         match calibration::gauge(&base_dir.join(file)) {
             Ok(found) => [recipe.prepared.roughness, recipe.prepared.roundness] = found,

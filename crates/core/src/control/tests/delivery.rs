@@ -107,7 +107,7 @@ fn after_a_dropout_the_advice_starts_again_from_the_programmed_feed() {
     rig.run_until(8.5);
     let resumed: Vec<_> = advised(&rig, 1).into_iter().filter(|(t, _)| *t > 6.05).collect();
     assert!(resumed[0].0 > 6.3 && resumed[0].1 <= 110.0, "{resumed:?}");
-    assert!(resumed.last().unwrap().1 > 110.0, "{resumed:?}");
+    assert!(resumed.last().unwrap().1 > 110.0, "{resumed:?} {:?}", latest(&rig));
 }
 
 #[test]

@@ -68,7 +68,7 @@ fn a_control_that_rests_in_retract_does_not_hold_the_record_back() {
     let mut analyzer = shift.analyzer(CNC, Method::Improved, false);
     shift.rows.iter().for_each(|row| row.push(&mut analyzer, CNC));
     let Some(Finding::Cycle(cycle)) = findings(&mut analyzer).pop() else { panic!("no cycle") };
-    assert_near(Some(cycle.measurement.duration_s), 13.675, 0.02);
+    assert_near(Some(cycle.measured.measurement.duration_s), 13.675, 0.02);
 }
 
 #[test]
@@ -139,7 +139,8 @@ fn cycles_cut_off_by_the_ends_of_a_recording_are_data_gaps() {
         let span = shift.truths[0].start_s + from_s..shift.truths[2].start_s + 9.0;
         shift.rows.retain(|row| span.contains(&row.time_s));
         assert_eq!(outcomes(&shift.cycles(CNC)), [DataGap, Complete, DataGap]);
-        assert!(outcomes(&shift.cycles(&[])).ends_with(&[Complete, DataGap]));
+        let found = outcomes(&shift.cycles(&[]));
+        assert!(found.ends_with(&[Complete, DataGap]), "{found:?} from {from_s} s");
         assert_eq!(outcomes(&shift.cycles(&[])).iter().filter(|o| **o == Complete).count(), 1);
     }
 }

@@ -166,11 +166,22 @@ fn intervals_cover_the_truth_under_white_and_under_correlated_noise() {
         spec.noise_correlation_s = noise_correlation_s;
         spec.work_rpm = 600.0;
         let shift = Shift::of(spec, 50.0, 200);
-        let covers = |(cycle, truth): &(&MeasuredCycle, &PartTruth)| {
+        let covers = |cycle: &Seen, truth: &PartTruth| {
             (cycle.measurement.tau_low_s..=cycle.measurement.tau_high_s)
                 .contains(&Some(truth.tau_s))
         };
-        let covered = shift.cycles(CNC).iter().zip(&shift.truths).filter(covers).count();
+        let alone = shift.truths.iter().filter(|truth| {
+            let mut analyzer = shift.analyzer(CNC, Method::Improved, false);
+            let near =
+                |row: &&Row| (-1.0..truth.duration_s + 1.0).contains(&(row.time_s - truth.start_s));
+            shift.rows.iter().filter(near).for_each(|row| row.push(&mut analyzer, CNC));
+            covers(&finish(&mut analyzer)[0], truth)
+        });
+        let covered = alone.count();
         assert!((180..=198).contains(&covered), "{covered} of 200 at {noise_correlation_s} s");
+        // Pooled parts share their errors, so all of them may be covered together.
+        let pooled =
+            shift.cycles(CNC).iter().zip(&shift.truths).filter(|(c, t)| covers(c, t)).count();
+        assert!(pooled >= 180, "{pooled} of 200 at {noise_correlation_s} s");
     }
 }

@@ -13,7 +13,11 @@ use std::collections::BTreeMap;
 use grindgate_physics::grinder::{self, Grinder, GrinderSpec, PartTruth, StageSpec};
 
 use super::*;
-use crate::{FitQuality, Outcome, Reading, Recipe, Signal, Stage, StepResponse};
+use crate::recipe::book::Book;
+use crate::{
+    FitQuality, Frame, LiveEstimate, Measurement, Outcome, Reading, Recipe, Signal, Stage,
+    StepResponse, Trace,
+};
 
 const CNC: &[Signal] = &[Signal::Stage, Signal::Feed];
 
@@ -55,6 +59,16 @@ impl Row {
             analyzer.push(signal, self.time_s, self.reading(signal));
         }
     }
+}
+
+/// The parts of a measured cycle that these tests look at.
+#[derive(Debug, PartialEq)]
+struct Seen {
+    start_s: f64,
+    recipe: String,
+    part_id: Option<String>,
+    measurement: Measurement,
+    trace: Trace,
 }
 
 /// A simulated recording, and what really happened in it.
@@ -100,14 +114,14 @@ impl Shift {
 
     fn analyzer(&self, signals: &[Signal], method: Method, live: bool) -> Analyzer {
         let recipes = BTreeMap::from([("default".to_owned(), self.recipe.clone())]);
-        Analyzer::new(signals, &recipes, method, live)
+        Analyzer::new(signals, Book::new(&recipes).into(), method, live)
     }
 
-    fn cycles(&self, signals: &[Signal]) -> Vec<MeasuredCycle> {
+    fn cycles(&self, signals: &[Signal]) -> Vec<Seen> {
         self.cycles_by(signals, Method::Improved)
     }
 
-    fn cycles_by(&self, signals: &[Signal], method: Method) -> Vec<MeasuredCycle> {
+    fn cycles_by(&self, signals: &[Signal], method: Method) -> Vec<Seen> {
         let mut analyzer = self.analyzer(signals, method, false);
         self.rows.iter().for_each(|row| row.push(&mut analyzer, signals));
         finish(&mut analyzer)
@@ -121,7 +135,7 @@ impl Shift {
 
     /// Checks that each part has one good cycle, with tau within this share of the truth.
     #[track_caller]
-    fn assert_taus(&self, cycles: &[MeasuredCycle], share: f64) {
+    fn assert_taus(&self, cycles: &[Seen], share: f64) {
         assert_eq!(outcomes(cycles), vec![Outcome::Complete; self.truths.len()]);
         for (cycle, truth) in cycles.iter().zip(&self.truths) {
             assert_eq!(cycle.measurement.fit, FitQuality::Good, "{:?}", cycle.measurement);
@@ -134,16 +148,20 @@ fn findings(analyzer: &mut Analyzer) -> Vec<Finding> {
     std::iter::from_fn(|| analyzer.pop()).collect()
 }
 
-fn finish(analyzer: &mut Analyzer) -> Vec<MeasuredCycle> {
+fn finish(analyzer: &mut Analyzer) -> Vec<Seen> {
     analyzer.finish();
     let cycle = |finding| match finding {
-        Finding::Cycle(cycle) => Some(*cycle),
+        Finding::Cycle(cycle) => {
+            let MeasuredCycle { measured, recipe, part_id, .. } = *cycle;
+            let crate::measure::Measured { start_s, measurement, trace, .. } = measured;
+            Some(Seen { start_s, recipe, part_id, measurement, trace })
+        }
         _ => None,
     };
     findings(analyzer).into_iter().filter_map(cycle).collect()
 }
 
-fn outcomes(cycles: &[MeasuredCycle]) -> Vec<Outcome> {
+fn outcomes(cycles: &[Seen]) -> Vec<Outcome> {
     cycles.iter().map(|cycle| cycle.measurement.outcome).collect()
 }
 

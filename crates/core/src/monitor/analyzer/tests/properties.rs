@@ -33,9 +33,9 @@ fn assert_sound(findings: Vec<Finding>) {
     for finding in findings {
         let json = match finding {
             Finding::Cycle(cycle) => {
-                let m = &cycle.measurement;
+                let m = &cycle.measured.measurement;
                 assert!(
-                    cycle.trace.time_s.len() <= Trace::MAX_POINTS && m.duration_s >= 0.0,
+                    cycle.measured.trace.time_s.len() <= Trace::MAX_POINTS && m.duration_s >= 0.0,
                     "{m:?}"
                 );
                 assert!(m.tau_low_s <= m.tau_s && m.tau_s <= m.tau_high_s, "{m:?}");

@@ -175,7 +175,7 @@ fn the_program_at_a_cycles_start_chooses_its_recipe_and_an_unknown_one_the_defau
     let recipes =
         BTreeMap::from([("default".into(), shift.recipe.clone()), ("12".into(), on_diameter)]);
     let signals = [Signal::Stage, Signal::Program, Signal::PartId];
-    let mut analyzer = Analyzer::new(&signals, &recipes, Method::Improved, false);
+    let mut analyzer = Analyzer::new(&signals, Book::new(&recipes).into(), Method::Improved, false);
     for row in &shift.rows {
         // Both change while the part before is still in the machine.
         let part = shift.truths.iter().filter(|truth| row.time_s > truth.start_s + 5.0).count();

@@ -1,6 +1,6 @@
 //! The fit of a lone step response, for checking the solver against reference data.
 
-use super::curve::Curve;
+use super::curve::{Curve, KS};
 use super::fitter::Fitter;
 use super::solver::Param;
 use crate::condition::bins::Bin;
@@ -26,15 +26,14 @@ impl StepResponse {
         let last = points.last()?.0;
         let bin = |&(time_s, power_kw): &(f64, f64)| Bin { time_s, power_kw, weight: 1.0 };
         let mut fitter = Fitter::new(points.iter().map(bin).collect());
-        let (zero, no_lag) = (Param::fixed(0.0), Param::fixed((1e-18 * last).ln()));
-        let params = vec![Param::free(0.0), zero, Param::free(0.0), zero, zero, no_lag];
-        let mut curve =
-            Curve { params, first_feed: 0.0, major: Vec::new(), minor: vec![(0.0, 1.0)] };
+        let zero = Param::fixed(0.0);
+        let params = vec![Param::free(0.0), zero, Param::free(0.0), zero, zero];
+        let mut curve = Curve { minor: vec![(0.0, 1.0)], ..Curve::new(params, 0.0) };
         fitter.scan(&mut curve, last / 100.0, last * 10.0, 10);
         fitter.settle(&mut curve, 1e-16)?;
         let (variances, residual_sum_of_squares) = fitter.plain_variances(&curve)?;
         Some(Self {
-            level: curve.params[super::KS].value,
+            level: curve.params[KS].value,
             level_sd: variances[1].sqrt(),
             tau: curve.tau_s(),
             tau_sd: curve.tau_s() * variances[0].sqrt(),

@@ -1,0 +1,193 @@
+//! A cycle's tau, from its own fit and from what earlier parts have taught, and how far to trust it.
+
+use super::cycle::Cycle;
+use crate::condition::blur::{Blur, Strokes};
+use crate::fit::{Fit, TAU_RANGE_S, study};
+use crate::signature::{Response, Signature};
+use crate::{FitQuality, Method};
+
+/// A good fit's 95 % interval reaches no further than this factor either way.
+const GOOD_FACTOR: f64 = 1.2;
+/// Beyond this factor, no tau is given at all.
+const POOR_FACTOR: f64 = 2.5;
+/// Slow residuals above this share of the power's range mean that the model does not hold.
+const MAX_MISFIT: f64 = 0.03;
+/// A fit teaches nothing with more misfit than this, or a larger standard deviation of ln tau.
+const TEACHING_MISFIT: f64 = 0.08;
+const TEACHING_SPREAD: f64 = 0.6;
+/// A lag under this share of tau is left to the fitted delay, which takes it up.
+const LEAST_LAG_SHARE: f64 = 0.1;
+/// A cycle is fitted again if the lag has moved by this share of tau, or the exponent by this.
+const LAG_MOVED: f64 = 0.05;
+const EXPONENT_MOVED: f64 = 0.015;
+/// The share of a part's own doubt that pooling cannot remove, since it is the same on every part:
+/// with measured feeds, and where a step may have passed unseen.
+const SHARED_DOUBT: [f64; 2] = [0.2, 0.5];
+/// What the model leaves out is the same on every part too. These are standard deviations of ln tau:
+/// for a learned lag as long as tau, since the two can then swap places; for an average as long as
+/// tau, since the work is really cut turn by turn; and for each unit that the exponent is under 1.
+const LEARNED_LAG_DOUBT: f64 = 0.1;
+const AVERAGE_DOUBT: f64 = 0.03;
+const BENT_DOUBT: f64 = 0.08;
+/// Doubt about the lag that leaves this much in ln tau calls for `response_s`.
+const LAG_DOUBT: f64 = 0.055;
+/// Tau must span this many samples, and this share of the window that power is averaged over.
+const LEAST_SAMPLES: f64 = 1.5;
+const LEAST_WINDOWS: f64 = 0.4;
+/// The model may end this share of the cut's power below idle.
+const BELOW_IDLE_SHARE: f64 = 0.2;
+
+pub(super) struct Estimate {
+    /// There is none where the quality is `None`.
+    pub fit: Option<Fit>,
+    pub quality: FitQuality,
+    pub reason: Option<String>,
+    /// How much ln tau has changed because the model has, and not the wheel.
+    pub remodelled: f64,
+}
+
+impl Estimate {
+    pub(super) fn none(reason: Option<String>) -> Self {
+        Self { fit: None, quality: FitQuality::None, reason, remodelled: 0.0 }
+    }
+}
+
+/// Fits a complete cycle. Only a `sound` one teaches.
+pub(super) fn estimate(
+    cycle: &mut Cycle,
+    method: Method,
+    signature: &mut Signature,
+    response: &mut Response,
+    sound: bool,
+) -> Estimate {
+    if cycle.is_flat() {
+        return Estimate::none(Some("the cut ends with no decay, so it has no tau".to_owned()));
+    }
+    let (unfitted, improved) = (cycle.clone(), method == Method::Improved);
+    let refit = |signature: &Signature, response: &Response| {
+        let mut cycle = unfitted.clone();
+        let blur = blur(response, cycle.past.tau_s, cycle.seen.window_s, cycle.strokes());
+        let fit = cycle.fit(method, blur, if improved { signature.exponent() } else { 1.0 });
+        let sound = |fit: &Fit| (fit.spread + fit.base_kw + fit.ks + fit.delay_s).is_finite();
+        fit.filter(sound).map(|fit| (cycle, fit))
+    };
+    let Some(mut best) = refit(signature, response) else {
+        return Estimate::none(Some("there are too few samples after a change of feed".to_owned()));
+    };
+    let first = (best.1.tau_s(), best.1.gain(), best.1.scaled);
+    let teaches = |fit: &Fit| {
+        let plain = fit.doubt.is_none() && fit.gain() > 0.0;
+        improved && plain && fit.misfit < TEACHING_MISFIT && fit.spread < TEACHING_SPREAD
+    };
+    if sound && teaches(&best.1) {
+        let follows_feeds = |fit: &Fit| fit.scaled && fit.turned.is_none();
+        let sized =
+            Some(&best.1.solved).filter(|_| follows_feeds(&best.1)).or(best.1.rejected.as_ref());
+        if let Some(trials) =
+            sized.filter(|_| signature.exponents.is_due()).and_then(study::exponents)
+        {
+            let mut taught = signature.clone();
+            taught.exponents.add(&trials);
+            taught.reconsider_exponent();
+            let moved = (taught.exponent() - signature.exponent()).abs() > EXPONENT_MOVED;
+            let other = moved
+                .then(|| refit(&taught, response))
+                .flatten()
+                .filter(|other| follows_feeds(&other.1));
+            // Feeds that only a recipe gives may be wrong, and then no exponent makes them fit.
+            if other.is_some() || follows_feeds(&best.1) {
+                *signature = taught;
+            }
+            best = other.unwrap_or(best);
+        }
+        let (before_s, tau_s) = (response.lag_s(), best.1.tau_s());
+        if response.is_in_question(tau_s)
+            && (response.lags.is_due() || response.lag.tau_doubt > LAG_DOUBT / 2.0)
+        {
+            study::lags(&best.1.solved).into_iter().for_each(|trials| response.lags.add(&trials));
+        }
+        response.reconsider();
+        let matters = response.lag_s().max(before_s) > LEAST_LAG_SHARE * tau_s;
+        if matters && (response.lag_s() - before_s).abs() > LAG_MOVED * tau_s {
+            best = refit(signature, response).unwrap_or(best);
+        }
+    }
+    let mut fit;
+    (*cycle, fit) = best;
+    let remodelled = if fit.scaled == first.2 { (fit.tau_s() / first.0).ln() } else { 0.0 };
+    if teaches(&fit) {
+        let stiffness = &mut signature.stiffness[usize::from(fit.scaled)];
+        let (own, own_sd) = ((fit.gain() / fit.tau_s()).ln(), fit.spread);
+        if fit.scaled == first.2 {
+            stiffness.shift(own - (first.1 / first.0).ln());
+        }
+        let (pooled, sd) = stiffness.pool(own, own_sd);
+        if sound {
+            stiffness.learn(own, own_sd);
+        }
+        let shared = SHARED_DOUBT[usize::from(cycle.measured_feeds().is_none())];
+        fit.decay.tau_s *= (own - pooled).exp();
+        fit.spread = (sd * sd * (1.0 - shared * shared) + (shared * own_sd).powi(2)).sqrt();
+    }
+    let lag_share = if response.is_set() { 0.0 } else { response.lag_s() / fit.tau_s() };
+    let lag_doubt = response.lag.tau_doubt.hypot(LEARNED_LAG_DOUBT * lag_share.powi(2));
+    let exponent_doubt = if fit.scaled { signature.exponent_doubt() } else { 0.0 };
+    let coarse = (cycle.seen.window_s / fit.tau_s()).min(1.0);
+    let model_doubt = (AVERAGE_DOUBT * coarse).hypot(BENT_DOUBT * (1.0 - fit.decay.exponent));
+    let lag_doubt = if improved { lag_doubt } else { 0.0 };
+    fit.spread = fit.spread.hypot(lag_doubt).hypot(exponent_doubt).hypot(model_doubt);
+    let (quality, reason) = grade(&fit, cycle, lag_doubt);
+    Estimate { fit: Some(fit).filter(|_| quality != FitQuality::None), quality, reason, remodelled }
+}
+
+/// What the model must go through to be held against power that is averaged over `window_s`.
+pub(super) fn blur(
+    response: &Response,
+    tau_s: Option<f64>,
+    window_s: f64,
+    strokes: Option<Strokes>,
+) -> Blur {
+    let lag_s = Some(response.lag_s()).filter(|s| *s > LEAST_LAG_SHARE * tau_s.unwrap_or(0.0));
+    Blur { ring: response.ring(), lag_s: lag_s.unwrap_or(0.0), window_s, strokes }
+}
+
+fn grade(fit: &Fit, cycle: &Cycle, lag_doubt: f64) -> (FitQuality, Option<String>) {
+    let none = |reason: &str| (FitQuality::None, Some(reason.to_owned()));
+    let poor = |reason: &str| (FitQuality::Poor, Some(reason.to_owned()));
+    let reach = (1.96 * fit.spread).exp();
+    let ticks = cycle.pass();
+    let period_s = (cycle.pass_s.1 - cycle.pass_s.0) / ticks.len().max(1) as f64;
+    let cutting_kw = cycle.shape.as_ref().map_or(0.0, |shape| shape.top_kw - fit.base_kw);
+    if fit.ks <= 0.0 || cutting_kw <= 0.0 {
+        none("power does not follow the feed")
+    } else if !(1.05 * TAU_RANGE_S.0..0.95 * TAU_RANGE_S.1).contains(&fit.tau_s()) {
+        none("power shows no time constant between 0.02 and 60 s")
+    } else if reach > POOR_FACTOR {
+        none("the stages are too short, or the noise too high, to show tau")
+    } else if let Some(doubt) = fit.doubt {
+        poor(doubt)
+    } else if fit.misfit > MAX_MISFIT {
+        poor(&format!("power departs from the model by {:.0} % of its range", 100.0 * fit.misfit))
+    } else if cycle
+        .idle_kw
+        .is_some_and(|idle_kw| fit.base_kw < idle_kw - BELOW_IDLE_SHARE * cutting_kw)
+    {
+        poor("the model would end below idle power: check the feeds")
+    } else if fit.tau_s() < LEAST_SAMPLES * period_s {
+        poor("power is sampled too slowly for so short a time constant")
+    } else if fit.tau_s() < LEAST_WINDOWS * cycle.seen.window_s {
+        poor("power swings too slowly for so short a time constant")
+    } else if lag_doubt > LAG_DOUBT {
+        poor("the power signal's lag cannot be told from tau yet: set its `response_s`")
+    } else if reach > GOOD_FACTOR {
+        poor(&format!("tau is known only to within {:.0} %", 100.0 * (reach - 1.0)))
+    } else if let Some(ratio) = fit.turned {
+        let reason = format!("roughing ended at {:.0} % of the recipe's feed", 100.0 * ratio);
+        (FitQuality::Good, Some(reason))
+    } else if !fit.scaled && cycle.plan.cutting().filter(|p| p.feed_mm_s.is_some()).count() > 1 {
+        let reason = "power does not follow the recipe's feeds, so what needs a feed is left out";
+        (FitQuality::Good, Some(reason.to_owned()))
+    } else {
+        (FitQuality::Good, None)
+    }
+}

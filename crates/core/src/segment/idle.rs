@@ -1,0 +1,110 @@
+//! The level of power between cycles, and its noise.
+//!
+//! Idle follows a slow drift, such as the machine warming up. It moves to a lower level only once
+//! power has stayed there, so neither a dip nor the undershoot of a drive that rings can move it.
+
+/// How slowly the level follows a drift, and the noise a rise.
+const MEMORY_S: f64 = 4.0;
+/// Power must stay below the level for this long to move it. A level younger than this gives way
+/// at once, as when the signals begin in a falling cut.
+const DIP_S: f64 = 1.2;
+/// Power that comes back to an earlier level within this long was in a long dip.
+const LONG_DIP_S: f64 = 4.0;
+/// The first moments only teach the noise, and after the second time it rises slowly: the first
+/// touches of a blank are not noise.
+const TEACHING_S: f64 = 0.15;
+const TAUGHT_S: f64 = 1.5;
+/// Power has left idle beyond this many standard deviations, this many of the meter's steps, and
+/// this share of the level.
+const MARGIN_SIGMAS: f64 = 5.0;
+const MARGIN_STEPS: f64 = 1.3;
+const MARGIN_SHARE: f64 = 0.004;
+const LEAST_MARGIN_KW: f64 = 0.001;
+/// A drive that undershoots rebounds by less than it fell, and is still in about this long.
+const RINGING_S: f64 = 0.7;
+/// The standard deviation of normal noise over its mean size.
+const SIGMA_PER_MEAN: f64 = 1.25;
+
+#[derive(Debug, Default)]
+pub(super) struct Idle {
+    pub level_kw: f64,
+    pub since_s: f64,
+    /// When power was last at or below the level.
+    pub quiet_s: f64,
+    pub sigma_kw: f64,
+    /// A coarse meter flickers by this much, however quiet it has been.
+    pub resolution_kw: f64,
+    /// The mean distance of power from the level, which includes slow noise, and over how long.
+    wander: (f64, f64),
+    below_since_s: Option<f64>,
+    /// How far power has lately been below the level.
+    undershoot_kw: f64,
+    /// The level before the last move down, and when that was.
+    former: Option<(f64, f64)>,
+}
+
+impl Idle {
+    pub(super) fn margin_kw(&self) -> f64 {
+        (MARGIN_SIGMAS * self.sigma_kw)
+            .max(MARGIN_STEPS * self.resolution_kw)
+            .max(MARGIN_SHARE * self.level_kw.abs())
+            .max(LEAST_MARGIN_KW)
+    }
+
+    pub(super) fn settle(&mut self, level_kw: f64, since_s: f64) {
+        (self.level_kw, self.since_s, self.quiet_s) = (level_kw, since_s, since_s);
+        (self.below_since_s, self.undershoot_kw) = (None, 0.0);
+    }
+
+    /// Whether power has left idle, by more than the rebound from an undershoot would.
+    pub(super) fn is_left(&mut self, dt_s: f64, power_kw: f64) -> bool {
+        let faded_kw = self.undershoot_kw * (1.0 - dt_s / RINGING_S).max(0.0);
+        self.undershoot_kw = faded_kw.max(self.level_kw - self.margin_kw() / 2.0 - power_kw);
+        power_kw - self.level_kw > self.margin_kw() + self.undershoot_kw
+            && self.wander.1 > TEACHING_S
+    }
+
+    /// Whether power that rose at `rose_s` to this level has only come back from a long dip.
+    pub(super) fn was(&self, level_kw: f64, rose_s: f64) -> bool {
+        self.former.is_some_and(|(former_kw, left_s)| {
+            (level_kw - former_kw).abs() < self.margin_kw() && rose_s - left_s < LONG_DIP_S
+        })
+    }
+
+    /// Takes smoothed power between cycles, and the part of its noise that is white.
+    pub(super) fn follow(&mut self, now_s: f64, dt_s: f64, power_kw: f64, white_kw: f64) {
+        let (wander_kw, wander_s) = self.wander;
+        let sigma_kw = white_kw.max(SIGMA_PER_MEAN * wander_kw);
+        let slow = sigma_kw > self.sigma_kw && wander_s > TAUGHT_S;
+        self.sigma_kw +=
+            (sigma_kw - self.sigma_kw) * if slow { dt_s / (MEMORY_S + dt_s) } else { 1.0 };
+
+        let above_kw = power_kw - self.level_kw;
+        if above_kw < -self.margin_kw() && wander_s > TEACHING_S {
+            let below_s = *self.below_since_s.get_or_insert(now_s);
+            let young = below_s - self.since_s < DIP_S;
+            if young || now_s - below_s > DIP_S {
+                self.former = if young { self.former } else { Some((self.level_kw, below_s)) };
+                self.settle(power_kw, now_s);
+            }
+            self.quiet_s = now_s;
+            return;
+        }
+        self.below_since_s = None;
+        if above_kw <= self.sigma_kw.max(self.resolution_kw)
+            || self.undershoot_kw > self.margin_kw()
+        {
+            self.quiet_s = now_s;
+        }
+        if above_kw <= self.margin_kw() || wander_s <= TEACHING_S {
+            self.level_kw += above_kw * dt_s / ((now_s - self.since_s).min(MEMORY_S) + dt_s);
+            let wander_s = (wander_s + dt_s).min(2.0 * MEMORY_S);
+            // Capped, so that a slow rise cannot pass for noise, nor a cut that the signals begin in.
+            let dying = above_kw < 0.0 && wander_s < TAUGHT_S;
+            let distance_kw =
+                above_kw.abs().min(self.sigma_kw * if dying { 1.0 / SIGMA_PER_MEAN } else { 2.0 });
+            self.wander =
+                (wander_kw + (distance_kw - wander_kw) * (dt_s / wander_s).min(1.0), wander_s);
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! Follows the stage signal and power together, so that either can take over from the other.
+
+use super::cut::{Cut, Known, MAX_BLIND_S, MAX_CYCLE_S};
+use super::power::PowerWatch;
+use super::sieve::Sieve;
+use super::staged::{Run, Verdict};
+use crate::Stage;
+use crate::condition::tape::{Tape, Tick, between};
+use crate::recipe::plan::Plan;
+
+/// The past that is kept before a cycle: its idle level, and air that power does not show.
+const LEAD_S: f64 = 8.0;
+
+/// What one tick brought about.
+#[derive(Debug, Default)]
+pub(crate) struct News {
+    pub closed: Vec<Cut>,
+    /// Its start and its length.
+    pub dressing_s: Option<(f64, f64)>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Segmenter {
+    run: Option<Run>,
+    power: PowerWatch,
+    sieve: Sieve,
+    before: Option<Tick>,
+    dressing_since_s: Option<f64>,
+    /// When the feed signal last left zero.
+    feeding_since_s: Option<f64>,
+    /// When the stage was last known.
+    staged_s: f64,
+    closed_s: f64,
+    /// A cycle was closed for its length, and the stage has not left it yet.
+    overlong: bool,
+}
+
+impl Segmenter {
+    pub(crate) fn new() -> Self {
+        Self {
+            run: None,
+            power: PowerWatch::default(),
+            sieve: Sieve::default(),
+            before: None,
+            dressing_since_s: None,
+            feeding_since_s: None,
+            staged_s: f64::MIN,
+            closed_s: f64::MIN,
+            overlong: false,
+        }
+    }
+
+    /// The start of the open cycle, once that has begun to cut.
+    pub(crate) fn cutting_since_s(&self, known: &Known) -> Option<f64> {
+        match &self.run {
+            Some(run) => run.has_cut().then_some(run.start_s),
+            None => self.unstaged_since_s().filter(|_| self.power.is_convincing(known)),
+        }
+    }
+
+    /// The idle level as power alone shows it.
+    pub(crate) fn idle_kw(&self) -> Option<f64> {
+        self.power.idle_kw()
+    }
+
+    /// Nothing before this is needed any more.
+    pub(crate) fn needed_from_s(&self, now_s: f64, known: &Known) -> f64 {
+        let open_s = self.run.as_ref().map(|run| run.start_s).or(self.unstaged_since_s());
+        let feeding_s = self
+            .feeding_since_s
+            .filter(|since_s| known.next_s.is_some_and(|usual_s| now_s - since_s < 1.5 * usual_s));
+        [open_s, feeding_s, self.sieve.since_s()].into_iter().flatten().fold(now_s, f64::min)
+            - LEAD_S
+    }
+
+    /// Looks at the tape's newest tick.
+    pub(crate) fn step(&mut self, tape: &Tape, plan: &Plan, known: &Known) -> News {
+        let Some(&tick) = tape.ticks().last() else { return News::default() };
+        let before = self.before.replace(tick);
+        let changed_s = before.map_or(tick.time_s, |before| tick.changed_s(&before));
+        let mut news = News::default();
+        let episode = self.power.step(tape, known);
+        let parts =
+            self.sieve.sift(episode, self.power.since_s().is_none().then_some(tick.time_s), known);
+
+        if tick.stage == Some(Stage::Dressing) {
+            self.dressing_since_s.get_or_insert(changed_s);
+        } else if tick.stage.is_some() || tick.time_s - self.staged_s > 1.0 {
+            news.dressing_s = self.dressing_since_s.take().map(|from| (from, changed_s - from));
+        }
+
+        if let Some(run) = &mut self.run {
+            let blind_s = tick.time_s - self.staged_s;
+            let end = match tick.stage {
+                _ if tick.time_s - run.start_s > MAX_CYCLE_S => {
+                    self.overlong = true;
+                    Some((tick.time_s, true))
+                }
+                Some(stage) => match run.step(stage, changed_s, tick.time_s, plan) {
+                    Verdict::Continues => None,
+                    Verdict::EndedAt(end_s) => Some((end_s, false)),
+                },
+                None if !run.has_cut() && blind_s > 1.0 => Some((tick.time_s, true)),
+                None => match parts.last() {
+                    Some(episode) => Some((episode.end_s, episode.open_end)),
+                    None => (blind_s > MAX_BLIND_S && self.power.since_s().is_none())
+                        .then_some((self.staged_s, true)),
+                },
+            };
+            if let Some((end_s, open_end)) = end {
+                news.closed.extend(self.close_run(end_s, open_end));
+            }
+        } else if tick.stage.is_none() || before.is_some_and(|before| before.stage.is_none()) {
+            news.closed = self.accept(parts, tape);
+            news.closed.extend(self.follow_feed(&tick, changed_s, known));
+        }
+
+        if let Some(stage) = tick.stage {
+            let unseen = before.is_none_or(|before| before.stage.is_none());
+            let rising_s = self.unstaged_since_s().filter(|_| unseen);
+            self.overlong &= stage.is_cutting() || stage == Stage::Approach;
+            if self.run.is_none() && !self.overlong {
+                self.run = Run::open(stage, changed_s, plan).map(|mut run| {
+                    // A stage signal that comes up mid-cycle leaves the start to power.
+                    run.start_s = rising_s.unwrap_or(changed_s);
+                    run.signalled = rising_s.is_none();
+                    run.open_start = unseen && rising_s.is_none();
+                    run
+                });
+            }
+            // One that comes up just after a cycle must not hide that cycle.
+            if self.run.is_none() && rising_s.is_some() && stage != Stage::Dressing {
+                news.closed.extend(self.finish_by_power(tape, known));
+            }
+            self.sieve.clear();
+            self.staged_s = tick.time_s;
+        }
+        news
+    }
+
+    /// Closes whatever is open at the end of the input.
+    pub(crate) fn finish(&mut self, tape: &Tape, known: &Known) -> News {
+        let Some(last) = self.before else { return News::default() };
+        let closed = match &self.run {
+            Some(run) => {
+                Vec::from_iter(self.close_run(last.time_s.next_up(), !run.is_retracting()))
+            }
+            None => self.finish_by_power(tape, known),
+        };
+        let dressing_s = self.dressing_since_s.take().map(|from| (from, last.time_s - from));
+        News { closed, dressing_s }
+    }
+
+    /// The start of an episode of power that no known stage accounts for.
+    fn unstaged_since_s(&self) -> Option<f64> {
+        let blind_s = self.before?.time_s - self.staged_s;
+        let since_s = self.power.since_s()?;
+        (since_s >= self.closed_s && blind_s > 0.5).then_some(since_s)
+    }
+
+    /// A slide that feeds for as long as a cycle does, while power rests, has met no part.
+    fn follow_feed(&mut self, tick: &Tick, changed_s: f64, known: &Known) -> Option<Cut> {
+        if tick.feed_mm_s.abs() > 0.0 {
+            self.feeding_since_s.get_or_insert(changed_s);
+            return None;
+        }
+        let start_s = self.feeding_since_s.take().filter(|_| tick.feed_mm_s == 0.0)?;
+        let usual_s = known.next_s? - known.dwell_s;
+        let as_long = ((changed_s - start_s) / usual_s - 1.0).abs() < 0.25;
+        let unclaimed =
+            start_s > self.closed_s.max(self.staged_s) && self.power.since_s().is_none();
+        (as_long && unclaimed).then(|| Cut {
+            start_s,
+            end_s: changed_s,
+            earliest_s: std::mem::replace(&mut self.closed_s, changed_s),
+            idle_kw: self.power.idle_kw(),
+            ..Cut::default()
+        })
+    }
+
+    fn close_run(&mut self, end_s: f64, open_end: bool) -> Option<Cut> {
+        let run = self.run.take().filter(|run| run.is_part(end_s))?;
+        Some(Cut {
+            start_s: run.start_s,
+            end_s,
+            earliest_s: std::mem::replace(&mut self.closed_s, end_s),
+            open_start: run.open_start,
+            open_end,
+            signalled: run.signalled,
+            ..Cut::default()
+        })
+    }
+
+    fn finish_by_power(&mut self, tape: &Tape, known: &Known) -> Vec<Cut> {
+        let episode = self.power.finish(tape, known);
+        let parts = self.sieve.sift(episode, Some(f64::INFINITY), known);
+        self.accept(parts, tape)
+    }
+
+    /// The parts found in power that no other signal accounts for or denies.
+    fn accept(&mut self, mut parts: Vec<Cut>, tape: &Tape) -> Vec<Cut> {
+        parts.retain_mut(|cut| {
+            let ticks = between(tape.ticks(), cut.start_s, cut.end_s);
+            let staged = ticks.iter().filter(|tick| tick.stage.is_some()).count();
+            let stood = ticks.iter().all(|tick| tick.feed_mm_s == 0.0);
+            let stands = cut.start_s >= self.closed_s && 2 * staged <= ticks.len() && !stood;
+            if stands {
+                cut.earliest_s = std::mem::replace(&mut self.closed_s, cut.end_s);
+            }
+            stands
+        });
+        parts
+    }
+}

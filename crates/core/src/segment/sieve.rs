@@ -1,0 +1,116 @@
+//! Tells parts from the other things that raise power: dressings, bumps and noise.
+//!
+//! A stretch of power is a part if it is like the parts before it, or has a plunge's form. A flat
+//! block may be a dressing, or a cut with no decay. Only cuts come one after another, so a block is
+//! held back until what follows it shows which.
+
+use super::cut::{Cut, Known};
+use super::form::Form;
+
+/// Less than these is no cycle at all.
+const LEAST_LENGTH_S: f64 = 0.8;
+const LEAST_WIDTH_S: f64 = 0.25;
+/// It is like a known part from these shares of that part's height and length. A block must be
+/// higher, unless parts are blocks too: it is then a cycle that was stopped.
+const LIKE_HEIGHT: f64 = 0.4;
+const LIKE_LENGTH: f64 = 0.35;
+const LIKE_BLOCK_HEIGHT: f64 = 0.7;
+/// It is slight below this share of a known part's height or, with none known, of idle.
+const SLIGHT_OF_PART: f64 = 0.4;
+const SLIGHT_OF_IDLE: f64 = 0.1;
+/// What is slight must last this long, and this share of a known part, to be a lighter part.
+const SLIGHT_S: f64 = 4.0;
+const SLIGHT_LENGTH: f64 = 0.5;
+/// Coolant alone is an empty chuck if it is within these shares of the usual length and level.
+const EMPTY_LENGTH: f64 = 0.25;
+const EMPTY_LEVEL: f64 = 0.4;
+/// No dressing holds one level for this long.
+const NO_DRESSING_S: f64 = 30.0;
+/// A block this long is more likely a cut than a dressing. Two make a run, and one stands if
+/// nothing follows it. Of shorter ones it takes three.
+const LONG_BLOCK_S: f64 = 6.0;
+/// Blocks are alike within this ratio of height and of length.
+const ALIKE: f64 = 1.5;
+/// A block is held back for this long.
+const HOLD_S: f64 = 60.0;
+
+/// A stretch of raised power.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Episode {
+    pub cut: Cut,
+    pub form: Form,
+    /// The least height that noise and drift cannot reach.
+    pub least_kw: f64,
+    pub margin_kw: f64,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Sieve {
+    held: Vec<Episode>,
+}
+
+impl Sieve {
+    /// The start of the oldest block that is held back.
+    pub(super) fn since_s(&self) -> Option<f64> {
+        self.held.first().map(|episode| episode.cut.start_s)
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.held.clear();
+    }
+
+    /// The parts that are now certain. `idle_at_s` is the time, if power is at idle.
+    pub(super) fn sift(
+        &mut self,
+        episode: Option<Episode>,
+        idle_at_s: Option<f64>,
+        known: &Known,
+    ) -> Vec<Cut> {
+        let mut parts = episode.map_or_else(Vec::new, |episode| self.take(episode, known));
+        let waited =
+            |last: &Episode| idle_at_s.is_some_and(|now_s| now_s - last.cut.end_s > HOLD_S);
+        if let Some(last) = self.held.last().filter(|last| waited(last)) {
+            let stands = last.form.length_s > LONG_BLOCK_S
+                && known.height_kw.is_none()
+                && !is_slight(last, known);
+            parts.extend(self.held.drain(..).filter(|_| stands).map(|episode| episode.cut));
+        }
+        parts
+    }
+
+    fn take(&mut self, episode: Episode, known: &Known) -> Vec<Cut> {
+        let Form { height_kw, length_s, width_s, block, .. } = episode.form;
+        let whole_s = episode.cut.end_s - episode.cut.start_s;
+        let empty = known.next_s.zip(known.base_kw).is_some_and(|(usual_s, base_kw)| {
+            (whole_s / usual_s - 1.0).abs() < EMPTY_LENGTH
+                && (height_kw - base_kw).abs() < EMPTY_LEVEL * base_kw + episode.margin_kw
+        });
+        if !empty
+            && (height_kw < episode.least_kw || whole_s < LEAST_LENGTH_S || width_s < LEAST_WIDTH_S)
+        {
+            return Vec::new();
+        }
+        let (slight, of_known) = (is_slight(&episode, known), known.length_s.map(|s| length_s / s));
+        let least = if block && !known.flat { LIKE_BLOCK_HEIGHT } else { LIKE_HEIGHT };
+        let like = of_known.is_some_and(|share| share > LIKE_LENGTH)
+            && known.height_kw.map_or(!slight, |kw| height_kw > least * kw);
+        let lasts = length_s > SLIGHT_S && of_known.is_none_or(|share| share > SLIGHT_LENGTH);
+        let formed = if block { !slight && length_s > NO_DRESSING_S } else { lasts || !slight };
+        let alike = |other: &Episode| {
+            let ratios = [height_kw / other.form.height_kw, length_s / other.form.length_s];
+            ratios.iter().all(|ratio| ratio.ln().abs() < ALIKE.ln())
+        };
+        self.held.retain(alike);
+        self.held.push(episode);
+        let run = self.held.len() >= if length_s > LONG_BLOCK_S { 2 } else { 3 };
+        if !(empty || like || formed || run) {
+            return Vec::new();
+        }
+        self.held.drain(..).map(|episode| episode.cut).collect()
+    }
+}
+
+fn is_slight(episode: &Episode, known: &Known) -> bool {
+    let of_idle_kw = SLIGHT_OF_IDLE * episode.cut.idle_kw.unwrap_or(0.0);
+    episode.form.height_kw < known.height_kw.map_or(of_idle_kw, |kw| SLIGHT_OF_PART * kw)
+}

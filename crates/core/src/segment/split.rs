@@ -1,0 +1,80 @@
+//! Finds where one plunge gave way to the next, when the drag stays on between them.
+
+use crate::condition::bins::{bins, scatter_kw};
+use crate::condition::tape::{Tick, between};
+use crate::statistics::{median, range};
+
+/// Power is seen in means over this long, or over the period of its swing.
+pub(super) const WINDOW_S: f64 = 0.25;
+/// The valley is within this share of the way from power in air to the top before it.
+const VALLEY_SHARE: f64 = 0.3;
+/// Power has since risen by this share of its fall, and by this many times its noise. The
+/// narrowest seat of a shaft draws about a fifth of what the widest does.
+const RISE_SHARE: f64 = 0.14;
+const RISE_SIGMAS: f64 = 7.0;
+/// The plunge before was high for this long and this many windows, which no turn of a cam is.
+const HIGH_S: f64 = 1.2;
+const HIGH_WINDOWS: f64 = 2.5;
+/// It came down over this share of that time, or else this long, which no stroke does. It took the
+/// third time at least.
+const FALL_SHARE: f64 = 0.06;
+const FALL_S: f64 = 1.0;
+const LEAST_FALL_S: f64 = 0.22;
+/// A decay's lower half takes this many times as long as its upper half, and a fall in stages this
+/// many times as long as the rise. A traverse's first pass over a high spot does neither.
+const DECAY_RATIO: f64 = 1.4;
+/// Power cannot show the wheel's leaving or its approach. Each is given at most this long.
+const UNSEEN_S: f64 = 1.2;
+
+/// The end of the plunge before, the start of the next, and the power between them.
+pub(super) struct Split {
+    pub end_s: f64,
+    pub start_s: f64,
+    pub valley_kw: f64,
+}
+
+/// `base_kw` is the power that earlier plunges ended at, or else idle.
+pub(super) fn find(ticks: &[Tick], window_s: f64, base_kw: f64, margin_kw: f64) -> Option<Split> {
+    let length_s = ticks.last()?.time_s - ticks[0].time_s;
+    let size = (window_s / length_s * ticks.len() as f64).round().max(1.0) as usize;
+    let ticks = &ticks[ticks.len() % size..];
+    let bins = bins(ticks, ticks.len() / size);
+    let now_kw = bins.last()?.power_kw;
+    let mut top_kw = f64::MIN;
+    let depths = bins.iter().enumerate().map(|(at, bin)| {
+        top_kw = top_kw.max(bin.power_kw);
+        (top_kw.min(now_kw) - bin.power_kw, at, top_kw)
+    });
+    let (_, valley, top_kw) = depths.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    let (before, valley_kw) = (&bins[..valley], bins[valley].power_kw);
+    let fall_kw = top_kw - valley_kw;
+    let above = |share: f64| {
+        (0..valley).filter(move |at| before[*at].power_kw > valley_kw + share * fall_kw)
+    };
+    let (left, settling) = (above(0.75).next_back()?, above(0.15).next_back()?);
+    let high_s = above(0.6).count() as f64 * window_s;
+    let around =
+        between(ticks, before[left].time_s - window_s / 2.0, before[settling].time_s + window_s);
+    let time_s = |ticks: &[Tick], from: f64, to: f64| {
+        let within = |kw: &f64| (from..to).contains(&((kw - valley_kw) / fall_kw));
+        ticks.iter().filter_map(Tick::power).filter(within).count() as f64 * window_s / size as f64
+    };
+    let (early_s, late_s) = (time_s(around, 0.45, 0.75), time_s(around, 0.15, 0.45));
+    let falling_s = early_s + late_s;
+
+    let rising = &before[..above(0.75).find(|at| *at > 1)?];
+    let air_kw =
+        median(rising.iter().take(rising.len().div_ceil(3)).map(|bin| bin.power_kw))?.max(base_kw);
+    let noise_kw = (RISE_SIGMAS * scatter_kw(&bins[left..])).max(2.0 * margin_kw);
+    let rising_s = time_s(between(ticks, f64::MIN, before[left].time_s), 0.15, 0.75);
+    let stands = valley_kw - air_kw < VALLEY_SHARE * (top_kw - air_kw)
+        && now_kw - valley_kw > noise_kw.max(RISE_SHARE * fall_kw)
+        && (late_s > DECAY_RATIO * early_s || falling_s > DECAY_RATIO * rising_s)
+        && high_s > HIGH_S.max(HIGH_WINDOWS * window_s)
+        && falling_s > (FALL_SHARE * high_s).min(FALL_S).max(LEAST_FALL_S);
+    let level_kw = valley_kw + (noise_kw / 2.0).max(0.01 * fall_kw);
+    let (settled_s, foot_s) =
+        range(bins[left..].iter().filter(|bin| bin.power_kw < level_kw).map(|bin| bin.time_s))?;
+    let end_s = (settled_s + UNSEEN_S).min((settled_s + foot_s) / 2.0);
+    stands.then_some(Split { end_s, start_s: end_s.max(foot_s - UNSEEN_S), valley_kw })
+}
