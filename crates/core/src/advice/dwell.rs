@@ -128,6 +128,9 @@ mod tests {
         let (counted_um, _) = recipe_with(json!({})).wear_residual_um(&hurried).unwrap();
         assert!((counted_um - 0.7562).abs() < 1e-9);
         let strict = recipe_with(json!({"residual_limit_um": 1}));
-        assert!((strict.wear_residual_um(&hurried).unwrap().0 - residual_um.unwrap()).abs() < 1e-9);
+        assert!(
+            (strict.wear_residual_um(&hurried).unwrap().0 - hurried.residual_um.unwrap()).abs()
+                < 1e-9
+        );
     }
 }

@@ -71,7 +71,7 @@ pub(super) fn find(ticks: &[Tick], window_s: f64, base_kw: f64, margin_kw: f64) 
         && now_kw - valley_kw > noise_kw.max(RISE_SHARE * fall_kw)
         && (late_s > DECAY_RATIO * early_s || falling_s > DECAY_RATIO * rising_s)
         && high_s > HIGH_S.max(HIGH_WINDOWS * window_s)
-        && falling_s > (FALL_SHARE * high_s).min(FALL_S).max(LEAST_FALL_S);
+        && falling_s > (FALL_SHARE * high_s).clamp(LEAST_FALL_S, FALL_S);
     let level_kw = valley_kw + (noise_kw / 2.0).max(0.01 * fall_kw);
     let (settled_s, foot_s) =
         range(bins[left..].iter().filter(|bin| bin.power_kw < level_kw).map(|bin| bin.time_s))?;
