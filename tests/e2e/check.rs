@@ -181,6 +181,10 @@ fn each_kind_of_mistake_is_named() {
         (edited(&[("power: {", "powr: {")]), "Did you mean `power`?"),
         (edited(&[("scale: 0.75", "scale: 0,75")]), "decimal point"),
         (edited(&[("scale: 0.75", "map: {}")]), "does not apply to power"),
+        (
+            edited(&[("security: none", "security: sign\n    username: me\n    password: #s3cret")]),
+            "`#` starts a comment",
+        ),
         (edited(&[("scale: 0.75", "valid: [30, 0]")]), "valid: 30 is not below 0"),
         (edited(&[("scale: 0.75", "response_s: 400")]), "Write 0 to 10, in seconds."),
         (edited(&[("unit: mm/min", "response_s: 0.4")]), "does not apply to feed"),

@@ -7,7 +7,7 @@ use crate::yaml::{Document, child};
 
 /// What may be written to a machine. Addresses are indices into its source's write addresses.
 #[derive(Clone, Debug, PartialEq)]
-pub struct WriteBackPlan {
+pub(crate) struct WriteBackPlan {
     pub(crate) source: String,
     pub(crate) heartbeat: usize,
     pub(crate) feed_override: Option<usize>,
