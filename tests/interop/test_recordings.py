@@ -1,4 +1,4 @@
-"""Recordings that other people's programs wrote: pandas, openpyxl, NumPy, LabVIEW and SINUMERIK."""
+"""Recordings that other programs wrote: pandas, openpyxl, NumPy, npTDMS and machines."""
 
 import csv
 import io
@@ -8,7 +8,9 @@ import random
 import subprocess
 import zipfile
 from datetime import datetime, timedelta
+from pathlib import Path
 
+import nptdms
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -115,6 +117,12 @@ PANDAS = {
         stage=frame.stage.where(frame.stage != frame.stage.shift())
     ).to_csv(path, index=False),
     "aligned": lambda frame, path: path.write_text(frame.to_string(index=False)),
+    "gzip": lambda frame, path: frame.to_csv(path, index=False, compression="gzip"),
+    "newest-first": lambda frame, path: stamped(frame)[::-1].to_csv(path),
+    "melted": lambda frame, path: frame.melt("time_s").to_csv(path),
+    "stacked": lambda frame, path: stamped(frame).stack().to_csv(path),
+    "json-lines": lambda frame, path: frame.to_json(path, orient="records", lines=True),
+    "json-table": lambda frame, path: frame.to_json(path, orient="records", indent=1),
     "workbook": lambda frame, path: frame.to_excel(path.open("wb"), engine="openpyxl"),
     "dated-workbook": lambda frame, path: stamped(frame).to_excel(
         path.open("wb"), engine="openpyxl", startrow=3, startcol=2
@@ -135,6 +143,63 @@ def test_a_time_with_its_zone_dates_each_cycle(frame, clean, tmp_path):
     began_ms = pd.Timestamp(BEGAN, tz="UTC").value / 1e6
     for record in records:
         assert record["time_ms"] == pytest.approx(began_ms + 1000 * record["start_s"], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("zone", "began"),
+    [
+        ("Europe/Berlin", "2025-10-26 00:59:40"),
+        ("Europe/Berlin", "2025-03-30 00:59:40"),
+        ("Australia/Lord_Howe", "2025-04-05 14:59:40"),
+    ],
+)
+def test_local_times_across_a_clock_change_date_each_cycle(zone, began, frame, clean, tmp_path):
+    began = pd.Timestamp(began, tz="UTC")
+    times = pd.DatetimeIndex(began + pd.to_timedelta((frame.time_s * 1000).round(), unit="ms"))
+    local = frame.drop(columns="time_s").set_index(times.tz_convert(zone).tz_localize(None))
+    local.to_csv(tmp_path / "local.csv", index_label="time")
+    records = cycles(tmp_path / "local.csv", "--time-zone", zone)
+    assert_same(records, clean)
+    for record in records:
+        assert record["time_ms"] == pytest.approx(began.value / 1e6 + 1000 * record["start_s"])
+
+
+@pytest.mark.parametrize("timed_by", ["waveform", "channel"])
+def test_what_nptdms_writes_gives_the_clean_result(timed_by, frame, clean, tmp_path):
+    with nptdms.TdmsWriter(tmp_path / "trial.tdms") as writer:
+        for start in range(0, len(frame), 700):
+            piece = frame[start : start + 700]
+            columns = {
+                "Power": ((piece.power_kw * 1000).to_numpy("float32"), "W"),
+                "Stage": (list(piece.stage), ""),
+                "Feed": ((piece.feed_mm_s * 1000).round().to_numpy("int16"), "um/s"),
+            }
+            timing = {"wf_increment": 1 / RATE_HZ}
+            if timed_by == "channel":
+                columns["Logged"], timing = (
+                    (stamped(piece).index.to_numpy("datetime64[us]"), ""),
+                    {},
+                )
+            writer.write_segment(
+                [
+                    nptdms.ChannelObject("Bore", name, values, {"unit_string": unit, **timing})
+                    for name, (values, unit) in columns.items()
+                ]
+            )
+    assert_same(cycles(tmp_path / "trial.tdms"), clean)
+
+
+@pytest.mark.parametrize("name", ["raw1", "big_endian", "Digital_Input", "raw_timestamps"])
+def test_the_tdms_files_that_come_with_nptdms_hold_what_it_reads_in_them(name):
+    path = Path(nptdms.__file__).parent / f"test/data/{name}.tdms"
+    channels = [c for group in nptdms.TdmsFile(path).groups() for c in group.channels() if len(c)]
+    columns = json.loads(grindgate("inspect", path, "--json").stdout)["columns"]
+    columns = [column for column in columns if "samples" in column]
+    assert len(columns) == len(channels) > 0
+    for column, channel in zip(columns, channels, strict=True):
+        assert column["name"].endswith(channel.name) and column["samples"] == len(channel)
+        assert [column["min"], column["max"]] == pytest.approx([min(channel), max(channel)])
+        assert column["rate_hz"] == pytest.approx(1 / channel.properties["wf_increment"])
 
 
 def test_what_numpy_writes_gives_the_result_of_power_alone(frame, tmp_path):
@@ -182,11 +247,11 @@ def test_the_first_sheet_with_data_gives_the_clean_result(time, frame, clean, tm
 
 def test_a_workbook_is_refused_with_its_row_or_its_sheets(frame, tmp_path):
     book = workbook(frame, float)
-    book["Data"]["B700"] = "see log"
+    book["Data"]["B700"] = "see log 4"
     book.save(tmp_path / "trial.xlsx")
     ran = grindgate("analyze", tmp_path / "trial.xlsx")
     assert ran.returncode == 2
-    assert "line 700" in ran.stderr and "`see log`" in ran.stderr
+    assert "line 700" in ran.stderr and "`see log 4`" in ran.stderr
     ran = grindgate("analyze", tmp_path / "trial.xlsx", "--sheet", "Date")
     assert ran.returncode == 2
     assert "`Data`" in ran.stderr
@@ -222,22 +287,31 @@ def test_pandas_reads_the_csv_output_and_no_cell_is_a_formula(frame, clean, tmp_
     assert set(table.part_id) == {'\'=HYPERLINK("x"),1'}
 
 
-def test_memory_does_not_grow_with_the_length_of_a_piped_file():
+@pytest.mark.parametrize(
+    ("header", "row", "counts"),
+    [
+        ("time_ms,power_kw,stage,feed_mm_s\n", "{},{},idle,0\n", (300_000, 1_200_000)),
+        ("time_ms,tag,value\n", "{},power_kw,{}\n", (100_000, 200_000)),
+        ("", '{{"time_ms":{},"power_kw":{}}}\n', (60_000, 120_000)),
+    ],
+    ids=["plain", "long", "json"],
+)
+def test_memory_does_not_grow_with_the_length_of_a_piped_file(header, row, counts):
     def peak_kib(child):
         with open(f"/proc/{child.pid}/status") as status:
             return next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
 
     def rows(start, stop):
-        return "".join(f"{n},{3.5 + n % 7 / 1000},idle,0\n" for n in range(start, stop)).encode()
+        return "".join(row.format(n, 3.5 + n % 7 / 1000) for n in range(start, stop)).encode()
 
     command = [BINARY, "analyze", "/dev/stdin", "--json"]
     with subprocess.Popen(command, stdin=subprocess.PIPE) as child:
-        child.stdin.write(b"time_ms,power_kw,stage,feed_mm_s\n" + rows(0, 300_000))
+        child.stdin.write(header.encode() + rows(0, counts[0]))
         early = peak_kib(child)
-        child.stdin.write(rows(300_000, 1_200_000))
+        child.stdin.write(rows(*counts))
         late = peak_kib(child)
     assert child.returncode == 0
-    # Keeping four bytes of each row would show.
+    # Keeping four bytes of each plain row would show, or each sample of those that are sorted.
     assert late - early < 3000
 
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use crate::support::{Ran, grindgate};
+use crate::support::{BINARY, Ran, grindgate, run};
 
 const TRUE_TAUS_S: [f64; 2] = [0.627, 0.876];
 
@@ -81,4 +81,56 @@ fn with_no_flag_an_export_is_read_right_or_refused() {
             code => assert!(code == 2 && ran.stderr.contains("grindgate inspect"), "{ran:?}"),
         }
     }
+}
+
+#[test]
+fn the_line_that_inspect_prints_gives_the_clean_result_in_a_shell() {
+    let clean = clean();
+    for name in exports().keys() {
+        let inspected = &records(&run_on("inspect", name, &[]))[0];
+        if name == "dst_autumn_local.csv" {
+            assert!(inspected["problem"].as_str().unwrap().contains("--time-zone"), "{inspected}");
+            continue;
+        }
+        let line =
+            inspected["command"].as_str().unwrap().replacen("grindgate", "\"$0\"", 1) + " --json";
+        let ran = run(std::process::Command::new("sh").args(["-c", &line, BINARY]));
+        assert_alike(&line, &records(&ran), &clean);
+    }
+}
+
+#[test]
+fn inspect_shows_each_column_with_its_own_rate() {
+    let inspected = &records(&run_on("inspect", "twincat_scope_two_rates.csv", &[]))[0];
+    let power = &inspected["columns"][3];
+    assert_eq!(
+        (&power["name"], &power["unit"], &power["signal"]),
+        (&"WheelPower".into(), &"kW".into(), &"power".into())
+    );
+    assert_eq!(power["samples"], 1775);
+    let number = |value: &Value| value.as_f64().unwrap();
+    assert!(3.5 < number(&power["min"]) && number(&power["max"]) < 5.0, "{power}");
+    assert_eq!(
+        [&inspected["columns"][1], power].map(|column| number(&column["rate_hz"]).round()),
+        [100.0, 50.0]
+    );
+}
+
+#[test]
+fn inspect_leaves_open_what_it_cannot_know() {
+    let folder = tempfile::tempdir().unwrap();
+    let inspect = |header: &str| {
+        let rows: String = (0..99)
+            .map(|n| format!("{},{},{},{}\n", f64::from(n) / 50.0, n % 11, n % 13, n / 50))
+            .collect();
+        std::fs::write(folder.path().join("a.csv"), format!("{header}\n{rows}")).unwrap();
+        grindgate(&["inspect", folder.path().join("a.csv").to_str().unwrap()]).stdout
+    };
+    let two = inspect("time,ch1,ch2,step");
+    assert!(two.contains("It may be `ch1`, `ch2`.") && two.ends_with("--power COLUMN\n"), "{two}");
+    let numbered = inspect("time,power,ch2,stage");
+    assert!(
+        numbered.contains("what its 0, 1 mean") && numbered.ends_with("--stage none\n"),
+        "{numbered}"
+    );
 }
