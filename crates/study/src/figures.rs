@@ -11,3 +11,8 @@ pub fn decimals_for(value: f64) -> usize {
 pub fn figure(value: f64) -> String {
     format!("{value:.*}", decimals_for(value))
 }
+
+/// `1 part`, `2 parts`.
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

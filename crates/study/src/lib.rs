@@ -11,6 +11,7 @@ mod figures;
 mod findings;
 pub mod force;
 mod inspection;
+mod kinds;
 mod offline;
 mod seconds;
 #[cfg(test)]
@@ -18,8 +19,8 @@ mod testing;
 pub mod vibration;
 
 pub use error::Error;
-pub use figures::{decimals_for, figure};
-pub use findings::{Finding, Tally, is_trouble};
+pub use figures::{count, decimals_for, figure};
+pub use findings::{Figures, Finding, Spread, Summary, Tally, is_trouble, outcome_name};
 pub use inspection::{Inspected, inspect};
 pub use offline::{Analysis, Extent, Settings, Update};
 pub use seconds::Seconds;

@@ -23,6 +23,11 @@ pub struct Seconds {
 }
 
 impl Seconds {
+    /// The dwell that the record calls spare. No other is ever counted as that.
+    pub(crate) fn beyond_need_s(record: &CycleRecord) -> Option<f64> {
+        Some(record.spark_out_spare_s?.max(0.0).min(record.measured.spark_out_s?))
+    }
+
     /// Given for a complete cycle with a known contact.
     pub fn of(record: &CycleRecord) -> Option<Self> {
         let measured = &record.measured;
@@ -38,8 +43,8 @@ impl Seconds {
         let air_s = take(measured.contact_s?);
         let retract_s = measured.retract_s.map(&mut take);
         let dwell_s = measured.spark_out_s.map(&mut take);
-        let spare_s = record.spark_out_spare_s;
-        let beyond_need_s = dwell_s.zip(spare_s).map(|(dwell, spare)| spare.max(0.0).min(dwell));
+        let beyond_need_s =
+            dwell_s.zip(Self::beyond_need_s(record)).map(|(dwell, spare)| spare.min(dwell));
         let spark_out_s = dwell_s.map(|dwell| dwell - beyond_need_s.unwrap_or(0.0));
         Some(Self { air_s, cutting_s: left_s, spark_out_s, beyond_need_s, retract_s })
     }

@@ -5,7 +5,6 @@ mod recording;
 
 use std::io::{self, Write};
 
-use grindgate_study::Finding;
 pub use grindgate_study::compare::{Difference, Estimate};
 
 pub use self::recording::Recording;
@@ -26,7 +25,7 @@ pub fn write_comparison(
     findings: &[String],
 ) -> io::Result<()> {
     let sections = [
-        ("Findings".to_owned(), Finding::of_comparison(a.tally(), b.tally(), findings)),
+        ("Findings".to_owned(), vec![b.tally().against(a.tally(), findings)]),
         (format!("A: {}", a.name()), a.conclude()),
         (format!("B: {}", b.name()), b.conclude()),
     ];

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use grindgate_core::{Commit, CycleRecord, DressAdvice, Event, FitQuality, Trace};
+use grindgate_core::{Commit, CycleRecord, Event, FitQuality, Trace};
 use grindgate_study::{Finding, Tally, is_trouble};
 use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
@@ -13,7 +13,8 @@ use crate::cycle::CycleDetail;
 const LISTED: usize = 5000;
 /// Curves kept at even steps through the recording.
 const SAMPLED_TRACES: usize = 100;
-/// Further curves kept of cycles that went wrong.
+/// Further curves kept of cycles that raised a warning, and as many of those with no good fit. On a
+/// machine with no tau, those would otherwise crowd out the warnings.
 const NOTABLE_TRACES: usize = 30;
 
 /// The cycles and events of one recording, gathered for a report in bounded memory.
@@ -25,11 +26,11 @@ pub struct Recording {
     records: VecDeque<(u64, CycleRecord)>,
     events: VecDeque<Event>,
     events_left_out: u64,
-    dress: Option<DressAdvice>,
     sampled: BTreeMap<u64, Trace>,
     /// One cycle in 2^`thinning` is sampled.
     thinning: u32,
-    notable: BTreeMap<u64, Trace>,
+    alarming: BTreeMap<u64, Trace>,
+    unfitted: BTreeMap<u64, Trace>,
     last_trace: Trace,
 }
 
@@ -44,33 +45,32 @@ impl Recording {
         if let Some((record, trace)) = &commit.cycle {
             let alarming = commit.events.iter().any(is_trouble);
             let place = self.tally.cycles();
-            self.keep_trace(place, trace, alarming || record.measured.fit != FitQuality::Good);
-            self.tally.add_cycle(record);
+            self.keep_trace(place, trace, alarming, record.measured.fit != FitQuality::Good);
             self.records.push_back((place, record.clone()));
             if self.records.len() > LISTED
                 && let Some((place, _)) = self.records.pop_front()
             {
                 self.sampled.remove(&place);
-                self.notable.remove(&place);
+                self.alarming.remove(&place);
+                self.unfitted.remove(&place);
             }
         }
         for event in &commit.events {
-            self.tally.add_event(event);
             self.events.push_back(event.clone());
             if self.events.len() > LISTED {
                 self.events.pop_front();
                 self.events_left_out += 1;
             }
         }
-        if commit.dress.is_some() {
-            self.dress.clone_from(&commit.dress);
-        }
+        self.tally.add(commit);
     }
 
-    fn keep_trace(&mut self, place: u64, trace: &Trace, notable: bool) {
+    fn keep_trace(&mut self, place: u64, trace: &Trace, alarming: bool, unfitted: bool) {
         self.last_trace.clone_from(trace);
-        if notable && self.notable.len() < NOTABLE_TRACES {
-            self.notable.insert(place, trace.clone());
+        if alarming && self.alarming.len() < NOTABLE_TRACES {
+            self.alarming.insert(place, trace.clone());
+        } else if unfitted && self.unfitted.len() < NOTABLE_TRACES {
+            self.unfitted.insert(place, trace.clone());
         } else if place.trailing_zeros() >= self.thinning {
             self.sampled.insert(place, trace.clone());
         }
@@ -82,7 +82,7 @@ impl Recording {
 
     /// What opens the report: when to dress, what could be saved, what went wrong.
     pub(super) fn conclude(&self) -> Vec<Finding> {
-        self.tally.conclude(self.dress.as_ref())
+        self.tally.findings()
     }
 
     pub(super) fn name(&self) -> &str {
@@ -95,7 +95,9 @@ impl Recording {
 
     fn detail(&self, place: u64, record: &CycleRecord) -> CycleDetail {
         let last = (place + 1 == self.tally.cycles()).then_some(&self.last_trace);
-        let trace = last.or(self.sampled.get(&place)).or(self.notable.get(&place));
+        let trace = last.or([&self.sampled, &self.alarming, &self.unfitted]
+            .into_iter()
+            .find_map(|kept| kept.get(&place)));
         CycleDetail::new(record.clone(), trace)
     }
 }
@@ -123,8 +125,33 @@ impl Serialize for Embedded<'_> {
 
 #[cfg(test)]
 mod tests {
+    use grindgate_core::{EventKind, Severity, UsualPoint};
+
     use super::*;
     use crate::tests::{commit, part};
+
+    #[test]
+    fn an_odd_cycle_keeps_its_curve_and_its_band_on_a_machine_with_no_fits() {
+        let mut recording = Recording::new("creep feed");
+        for number in 1..=500 {
+            let mut commit = commit(part(number));
+            let (record, trace) = commit.cycle.as_mut().unwrap();
+            record.measured.fit = FitQuality::None;
+            trace.usual =
+                vec![UsualPoint { time_s: 0.5, power_kw: 4.0, low_kw: 3.625, high_kw: 4.5 }];
+            let mut event = Event::default();
+            (event.kind, event.severity) =
+                (EventKind::OffSignature.name().into(), Severity::Warning);
+            commit.events.extend((number == 334).then_some(event));
+            recording.add(&commit);
+        }
+        let data = serde_json::to_value(Embedded(&recording)).unwrap();
+        assert!(
+            data["cycles"][333]["trace"].to_string().contains("3.625"),
+            "{}",
+            data["cycles"][333]
+        );
+    }
 
     #[test]
     fn a_long_recording_keeps_a_bounded_spread_of_curves_and_counts_every_cycle() {

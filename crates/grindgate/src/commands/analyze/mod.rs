@@ -1,5 +1,6 @@
 //! `grindgate analyze`: the gateway's analysis, on a recording.
 
+mod columns;
 mod summary;
 mod table;
 
@@ -7,6 +8,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use grindgate_core::Commit;
+use grindgate_study::Tally;
 use grindgate_web::{CycleTable, report};
 
 use crate::offline::{self, FileArgs, ReportFile};
@@ -55,12 +57,15 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             write_csv(&mut out, |table| table.write(record))
         })?;
     } else {
-        let mut table = Table::new(&analysis, args.reading.config.is_some());
-        let extent = offline::run(analysis, |commit| {
+        let (mut table, mut tally) = (Table::new(&analysis), Tally::default());
+        let ended = offline::run(analysis, |commit| {
             keep(commit);
+            tally.add(commit);
             Ok(table.add(&mut out, commit)?)
-        })?;
-        table.finish(&mut out, &extent)?;
+        });
+        // The cycles before a bad line are printed before its error is.
+        table.finish(&mut out)?;
+        summary::write(&mut out, &tally.summary(), &ended?, args.reading.config.is_some())?;
     }
     report.map_or(Ok(()), |(file, recording)| {
         file.write(|html| report::write_analysis(html, &recording))
