@@ -3,168 +3,11 @@
 use serde_json::{Map, Value, json};
 
 use super::difference::{Difference, Estimate};
-use super::parts::{MAX_PARTS, Parts, QUANTITIES, Quantity};
-use super::statistics::{Mean, Pair, share, share_difference};
-use crate::figure;
+use super::parts::{MAX_CYCLES, Parts, QUANTITIES, Series};
+use super::row::{Row, Verdict, insert};
 
-/// A change below this share of the value is rounding, however steady the parts are.
-const RESOLUTION: f64 = 1e-3;
 /// With fewer parts a side, a drift that neighbours share cannot be told from a change.
 const FEW_PARTS: usize = 9;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Verdict {
-    Higher,
-    Lower,
-    Unclear,
-    TooFewParts,
-    OneSided,
-}
-
-impl Verdict {
-    fn of(change: Estimate, resolution: f64) -> Self {
-        match change.interval {
-            None => Self::TooFewParts,
-            Some([low, _]) if low > 0.0 && change.value > resolution => Self::Higher,
-            Some([_, high]) if high < 0.0 && change.value < -resolution => Self::Lower,
-            Some(_) => Self::Unclear,
-        }
-    }
-
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::Higher => "higher",
-            Self::Lower => "lower",
-            Self::Unclear => "no clear change",
-            Self::TooFewParts => "too few parts",
-            Self::OneSided => "in one only",
-        }
-    }
-}
-
-/// One quantity in both recordings.
-pub struct Row {
-    key: &'static str,
-    pub name: &'static str,
-    pub unit: &'static str,
-    /// Each side's mean, and the number of parts in it.
-    pub sides: [Option<(Estimate, usize)>; 2],
-    /// B minus A.
-    pub change: Option<Estimate>,
-    pub ratio: Option<Estimate>,
-    pub verdict: Verdict,
-    matched: bool,
-}
-
-impl Row {
-    fn of_means(quantity: &Quantity, a: &Parts, b: &Parts) -> Option<Self> {
-        let (a, b) = (a.observations(quantity.key), b.observations(quantity.key));
-        let pair = Pair::of(&a, &b);
-        let means =
-            pair.map_or_else(|| [Mean::of(&a), Mean::of(&b)], |pair| [Some(pair.a), Some(pair.b)]);
-        let judge =
-            |pair: Pair| Verdict::of(pair.difference(), RESOLUTION * pair.a.estimate().value.abs());
-        means.iter().any(Option::is_some).then(|| Self {
-            key: quantity.key,
-            name: quantity.name,
-            unit: quantity.unit,
-            sides: means.map(|mean| mean.map(|mean| (mean.estimate(), mean.parts))),
-            change: pair.map(|pair| pair.difference()),
-            ratio: pair.and_then(|pair| pair.ratio()),
-            verdict: pair.map_or(Verdict::OneSided, judge),
-            matched: pair.is_some_and(|pair| pair.matched),
-        })
-    }
-
-    fn of_chatter(a: &Parts, b: &Parts) -> Option<Self> {
-        let sides = [a, b]
-            .map(Parts::chatter)
-            .map(|(count, of)| (of > 0).then(|| (percent(share(count, of)), of)));
-        let change = sides[0].zip(sides[1]).map(|((a, _), (b, _))| share_difference(a, b));
-        sides.iter().any(Option::is_some).then(|| Self {
-            key: "chatter_pct",
-            name: "parts with chatter",
-            unit: "%",
-            sides,
-            change,
-            ratio: None,
-            verdict: change.map_or(Verdict::OneSided, |change| Verdict::of(change, 0.0)),
-            matched: false,
-        })
-    }
-
-    /// B's change from A in percent.
-    pub fn change_pct(&self) -> Option<Estimate> {
-        self.ratio.map(|ratio| transformed(ratio, |ratio| 100.0 * (ratio - 1.0)))
-    }
-
-    pub fn for_report(&self) -> Difference {
-        let [a, b] = self.sides.map(|side| side.map(|(estimate, _)| estimate));
-        let verdict = self.verdict.words().into();
-        Difference {
-            quantity: self.name.into(),
-            unit: self.unit.into(),
-            a,
-            b,
-            change: self.change,
-            verdict,
-        }
-    }
-
-    fn json(&self) -> Value {
-        let mut fields = Map::new();
-        for (name, side) in ["a", "b"].into_iter().zip(self.sides) {
-            insert(&mut fields, name, side.map(|(estimate, _)| estimate));
-            fields.extend(side.map(|(_, parts)| (format!("{name}_parts"), parts.into())));
-        }
-        insert(&mut fields, "difference", self.change);
-        insert(&mut fields, "ratio", self.ratio);
-        fields.insert("verdict".into(), self.verdict.words().replace(' ', "_").into());
-        fields.insert("matched_by_wheel_age".into(), self.matched.into());
-        fields.into()
-    }
-
-    fn finding(&self) -> Option<String> {
-        let [(a, _), (b, _)] = [self.sides[0]?, self.sides[1]?];
-        let (size, size_unit) =
-            self.change_pct().map_or((self.change?, self.unit), |pct| (pct, "%"));
-        let size = transformed(
-            size,
-            |change| if self.verdict == Verdict::Lower { -change } else { change },
-        );
-        let [low, high] =
-            size.interval.filter(|_| matches!(self.verdict, Verdict::Higher | Verdict::Lower))?;
-        let size_unit = if self.unit == "%" { "points" } else { size_unit };
-        Some(format!(
-            "In B, {} is {} by {:.1} {size_unit} ({low:.1} to {high:.1}): {} against {} {}.",
-            if self.unit == "%" { "the share of parts with chatter" } else { self.name },
-            self.verdict.words(),
-            size.value,
-            figure(b.value),
-            figure(a.value),
-            self.unit,
-        ))
-    }
-}
-
-/// An estimate under a function that only rises or only falls.
-fn transformed(estimate: Estimate, function: impl Fn(f64) -> f64) -> Estimate {
-    let ends = estimate.interval.map(|ends| ends.map(&function));
-    Estimate { value: function(estimate.value), interval: ends.map(|[a, b]| [a.min(b), a.max(b)]) }
-}
-
-fn percent(share: Estimate) -> Estimate {
-    transformed(share, |share| 100.0 * share)
-}
-
-/// Adds `name`, `name_low` and `name_high`, leaving out what is unknown.
-fn insert(fields: &mut Map<String, Value>, name: &str, estimate: Option<Estimate>) {
-    let Some(Estimate { value, interval }) = estimate else { return };
-    fields.insert(name.into(), value.into());
-    if let Some([low, high]) = interval {
-        fields.extend([(format!("{name}_low"), low.into()), (format!("{name}_high"), high.into())]);
-    }
-}
 
 /// Mean force in B over mean force in A.
 ///
@@ -176,16 +19,29 @@ struct Relief {
 }
 
 pub struct Comparison {
+    /// Of whole parts. Over several features, times and energies are added, peak power and the
+    /// residual are the largest, and the rest are means.
     pub rows: Vec<Row>,
+    /// Each feature by itself, where both recordings' parts have the same several.
+    pub features: Vec<(u32, Vec<Row>)>,
     relief: Option<Relief>,
     /// What limits the comparison.
     cautions: Vec<String>,
 }
 
+fn rows(a: &Series, b: &Series) -> Vec<Row> {
+    let means = QUANTITIES.iter().filter_map(|quantity| Row::of_means(quantity, a, b));
+    means.chain(Row::of_chatter(a, b)).collect()
+}
+
 impl Comparison {
     pub fn new(a: &Parts, b: &Parts) -> Self {
-        let means = QUANTITIES.iter().filter_map(|quantity| Row::of_means(quantity, a, b));
-        let rows: Vec<Row> = means.chain(Row::of_chatter(a, b)).collect();
+        let rows = rows(&a.whole(), &b.whole());
+        let (of_a, of_b) = (a.features(), b.features());
+        let of_feature = |feature: &u32| {
+            (*feature, self::rows(&a.of_feature(*feature), &b.of_feature(*feature)))
+        };
+        let features: Vec<_> = of_a.iter().filter(|_| of_a == of_b).map(of_feature).collect();
         let relief = ["ks_kw_s_per_mm", "peak_kw"].into_iter().find_map(|basis| {
             Some(Relief { ratio: rows.iter().find(|row| row.key == basis)?.ratio?, basis })
         });
@@ -221,19 +77,45 @@ impl Comparison {
                     .into(),
             );
         }
+        if of_a != of_b {
+            let [in_a, in_b] = [of_a, of_b].map(|features| features.len().max(1));
+            cautions.push(format!(
+                "A part has {in_a} features in A and {in_b} in B, so only whole parts are compared."
+            ));
+        }
+        if a.kinds.changeovers() + b.kinds.changeovers() > 0 {
+            cautions.push(
+                "The kind of part changes within a recording, so a change may be the part's."
+                    .into(),
+            );
+        }
         for (name, parts) in [("A", a), ("B", b)].into_iter().filter(|(_, parts)| parts.dropped > 0)
         {
             cautions.push(format!(
-                "Only the first {MAX_PARTS} parts of {name} count; {} are left out.",
+                "Only the first {MAX_CYCLES} cycles of {name} count; {} are left out.",
                 parts.dropped
             ));
         }
-        Self { rows, relief, cautions }
+        Self { rows, features, relief, cautions }
+    }
+
+    /// Every row, each with what follows its quantity's name.
+    fn all_rows(&self) -> impl Iterator<Item = (&Row, String)> {
+        let of_features = self
+            .features
+            .iter()
+            .flat_map(|(n, rows)| rows.iter().map(move |row| (row, format!(" in feature {n}"))));
+        self.rows.iter().map(|row| (row, String::new())).chain(of_features)
+    }
+
+    pub fn for_report(&self) -> Vec<Difference> {
+        self.all_rows().map(|(row, of)| row.for_report(&of)).collect()
     }
 
     /// The sentences to read first.
     pub fn findings(&self) -> Vec<String> {
-        let mut findings: Vec<String> = self.rows.iter().filter_map(Row::finding).collect();
+        let mut findings: Vec<String> =
+            self.all_rows().filter_map(|(row, of)| row.finding(&of)).collect();
         if findings.is_empty() && self.rows.iter().any(|row| row.verdict == Verdict::Unclear) {
             findings.push("Nothing differs by more than the parts scatter.".into());
         }
@@ -258,6 +140,57 @@ impl Comparison {
             insert(fields, "dynamic_relief", Some(*ratio));
             fields.insert("dynamic_relief_basis".into(), json!(basis));
         }
+        let of_feature = |(feature, rows): &(u32, Vec<Row>)| {
+            Value::from_iter(
+                [("feature", json!(feature))]
+                    .into_iter()
+                    .chain(rows.iter().map(|row| (row.key, row.json()))),
+            )
+        };
+        if !self.features.is_empty() {
+            fields.insert("features".into(), self.features.iter().map(of_feature).collect());
+        }
         fields.insert("findings".into(), self.findings().into());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{commit, part};
+
+    /// Twelve parts of two features. The second has this tau, and is aborted on the last part.
+    fn shafts(tau_s: f64) -> Parts {
+        let mut parts = Parts::default();
+        for n in 0..24 {
+            let mut record = part(n + 1);
+            (record.part, record.feature, record.features) =
+                (Some(n / 2 + 1), Some(n as u32 % 2 + 1), Some(2));
+            record.measured.tau_s = Some([0.4, tau_s][n as usize % 2] + 0.001 * (n * 7 % 5) as f64);
+            if n == 23 {
+                record.measured.outcome = grindgate_core::Outcome::Aborted;
+            }
+            parts.add(&commit(record, &[]));
+        }
+        parts
+    }
+
+    #[test]
+    fn features_are_compared_one_by_one_and_together_as_parts() {
+        let mut fields = Map::new();
+        let comparison = Comparison::new(&shafts(0.8), &shafts(0.9));
+        comparison.add_json(&mut fields);
+        let verdicts = [0, 1].map(|at| fields["features"][at]["tau_s"]["verdict"].clone());
+        assert_eq!(verdicts, ["no_clear_change", "higher"]);
+        assert_eq!(
+            (&fields["duration_s"]["a"], &fields["duration_s"]["a_parts"]),
+            (&json!(32.0), &json!(11))
+        );
+        assert!(
+            comparison
+                .findings()
+                .iter()
+                .any(|said| said.contains("tau in feature 2 is higher by 12.5 %"))
+        );
     }
 }

@@ -3,8 +3,10 @@
 mod comparison;
 mod difference;
 mod parts;
+mod row;
 mod statistics;
 
-pub use comparison::{Comparison, Row, Verdict};
+pub use comparison::Comparison;
 pub use difference::{Difference, Estimate};
 pub use parts::Parts;
+pub use row::{Row, Verdict};

@@ -66,7 +66,7 @@ impl Side {
     fn json(&self) -> Value {
         let Parts { cycles, dressings, .. } = self.parts;
         let (file, complete) = (&self.name, self.parts.complete());
-        json!({ "file": file, "cycles": cycles, "complete": complete, "dressings": dressings })
+        json!({ "file": file, "cycles": cycles, "parts": self.parts.parts(), "complete": complete, "dressings": dressings })
     }
 }
 
@@ -88,8 +88,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let comparison = Comparison::new(&a.parts, &b.parts);
 
     if let Some(file) = report_file {
-        let rows: Vec<_> = comparison.rows.iter().map(Row::for_report).collect();
-        let findings = comparison.findings();
+        let (rows, findings) = (comparison.for_report(), comparison.findings());
         file.write(|html| {
             report::write_comparison(html, &a.for_report, &b.for_report, &rows, &findings)
         })?;
@@ -107,13 +106,24 @@ fn write_text(out: &mut impl Write, sides: [&Side; 2], comparison: &Comparison) 
     for (label, Side { name, layout, parts, .. }) in ["A", "B"].into_iter().zip(sides) {
         let (complete, Parts { cycles, dressings, .. }) = (parts.complete(), parts);
         writeln!(out, "{label}  {name}: {layout}")?;
-        writeln!(out, "   cycles: {cycles}, complete: {complete}, dressings: {dressings}")?;
+        let parts = Some(parts.parts())
+            .filter(|parts| parts < cycles)
+            .map(|parts| format!(", parts: {parts}"));
+        let parts = parts.unwrap_or_default();
+        writeln!(out, "   cycles: {cycles}, complete: {complete}{parts}, dressings: {dressings}")?;
     }
-    let heading = ["", "", "A", "B", "B - A", "95 % range", "change", ""].map(str::to_owned);
-    let rows: Vec<[String; 8]> =
-        [heading].into_iter().chain(comparison.rows.iter().map(cells)).collect();
-    writeln!(out)?;
-    write_table(out, &[Left, Left, Right, Right, Right, Right, Right, Left], &rows)?;
+    let whole = (
+        if comparison.features.is_empty() { "" } else { "WHOLE PARTS" }.to_owned(),
+        &comparison.rows,
+    );
+    let features = comparison.features.iter().map(|(n, rows)| (format!("FEATURE {n}"), rows));
+    for (title, rows) in [whole].into_iter().chain(features) {
+        let heading =
+            [&*title, "", "A", "B", "B - A", "95 % range", "change", ""].map(str::to_owned);
+        let rows: Vec<[String; 8]> = [heading].into_iter().chain(rows.iter().map(cells)).collect();
+        writeln!(out)?;
+        write_table(out, &[Left, Left, Right, Right, Right, Right, Right, Left], &rows)?;
+    }
     writeln!(out)?;
     comparison.findings().iter().try_for_each(|finding| writeln!(out, "{finding}"))
 }
