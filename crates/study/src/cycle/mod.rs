@@ -6,6 +6,6 @@ mod request;
 mod survey;
 
 pub use optimise::{Cycle, Limits, Wheel};
-pub use plan::{Plan, stage_values, tidy};
+pub use plan::{Plan, stage_values, tidy, verdict, yaml};
 pub use request::Request;
 pub use survey::{Survey, Surveys};

@@ -4,13 +4,31 @@
 //! stage's end. Given the feeds, the shortest dwell has a closed form. The feeds, and any stock that
 //! may move, are searched one at a time until none improves the cycle.
 
-use grindgate_core::{RecipeStage, Stage, decay_time_s};
+use grindgate_core::{Decay, RecipeStage, Stage};
 
 /// The wheel that a recipe must suit.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Wheel {
-    pub tau_s: f64,
+    /// Its tau and its force exponent.
+    pub decay: Decay,
+    /// At the feed at which `decay` has its tau.
     pub ks_kw_s_per_mm: f64,
+    /// Grinding power that cuts nothing.
+    pub threshold_kw: f64,
+}
+
+impl Wheel {
+    /// Grinding power at a removal rate on the radius.
+    pub(super) fn power_kw(&self, rate_mm_s: f64) -> f64 {
+        self.threshold_kw + self.ks_kw_s_per_mm * self.decay.load_mm_s(rate_mm_s)
+    }
+
+    /// The removal rate on the radius that draws this grinding power.
+    fn rate_mm_s(&self, power_kw: f64) -> f64 {
+        self.decay
+            .rate_mm_s(self.decay.tau_s * (power_kw - self.threshold_kw) / self.ks_kw_s_per_mm)
+    }
 }
 
 /// Feeds and stock are in the recipe's own terms throughout, on the radius or on the diameter.
@@ -27,6 +45,8 @@ pub struct Limits {
     pub power_kw: f64,
     pub residual_um: f64,
     pub min_dwell_s: f64,
+    /// That is today's dwell, since nothing has confirmed that a shorter one would do.
+    pub keeps_dwell: bool,
     /// For each of today's stages.
     pub max_feed_mm_s: Vec<f64>,
     /// For each of today's stages. What a stage gives up goes to the first.
@@ -54,21 +74,22 @@ fn three_figures(value: f64, round: fn(f64) -> f64) -> f64 {
 
 impl Problem {
     pub(super) fn predict(&self, stages: Vec<RecipeStage>) -> Cycle {
-        let Wheel { tau_s, ks_kw_s_per_mm } = self.wheel;
         let (mut time_s, mut rate, mut highest) = (0.0, 0.0, 0.0_f64);
         for stage in &stages {
-            time_s += stage.duration_s().unwrap_or(0.0);
-            rate = stage.rate_after(rate, tau_s).unwrap_or(rate);
-            highest = highest.max(rate);
+            let (feed_mm_s, duration_s) =
+                (stage.feed_mm_s.unwrap_or(0.0), stage.duration_s().unwrap_or(0.0));
+            rate = self.wheel.decay.rate_after(rate, feed_mm_s * self.to_radius, duration_s);
+            (time_s, highest) = (time_s + duration_s, highest.max(rate));
         }
-        let peak_kw = ks_kw_s_per_mm * highest * self.to_radius;
-        Cycle { stages, time_s, peak_kw, residual_um: 1000.0 * tau_s * rate * self.to_radius }
+        let residual_um = 1e3 * self.wheel.decay.deflection_mm(rate);
+        Cycle { stages, time_s, peak_kw: self.wheel.power_kw(highest), residual_um }
     }
 
     /// Ends the stages that feed with the shortest spark-out allowed.
     fn with_dwell(&self, feeding: &[RecipeStage], limits: &Limits, round: fn(f64) -> f64) -> Cycle {
-        let Cycle { mut stages, residual_um, .. } = self.predict(feeding.to_vec());
-        let needed_s = decay_time_s(self.wheel.tau_s, residual_um, limits.residual_um);
+        let (Cycle { mut stages, residual_um, .. }, decay) =
+            (self.predict(feeding.to_vec()), self.wheel.decay);
+        let needed_s = decay.dwell_s(decay.rate_mm_s(residual_um / 1e3), limits.residual_um);
         stages.push(RecipeStage::dwell(Stage::SparkOut, round(needed_s.max(limits.min_dwell_s))));
         self.predict(stages)
     }
@@ -78,7 +99,7 @@ impl Problem {
         let mut stages = self.today[..count].to_vec();
         let feeding: Vec<usize> = (0..count).filter(|i| has_feed(&stages[*i])).collect();
         // No feed up to this can break the power limit, so the search starts within the limits.
-        let steady_mm_s = limits.power_kw / self.wheel.ks_kw_s_per_mm / self.to_radius;
+        let steady_mm_s = self.wheel.rate_mm_s(limits.power_kw) / self.to_radius;
         for &i in &feeding {
             stages[i].feed_mm_s = Some(limits.max_feed_mm_s[i].min(steady_mm_s));
         }
@@ -172,7 +193,15 @@ mod tests {
             RecipeStage::feed(Stage::Finishing, 0.005, 0.010),
             RecipeStage::dwell(Stage::SparkOut, 1.8),
         ];
-        Problem { today, to_radius: 1.0, wheel: Wheel { tau_s, ks_kw_s_per_mm: 32.0 * tau_s } }
+        Problem {
+            today,
+            to_radius: 1.0,
+            wheel: Wheel {
+                decay: Decay::first_order(tau_s),
+                ks_kw_s_per_mm: 32.0 * tau_s,
+                threshold_kw: 0.0,
+            },
+        }
     }
 
     fn limits(power_kw: f64, residual_um: f64) -> Limits {
@@ -180,6 +209,7 @@ mod tests {
             power_kw,
             residual_um,
             min_dwell_s: 0.5,
+            keeps_dwell: false,
             max_feed_mm_s: vec![0.1, 0.04, 0.02, 0.0],
             min_stock_mm: vec![0.3148, 0.040, 0.010, 0.0],
         }
@@ -214,6 +244,28 @@ mod tests {
             // The plan's values are rounded to what a control accepts, and the grid's are not.
             assert!(plan.time_s < best_s * 1.004, "tau {tau_s}: {plan:?} against {best_s}");
         }
+    }
+
+    #[test]
+    fn a_size_effect_takes_a_longer_dwell_and_a_threshold_a_slower_feed() {
+        let (mut problem, mut limits) = (line(0.963), limits(1.232, 1.0));
+        limits.max_feed_mm_s[1..3].copy_from_slice(&[0.02, 0.005]);
+        let plain = problem.shortest(&limits);
+        problem.wheel.decay = Decay::new(0.963, 0.75, 0.04);
+        let bent = problem.shortest(&limits);
+        assert!(
+            bent.stages[3].dwell_s > plain.stages[3].dwell_s.map(|s| 1.3 * s)
+                && bent.residual_um <= 1.0,
+            "{bent:?}"
+        );
+        // Half the power is left to cut with, which takes 0.5^(1 / 0.75) of the feed.
+        problem.wheel.threshold_kw = 0.616;
+        let rubbing = problem.shortest(&limits);
+        assert!(
+            (rubbing.stages[0].feed_mm_s.unwrap() / 0.04 - 0.397).abs() < 0.005
+                && rubbing.peak_kw <= 1.232,
+            "{rubbing:?}"
+        );
     }
 
     #[test]

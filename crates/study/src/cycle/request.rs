@@ -1,6 +1,6 @@
 //! From what is asked to a plan: today's recipe, the wheel to plan for, and the limits.
 
-use grindgate_core::{Recipe, RecipeStage, Stage};
+use grindgate_core::{Decay, Recipe, RecipeStage, Stage};
 
 use super::optimise::{Cycle, Limits, Problem, Wheel, has_feed};
 use super::plan::Plan;
@@ -14,6 +14,10 @@ use crate::error::{Error, refused};
 pub struct Request {
     pub tau_s: Option<f64>,
     pub ks_kw_s_per_mm: Option<f64>,
+    pub force_exponent: Option<f64>,
+    pub threshold_kw: Option<f64>,
+    /// The one feature to plan, where a part has several.
+    pub only_feature: Option<u32>,
     pub today: Vec<RecipeStage>,
     pub max_power_kw: Option<f64>,
     pub max_residual_um: Option<f64>,
@@ -23,25 +27,66 @@ pub struct Request {
 }
 
 impl Request {
-    pub fn plan(&self, settings: &Settings, survey: Option<&Survey>) -> Result<Plan, Error> {
+    /// A plan for each of `surveys`, or with none, one from what was given.
+    pub fn plans(&self, settings: &Settings, surveys: &[Survey]) -> Result<Vec<Plan>, Error> {
+        if surveys.is_empty() {
+            return Ok(vec![self.plan(settings, None)?]);
+        }
+        let of_one = self.tau_s.or(self.ks_kw_s_per_mm).or(self.threshold_kw).is_some()
+            || !self.today.is_empty();
+        if surveys.len() > 1 && of_one {
+            return Err(refused(format!(
+                "the parts have {} features, and --today, --tau-s, --ks and --threshold-kw describe \
+                 one. Say which with --only-feature.",
+                surveys.len()
+            )));
+        }
+        let plan = |survey: &Survey| match (self.plan(settings, Some(survey)), survey.feature) {
+            (Err(Error::Refused(cause)), Some(feature)) => {
+                Err(refused(format!("in feature {feature}, {cause}")))
+            }
+            (planned, _) => planned,
+        };
+        surveys.iter().map(plan).collect()
+    }
+
+    fn plan(&self, settings: &Settings, survey: Option<&Survey>) -> Result<Plan, Error> {
+        let feature = survey.map_or(self.only_feature, |survey| survey.feature);
         let recipe = todays_recipe(self, settings, survey)?;
         let (wheel, wheel_origin) = dullest_wheel(self, &recipe, survey)?;
         let cutting = recipe.stages.iter().filter(|stage| stage.stage.is_cutting());
         let problem =
             Problem { today: cutting.cloned().collect(), to_radius: recipe.to_radius(), wheel };
         let today = problem.predict(problem.today.clone());
-        let limits = limits(self, &recipe, &today)?;
+        let mut limits = limits(self, &recipe, &today)?;
+        // A decay that slows as it falls would leave a part oversize after the model's shorter dwell.
+        let dwell_s: f64 = today
+            .stages
+            .iter()
+            .rev()
+            .take_while(|stage| !has_feed(stage))
+            .filter_map(RecipeStage::duration_s)
+            .sum();
+        if dwell_s > limits.min_dwell_s && !survey.is_some_and(|survey| survey.decay_confirmed) {
+            (limits.min_dwell_s, limits.keeps_dwell) = (dwell_s, true);
+        }
+        if limits.power_kw <= wheel.threshold_kw {
+            return Err(refused(format!(
+                "the wheel takes {:.2} kW before it cuts at all. Give a higher --max-power-kw.",
+                wheel.threshold_kw
+            )));
+        }
         let planned = problem.shortest(&limits);
         let mut pasted = recipe.clone();
         pasted.stages.clone_from(&planned.stages);
         if let Some(problem) = pasted.problems().first() {
             return Err(refused(format!(
                 "no usable recipe keeps these limits: in its {}, {}. Check the limits, tau and Ks, \
-             and their units.",
+                 and their units.",
                 problem.key, problem.cause
             )));
         }
-        Ok(Plan { recipe, wheel, wheel_origin, limits, today, planned })
+        Ok(Plan { feature, recipe, wheel, wheel_origin, limits, today, planned })
     }
 }
 
@@ -84,18 +129,36 @@ fn dullest_wheel(
     recipe: &Recipe,
     survey: Option<&Survey>,
 ) -> Result<(Wheel, String), Error> {
+    let roughing_mm_s = recipe
+        .stages
+        .iter()
+        .filter(|s| s.stage.is_cutting())
+        .find_map(|s| s.feed_mm_s.filter(|feed| *feed > 0.0));
+    let seen = survey.map(|survey| survey.dullest);
+    let wheel = |tau_s, ks_kw_s_per_mm| {
+        let exponent = asked.force_exponent.or(seen.map(|seen| seen.decay.exponent)).unwrap_or(1.0);
+        let at_mm_s = seen
+            .map(|seen| seen.decay.at_mm_s)
+            .or(roughing_mm_s.map(|feed| feed * recipe.to_radius()));
+        let threshold_kw = asked.threshold_kw.or(seen.map(|seen| seen.threshold_kw)).unwrap_or(0.0);
+        Wheel {
+            decay: Decay::new(tau_s, exponent, at_mm_s.unwrap_or(1.0)),
+            ks_kw_s_per_mm,
+            threshold_kw,
+        }
+    };
     if let Some((tau_s, ks_kw_s_per_mm)) = asked.tau_s.zip(asked.ks_kw_s_per_mm) {
-        return Ok((Wheel { tau_s, ks_kw_s_per_mm }, "as given".to_owned()));
+        return Ok((wheel(tau_s, ks_kw_s_per_mm), "as given".to_owned()));
     }
     let survey = survey.ok_or_else(|| refused("give a recording, or --tau-s and --ks"))?;
-    let seen = survey.dullest();
-    let parts = format!("the recording's {} good parts", survey.count());
+    let seen = survey.dullest;
+    let parts = format!("the recording's {} good parts", survey.parts);
     let by_rise_s = survey.tau_limit_s.filter(|_| recipe.dress.tau_rise_pct.is_some());
-    let limit_s = by_rise_s.or(recipe.dress.tau_limit_s).filter(|s| *s > seen.tau_s);
+    let limit_s = by_rise_s.or(recipe.dress.tau_limit_s).filter(|s| *s > seen.decay.tau_s);
     let (tau_s, origin) = match (asked.tau_s, limit_s) {
         (Some(tau_s), _) => (tau_s, "tau as given".to_owned()),
         (_, Some(limit_s)) => (limit_s, "the dress limit".to_owned()),
-        _ => (seen.tau_s, format!("the dullest of {parts}")),
+        _ => (seen.decay.tau_s, format!("the dullest of {parts}")),
     };
     let origin = match asked.ks_kw_s_per_mm {
         Some(_) => format!("{origin}, with Ks as given"),
@@ -105,8 +168,8 @@ fn dullest_wheel(
         None => origin,
     };
     // Wear raises tau and Ks together.
-    let scaled_ks = seen.ks_kw_s_per_mm * tau_s / seen.tau_s;
-    Ok((Wheel { tau_s, ks_kw_s_per_mm: asked.ks_kw_s_per_mm.unwrap_or(scaled_ks) }, origin))
+    let scaled_ks = seen.ks_kw_s_per_mm * tau_s / seen.decay.tau_s;
+    Ok((wheel(tau_s, asked.ks_kw_s_per_mm.unwrap_or(scaled_ks)), origin))
 }
 
 fn limits(asked: &Request, recipe: &Recipe, today: &Cycle) -> Result<Limits, Error> {
@@ -152,6 +215,7 @@ fn limits(asked: &Request, recipe: &Recipe, today: &Cycle) -> Result<Limits, Err
             .or(recipe.residual_limit_um)
             .unwrap_or(today.residual_um.max(0.01)),
         min_dwell_s: asked.min_dwell_s.map_or(recipe.min_dwell_s(), |dwell_s| dwell_s.max(turn_s)),
+        keeps_dwell: false,
         max_feed_mm_s: stages.iter().enumerate().map(max_feed).collect(),
         min_stock_mm: stages.iter().map(|stage| min_stock(stage).unwrap_or(0.0)).collect(),
     })

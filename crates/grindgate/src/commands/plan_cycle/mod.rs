@@ -22,6 +22,15 @@ pub(crate) struct Args {
     /// Ks of that wheel: grinding power for each mm/s of feed on the radius
     #[arg(long, visible_alias = "ks", value_name = "KS", value_parser = positive)]
     ks_kw_s_per_mm: Option<f64>,
+    /// Force goes as the removal rate to this power [default: the recording's, else 1]
+    #[arg(long, value_name = "EXPONENT", value_parser = exponent)]
+    force_exponent: Option<f64>,
+    /// Grinding power that cuts nothing [default: the recording's, else none]
+    #[arg(long, value_name = "KW", value_parser = positive)]
+    threshold_kw: Option<f64>,
+    /// Plan only this plunge of a part that has several
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    only_feature: Option<u32>,
     /// Today's recipe, in place of the configuration's: roughing:0.04:0.3,spark_out:1.8
     #[arg(long, value_name = "STAGE:FEED:STOCK", value_delimiter = ',', value_parser = stage)]
     today: Vec<RecipeStage>,
@@ -42,7 +51,7 @@ pub(crate) struct Args {
     /// The least stock for later stages; the rest may move to the first [default: today's]
     #[arg(long, value_name = "STAGE=MM", value_delimiter = ',', value_parser = stage_limit, help_heading = LIMITS)]
     min_stock: Vec<(Stage, f64)>,
-    /// The shortest spark-out [default: the recipe's]
+    /// The shortest spark-out [default: the recipe's]. Today's is kept until a recording confirms the decay
     #[arg(long, value_name = "S", value_parser = positive, help_heading = LIMITS)]
     min_dwell_s: Option<f64>,
 
@@ -53,6 +62,11 @@ pub(crate) struct Args {
 fn positive(text: &str) -> Result<f64, String> {
     let number = text.trim().parse().ok().filter(|number| (1e-5..=1e6).contains(number));
     number.ok_or_else(|| "expected a number from 0.00001 to 1000000, such as 0.9".to_owned())
+}
+
+fn exponent(text: &str) -> Result<f64, String> {
+    let number = text.trim().parse().ok().filter(|number| (0.3..=1.0).contains(number));
+    number.ok_or_else(|| "expected a number from 0.3 to 1, such as 0.75".to_owned())
 }
 
 fn cutting_stage(name: &str) -> Result<Stage, String> {
@@ -85,12 +99,15 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             surveys.add(commit);
             Ok(())
         })?;
-        surveys.finish().map_err(offline::refusal)
+        surveys.finish(args.only_feature).map_err(offline::refusal)
     };
-    let survey = args.recording.as_deref().map(survey).transpose()?;
+    let surveys = args.recording.as_deref().map(survey).transpose()?.unwrap_or_default();
     let request = Request {
         tau_s: args.tau_s,
         ks_kw_s_per_mm: args.ks_kw_s_per_mm,
+        force_exponent: args.force_exponent,
+        threshold_kw: args.threshold_kw,
+        only_feature: args.only_feature,
         today: args.today,
         max_power_kw: args.max_power_kw,
         max_residual_um: args.max_residual_um,
@@ -98,8 +115,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         min_stock: args.min_stock,
         min_dwell_s: args.min_dwell_s,
     };
-    let plan = request.plan(&settings, survey.as_ref()).map_err(offline::refusal)?;
+    let plans = request.plans(&settings, &surveys).map_err(offline::refusal)?;
     let out = &mut std::io::stdout().lock();
-    if args.json { output::json(out, &plan) } else { output::text(out, &plan) }?;
+    if args.json { output::json(out, &plans) } else { output::text(out, &plans) }?;
     Ok(())
 }

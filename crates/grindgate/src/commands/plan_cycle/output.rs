@@ -3,13 +3,10 @@
 use std::io::{self, Write};
 
 use grindgate_core::RecipeStage;
-use grindgate_study::cycle::{Cycle, Plan, stage_values, tidy};
+use grindgate_study::cycle::{Cycle, Plan, stage_values, tidy, verdict, yaml};
 use serde_json::{Value, json};
 
 use crate::table::{Align, write_table};
-
-/// A smaller difference in time is only rounding.
-const SAME_S: f64 = 0.03;
 
 fn cell(stage: Option<&RecipeStage>) -> String {
     let Some(stage) = stage else { return String::new() };
@@ -20,11 +17,32 @@ fn cell(stage: Option<&RecipeStage>) -> String {
     }
 }
 
-pub(super) fn text(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
+pub(super) fn text(out: &mut impl Write, plans: &[Plan]) -> io::Result<()> {
+    plans.iter().try_for_each(|plan| write_plan(out, plan))?;
+    writeln!(out, "{}", verdict(plans))?;
+    if plans.iter().any(Plan::is_held_to_todays_dwell) {
+        writeln!(
+            out,
+            "No dwell is shortened until a recording's parts have shown that spark-out decays as the \
+             model says."
+        )?;
+    }
+    writeln!(out, "The model knows size and power, not finish or burn: gauge the first parts.\n")?;
+    write!(out, "{}", yaml(plans))
+}
+
+fn write_plan(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
     let Plan { wheel, limits, today, planned, .. } = plan;
     let side = if plan.recipe.on_diameter { "diameter" } else { "radius" };
-    let (tau_s, ks, origin) = (wheel.tau_s, wheel.ks_kw_s_per_mm, &plan.wheel_origin);
+    let (tau_s, ks, origin) = (wheel.decay.tau_s, wheel.ks_kw_s_per_mm, &plan.wheel_origin);
+    plan.feature.iter().try_for_each(|feature| writeln!(out, "FEATURE {feature}"))?;
     writeln!(out, "Planned for tau {tau_s:.3} s and Ks {ks:.2} kW s/mm: {origin}.")?;
+    if wheel.decay.exponent != 1.0 {
+        writeln!(out, "Force goes as the removal rate to the power {:.2}.", wheel.decay.exponent)?;
+    }
+    if wheel.threshold_kw > 0.0 {
+        writeln!(out, "{:.2} kW of the grinding power cuts nothing.", wheel.threshold_kw)?;
+    }
     writeln!(out, "Feeds and stock are on the {side}.\n")?;
 
     let mut rows = vec![["", "today", "planned", "limited by"].map(String::from)];
@@ -43,28 +61,23 @@ pub(super) fn text(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
     total("highest power", "kW", |cycle| cycle.peak_kw, Some(limits.power_kw));
     total("residual", "um", |cycle| cycle.residual_um, Some(limits.residual_um));
     write_table(out, &[Align::Left], &rows)?;
-
-    let (saved_s, pct) = (plan.saved_s(), 100.0 * plan.saved_s() / today.time_s);
-    if saved_s > SAME_S {
-        writeln!(out, "\nThis saves {saved_s:.2} s a part ({pct:.1} %).")?;
-    } else if saved_s < -SAME_S {
-        writeln!(
-            out,
-            "\nToday's recipe breaks a limit. Keeping them costs {:.2} s a part.",
-            -saved_s
-        )?;
-    } else {
-        writeln!(
-            out,
-            "\nThis saves no time. See --max-power-kw, --max-residual-um, --max-feed and \
-                 --min-stock."
-        )?;
-    }
-    writeln!(out, "The model knows size and power, not finish or burn: gauge the first parts.\n")?;
-    write!(out, "{}", plan.yaml())
+    writeln!(out)
 }
 
-pub(super) fn json(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
+/// One object. With several plans, each is in its `features`.
+pub(super) fn json(out: &mut impl Write, plans: &[Plan]) -> io::Result<()> {
+    let mut object = match plans {
+        [only] => as_json(only),
+        _ => json!({
+            "features": Value::from_iter(plans.iter().map(as_json)),
+            "saved_s": tidy(plans.iter().map(Plan::saved_s).sum()),
+        }),
+    };
+    object["yaml"] = yaml(plans).into();
+    writeln!(out, "{object}")
+}
+
+fn as_json(plan: &Plan) -> Value {
     let stage = |stage: &RecipeStage| {
         let values = stage_values(stage).map(|(key, value)| (key, json!(value)));
         Value::from_iter([("stage", json!(stage.stage))].into_iter().chain(values))
@@ -77,16 +90,21 @@ pub(super) fn json(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
             "stages": Value::from_iter(cycle.stages.iter().map(stage)),
         })
     };
-    let plan = json!({
-        "tau_s": tidy(plan.wheel.tau_s),
+    let mut object = json!({
+        "tau_s": tidy(plan.wheel.decay.tau_s),
         "ks_kw_s_per_mm": tidy(plan.wheel.ks_kw_s_per_mm),
+        "force_exponent": tidy(plan.wheel.decay.exponent),
+        "threshold_kw": tidy(plan.wheel.threshold_kw),
         "max_power_kw": tidy(plan.limits.power_kw),
         "max_residual_um": tidy(plan.limits.residual_um),
         "on_diameter": plan.recipe.on_diameter,
         "today": cycle(&plan.today),
         "planned": cycle(&plan.planned),
         "saved_s": tidy(plan.saved_s()),
-        "yaml": plan.yaml(),
+        "keeps_todays_dwell": plan.is_held_to_todays_dwell(),
     });
-    writeln!(out, "{plan}")
+    if let Some(feature) = plan.feature {
+        object["feature"] = feature.into();
+    }
+    object
 }
