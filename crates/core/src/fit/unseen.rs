@@ -157,7 +157,9 @@ pub(super) fn choose(
     let clash = |(mean, spread): (f64, f64)| {
         !(-3.0 * spread - 0.5..most * spread).contains(&(fit.tau_s().ln() - mean))
     };
-    if rise.is_some_and(clash) {
+    if let Some((mean, spread)) = rise.filter(|rise| clash(*rise)) {
+        // Either may be right, so the interval takes in both.
+        fit.spread = fit.spread.hypot((fit.tau_s().ln() - mean) / 2.0).hypot(spread);
         fit.doubt = Some("the rise and the decays of power disagree about tau");
     }
     Some(fit)

@@ -77,6 +77,8 @@ pub(crate) struct Cycle<'a> {
     pub cliff: Option<Cliff>,
     /// The stage signal held throughout.
     pub staged: bool,
+    /// The fit has shown a decay, however much it looks like a ramp.
+    pub decays: bool,
 }
 
 impl<'a> Cycle<'a> {
@@ -100,6 +102,7 @@ impl<'a> Cycle<'a> {
             marks: None,
             cliff: None,
             staged,
+            decays: false,
         };
         if staged {
             cycle.spans = spans::signalled(ticks, cut.start_s, cut.end_s);
@@ -124,6 +127,11 @@ impl<'a> Cycle<'a> {
 
     pub(crate) fn pass(&self) -> &'a [Tick] {
         between(self.tape, self.pass_s.0, self.pass_s.1)
+    }
+
+    /// The mean time from one tick to the next.
+    pub(super) fn period_s(&self) -> f64 {
+        (self.pass_s.1 - self.pass_s.0) / self.pass().len().max(1) as f64
     }
 
     /// The last stage in which the wheel was on the part.

@@ -15,6 +15,9 @@ const MAX_MISFIT: f64 = 0.03;
 /// A fit teaches nothing with more misfit than this, or a larger standard deviation of ln tau.
 const TEACHING_MISFIT: f64 = 0.08;
 const TEACHING_SPREAD: f64 = 0.6;
+/// A fall that looks like a ramp is a decay after all if it fits within these.
+const CLEAN_MISFIT: f64 = 0.012;
+const CLEAN_SPREAD: f64 = 0.15;
 /// A lag under this share of tau is left to the fitted delay, which takes it up.
 const LEAST_LAG_SHARE: f64 = 0.1;
 /// A cycle is fitted again if the lag has moved by this share of tau, or the exponent by this.
@@ -22,7 +25,7 @@ const LAG_MOVED: f64 = 0.05;
 const EXPONENT_MOVED: f64 = 0.015;
 /// The share of a part's own doubt that pooling cannot remove, since it is the same on every part:
 /// with measured feeds, and where a step may have passed unseen.
-const SHARED_DOUBT: [f64; 2] = [0.2, 0.5];
+const SHARED_DOUBT: [f64; 2] = [0.25, 0.8];
 /// What the model leaves out is the same on every part too. These are standard deviations of ln tau:
 /// for a learned lag as long as tau, since the two can then swap places; for an average as long as
 /// tau, since the work is really cut turn by turn; and for each unit that the exponent is under 1.
@@ -60,8 +63,12 @@ pub(super) fn estimate(
     response: &mut Response,
     sound: bool,
 ) -> Estimate {
+    let flat = || Estimate::none(Some("the cut ends with no decay, so it has no tau".to_owned()));
+    // Several short decays in a row can look like a ramp, so on a new kind the fit decides.
+    let in_doubt = cycle.is_flat();
+    cycle.decays = !cycle.past.flat;
     if cycle.is_flat() {
-        return Estimate::none(Some("the cut ends with no decay, so it has no tau".to_owned()));
+        return flat();
     }
     let (unfitted, improved) = (cycle.clone(), method == Method::Improved);
     let refit = |signature: &Signature, response: &Response| {
@@ -71,7 +78,13 @@ pub(super) fn estimate(
         let sound = |fit: &Fit| (fit.spread + fit.base_kw + fit.ks + fit.delay_s).is_finite();
         fit.filter(sound).map(|fit| (cycle, fit))
     };
-    let Some(mut best) = refit(signature, response) else {
+    let best = refit(signature, response);
+    let clean = |fit: &Fit| fit.doubt.is_none() && fit.misfit < CLEAN_MISFIT && fit.spread < CLEAN_SPREAD;
+    if in_doubt && !best.as_ref().is_some_and(|best| clean(&best.1)) {
+        cycle.decays = false;
+        return flat();
+    }
+    let Some(mut best) = best else {
         return Estimate::none(Some("there are too few samples after a change of feed".to_owned()));
     };
     let first = (best.1.tau_s(), best.1.gain(), best.1.scaled);
@@ -106,7 +119,7 @@ pub(super) fn estimate(
         {
             study::lags(&best.1.solved).into_iter().for_each(|trials| response.lags.add(&trials));
         }
-        response.reconsider();
+        response.reconsider(cycle.period_s());
         let matters = response.lag_s().max(before_s) > LEAST_LAG_SHARE * tau_s;
         if matters && (response.lag_s() - before_s).abs() > LAG_MOVED * tau_s {
             best = refit(signature, response).unwrap_or(best);
@@ -155,8 +168,6 @@ fn grade(fit: &Fit, cycle: &Cycle, lag_doubt: f64) -> (FitQuality, Option<String
     let none = |reason: &str| (FitQuality::None, Some(reason.to_owned()));
     let poor = |reason: &str| (FitQuality::Poor, Some(reason.to_owned()));
     let reach = (1.96 * fit.spread).exp();
-    let ticks = cycle.pass();
-    let period_s = (cycle.pass_s.1 - cycle.pass_s.0) / ticks.len().max(1) as f64;
     let cutting_kw = cycle.shape.as_ref().map_or(0.0, |shape| shape.top_kw - fit.base_kw);
     if fit.ks <= 0.0 || cutting_kw <= 0.0 {
         none("power does not follow the feed")
@@ -173,7 +184,7 @@ fn grade(fit: &Fit, cycle: &Cycle, lag_doubt: f64) -> (FitQuality, Option<String
         .is_some_and(|idle_kw| fit.base_kw < idle_kw - BELOW_IDLE_SHARE * cutting_kw)
     {
         poor("the model would end below idle power: check the feeds")
-    } else if fit.tau_s() < LEAST_SAMPLES * period_s {
+    } else if fit.tau_s() < LEAST_SAMPLES * cycle.period_s() {
         poor("power is sampled too slowly for so short a time constant")
     } else if fit.tau_s() < LEAST_WINDOWS * cycle.seen.window_s {
         poor("power swings too slowly for so short a time constant")

@@ -56,12 +56,11 @@ pub(crate) fn measure(
     let sound = complete && !strange && departure.is_none();
     course.iter().filter(|_| sound).for_each(|course| signature.band.learn(course));
 
-    let flat = cycle.is_flat();
     let estimate = match complete {
         true => estimate(cycle, method, signature, response, sound),
         false => Estimate::none(reason),
     };
-    let fit = estimate.fit.as_ref();
+    let (fit, flat) = (estimate.fit.as_ref(), cycle.is_flat());
     cycle.trim_tail();
     let mut m = Measurement {
         outcome,

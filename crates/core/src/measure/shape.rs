@@ -130,7 +130,7 @@ impl Shape {
         };
         let (time_s, share) = (last_above(0.85)?, before_kw / height_kw);
         // On a stiff machine, a fall from the top that is no faster than the rise is the spark-out.
-        let fall_s = last_above(0.3)? - time_s;
+        let fall_s = (last_above(0.3)? - time_s).max(width_s / 3.0);
         let sudden = match share < 0.85 {
             true => width_s < CLIFF_WIDTHS_S[2] || fall_s < SLOW_CLIFF_SHARE * self.rise_s(ticks),
             false => fall_s < 0.45 * self.rise_s(ticks),

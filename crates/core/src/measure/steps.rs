@@ -29,10 +29,13 @@ impl<'a> Cycle<'a> {
         let left_at_top = self.shape.as_ref().is_some_and(|shape| !shape.has_fallen())
             || self.cliff.is_some_and(|cliff| cliff.share > TOP_SHARE);
         let ramps = self.marks.is_some_and(|marks| marks.ramps(self.past.flat))
-            && (self.past.flat || self.past.tau_s.is_none());
+            && (self.past.flat || self.past.tau_s.is_none())
+            && !self.decays;
         let told_of_steps = match self.staged {
             true => self.stepped().is_some(),
-            false => self.plan.cutting().count() > 1,
+            false => {
+                self.plan.cutting().count() > 1 || (self.stepped().is_some() && !self.is_fed_along())
+            }
         };
         !told_of_steps && (left_at_top || ramps || self.is_fed_along())
     }

@@ -19,6 +19,9 @@ const TAUGHT_S: f64 = 1.5;
 const MARGIN_SIGMAS: f64 = 5.0;
 const MARGIN_STEPS: f64 = 1.3;
 const MARGIN_SHARE: f64 = 0.004;
+/// Slow noise takes seconds to show itself. So the share starts here, and falls over this long.
+const FIRST_MARGIN_SHARE: f64 = 0.03;
+const FIRST_MARGIN_S: f64 = 4.0;
 const LEAST_MARGIN_KW: f64 = 0.001;
 /// A drive that undershoots rebounds by less than it fell, and is still in about this long.
 const RINGING_S: f64 = 0.7;
@@ -45,9 +48,10 @@ pub(super) struct Idle {
 
 impl Idle {
     pub(super) fn margin_kw(&self) -> f64 {
+        let first_share = FIRST_MARGIN_SHARE * (1.0 - self.wander.1 / FIRST_MARGIN_S);
         (MARGIN_SIGMAS * self.sigma_kw)
             .max(MARGIN_STEPS * self.resolution_kw)
-            .max(MARGIN_SHARE * self.level_kw.abs())
+            .max(MARGIN_SHARE.max(first_share) * self.level_kw.abs())
             .max(LEAST_MARGIN_KW)
     }
 
@@ -101,8 +105,11 @@ impl Idle {
             let wander_s = (wander_s + dt_s).min(2.0 * MEMORY_S);
             // Capped, so that a slow rise cannot pass for noise, nor a cut that the signals begin in.
             let dying = above_kw < 0.0 && wander_s < TAUGHT_S;
-            let distance_kw =
-                above_kw.abs().min(self.sigma_kw * if dying { 1.0 / SIGMA_PER_MEAN } else { 2.0 });
+            let most_kw = match dying {
+                true => self.sigma_kw / SIGMA_PER_MEAN,
+                false => 2.0 * self.margin_kw() / MARGIN_SIGMAS,
+            };
+            let distance_kw = above_kw.abs().min(most_kw);
             self.wander =
                 (wander_kw + (distance_kw - wander_kw) * (dt_s / wander_s).min(1.0), wander_s);
         }

@@ -72,8 +72,11 @@ impl Profile {
             |of: &dyn Fn(f64) -> f64| mix(weights.iter().zip(&xs).map(|(w, x)| (*w, of(*x), 0.0)));
         let (mean, sd) = over(&|x| x);
         let value = settle(mean);
-        let (ln_tau, doubt) = over(&|x| line(values, &self.ln_taus, x));
-        let tau_doubt = doubt.hypot(ln_tau - line(values, &self.ln_taus, value));
+        // Two lags in series add as their squares do, so a short one hardly moves tau.
+        let squares: Vec<f64> = values.iter().map(|x| x * x).collect();
+        let ln_tau_at = |x: f64| line(&squares, &self.ln_taus, x * x);
+        let (ln_tau, doubt) = over(&ln_tau_at);
+        let tau_doubt = doubt.hypot(ln_tau - ln_tau_at(value));
         Estimate { value: stored(value), sd: stored(sd), tau_doubt: stored(tau_doubt) }
     }
 

@@ -25,8 +25,10 @@ const LAG_OF_FALL: f64 = 0.92;
 const FALL_DOUBT: f64 = 0.1;
 /// Power cells have a lag of about this.
 const CELL_S: f64 = 0.025;
-/// The chance that a signal whose fall has not been seen is a smoothed load meter.
-const METER: f64 = 0.04;
+/// The chance that a signal whose fall has not been seen is a smoothed load meter: if it is read
+/// fast, and if it is read less often than this, as a control's or a drive's value is.
+const METER: [f64; 2] = [0.008, 0.08];
+const POLLED_S: f64 = 0.09;
 /// A lag shorter than this share of tau changes it by under 1 %, and is not worth a study.
 const SLIGHT_SHARE: f64 = 0.12;
 
@@ -48,7 +50,7 @@ impl Response {
     pub(crate) fn set(&mut self, lag_s: Option<f64>) {
         self.set_s = lag_s.filter(|s| s.is_finite() && *s >= 0.0);
         if self.set_s.is_some() {
-            self.reconsider();
+            self.reconsider(0.0);
         }
     }
 
@@ -104,12 +106,12 @@ impl Response {
         self.set_s.is_none() && self.fall_s().is_none_or(|fall_s| fall_s > SLIGHT_SHARE * tau_s)
     }
 
-    /// Takes up what the falls and the studies now say.
-    pub(crate) fn reconsider(&mut self) {
-        let fall_s = self.fall_s();
+    /// Takes up what the falls and the studies now say of a signal that is read every `period_s`.
+    pub(crate) fn reconsider(&mut self, period_s: f64) {
+        let (fall_s, meter) = (self.fall_s(), METER[usize::from(period_s > POLLED_S)]);
         let prior = |lag_s: f64| {
             let cell = (-lag_s / CELL_S).exp() / CELL_S;
-            let Some(fall_s) = fall_s else { return (1.0 - METER) * cell + METER };
+            let Some(fall_s) = fall_s else { return (1.0 - meter) * cell + meter };
             let doubt_s = FALL_DOUBT * fall_s + CELL_S / 2.0;
             let shorter = if lag_s < fall_s { 0.7 * cell + 0.3 / fall_s } else { 0.0 };
             FALL_IS_LAG * ln_normal(lag_s - LAG_OF_FALL * fall_s, doubt_s * doubt_s).exp()
