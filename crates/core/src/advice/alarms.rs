@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::event::Notice;
-use crate::statistics::{median, remember};
+use crate::statistics::{median, quantile, remember};
 use crate::{EventKind, FitQuality, Measurement, Outcome, Recipe};
 
 /// The usual value is the median of this many of the latest parts.
@@ -18,6 +18,9 @@ const LEAST_AIR_S: f64 = 0.4;
 /// A swing is bad above this many times the usual, and this share of the part's peak.
 const SWING_TIMES: f64 = 2.5;
 const SWING_SHARE: f64 = 0.2;
+/// Where blanks differ much, it must also be this many times what this share of them stay under.
+const WIDE_TIMES: f64 = 2.0;
+const WIDE_SHARE: f64 = 0.75;
 /// It must also be this many times the part's noise, in which the usual swing may be lost.
 const SWING_NOISE: f64 = 12.0;
 /// A load is too high above this many times the band's top or, with no band, the usual peak.
@@ -107,17 +110,19 @@ impl Norms {
     fn form(&mut self, part: &Measurement, recipe: &Recipe, learn: bool) -> Option<Notice> {
         let swing_kw = part.swing_kw?;
         let widest_kw = self.swing_kw.iter().copied().fold(0.0, f64::max);
-        let learned =
-            usual(&mut self.swing_kw, swing_kw, learn)
-                .zip(part.peak_kw)
-                .map(|(usual_kw, peak_kw)| (SWING_TIMES * usual_kw).max(SWING_SHARE * peak_kw))
-                .map(|kw| kw.max(SWING_NOISE * part.rmse_kw.unwrap_or(0.0)))
-                // With no feeds the model of the rise is rough, and its misses pass for swing.
-                .map(|kw| {
+        let wide_kw = quantile(&mut self.swing_kw.clone(), WIDE_SHARE).unwrap_or(0.0);
+        let learned = usual(&mut self.swing_kw, swing_kw, learn)
+            .zip(part.peak_kw)
+            .map(|(usual_kw, peak_kw)| (SWING_TIMES * usual_kw).max(SWING_SHARE * peak_kw))
+            .map(|kw| kw.max(SWING_NOISE * part.rmse_kw.unwrap_or(0.0)).max(WIDE_TIMES * wide_kw))
+            // With no feeds the model of the rise is rough, and its misses pass for swing.
+            .map(
+                |kw| {
                     if part.ks_kw_s_per_mm.is_some() { kw } else { kw.max(SWING_TIMES * widest_kw) }
-                })
-                // The swing of a cam or a table hides the blank's.
-                .filter(|_| part.period_s.is_none());
+                },
+            )
+            // The swing of a cam or a table hides the blank's.
+            .filter(|_| part.period_s.is_none());
         let limit_kw = recipe.alarms.swing_kw.or(learned).filter(|kw| swing_kw > *kw)?;
         let message = format!(
             "Power swung by {swing_kw:.2} kW with each turn of the blank, above the limit of \

@@ -8,7 +8,8 @@ use super::fitter::Fitter;
 use super::pass::Solved;
 
 /// The lags that are tried, in seconds.
-pub(crate) const LAGS_S: [f64; 12] = [0.0, 0.03, 0.06, 0.09, 0.13, 0.2, 0.3, 0.42, 0.56, 0.73, 0.94, 1.2];
+pub(crate) const LAGS_S: [f64; 12] =
+    [0.0, 0.03, 0.06, 0.09, 0.13, 0.2, 0.3, 0.42, 0.56, 0.73, 0.94, 1.2];
 /// The force exponents that are tried.
 pub(crate) const EXPONENTS: [f64; 6] = [1.0, 0.9, 0.8, 0.7, 0.6, 0.5];
 /// Values are tried in order until one fits this much worse than the best, in chi-squared.

@@ -15,7 +15,8 @@ const MAX_MISFIT: f64 = 0.03;
 /// A fit teaches nothing with more misfit than this, or a larger standard deviation of ln tau.
 const TEACHING_MISFIT: f64 = 0.08;
 const TEACHING_SPREAD: f64 = 0.6;
-/// A fall that looks like a ramp is a decay after all if it fits within these.
+/// A fall that looks like a ramp is a decay after all if so few decays fit it within these.
+const CLEAN_DECAYS: usize = 2;
 const CLEAN_MISFIT: f64 = 0.012;
 const CLEAN_SPREAD: f64 = 0.15;
 /// A lag under this share of tau is left to the fitted delay, which takes it up.
@@ -79,7 +80,10 @@ pub(super) fn estimate(
         fit.filter(sound).map(|fit| (cycle, fit))
     };
     let best = refit(signature, response);
-    let clean = |fit: &Fit| fit.doubt.is_none() && fit.misfit < CLEAN_MISFIT && fit.spread < CLEAN_SPREAD;
+    let clean = |fit: &Fit| {
+        let close = fit.misfit < CLEAN_MISFIT && fit.spread < CLEAN_SPREAD;
+        close && fit.doubt.is_none() && fit.steps.len() <= 1 + CLEAN_DECAYS
+    };
     if in_doubt && !best.as_ref().is_some_and(|best| clean(&best.1)) {
         cycle.decays = false;
         return flat();

@@ -28,8 +28,8 @@ const LEAST_AIR_S: f64 = 0.4;
 /// From half way down to 15 %, an exponential takes 2.3 times as long as from 85 % to half way, and
 /// a straight line as long. A wheel that runs off the work is under the first, and takes about as
 /// long as it did to run on. Once a kind is known to, the second holds.
-const RAMP_TAIL: [f64; 2] = [1.7, 2.2];
-const RAMP_RATIO: [f64; 2] = [1.5, 2.0];
+const RAMP_TAIL: [f64; 2] = [1.85, 2.2];
+const RAMP_RATIO: [f64; 2] = [1.18, 2.0];
 /// It ends within this share of its height of where it began, or has stood level to within
 /// half of that for the second share of its fall.
 const RAMP_END_SHARE: f64 = 0.1;

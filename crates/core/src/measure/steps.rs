@@ -34,7 +34,8 @@ impl<'a> Cycle<'a> {
         let told_of_steps = match self.staged {
             true => self.stepped().is_some(),
             false => {
-                self.plan.cutting().count() > 1 || (self.stepped().is_some() && !self.is_fed_along())
+                self.plan.cutting().count() > 1
+                    || (self.stepped().is_some() && !self.is_fed_along())
             }
         };
         !told_of_steps && (left_at_top || ramps || self.is_fed_along())

@@ -111,7 +111,8 @@ impl Memory {
         self.order.see(cycle);
         let free = set.is_none() && cycle.feature.is_none();
         let believed = before.map_or(1, |family| family.features.len());
-        let count = self.order.features(believed).filter(|_| free);
+        let count =
+            self.order.features(believed, before.is_some_and(|f| f.settled)).filter(|_| free);
 
         let mut place = Place::default();
         let position = if let Some(count) = count {

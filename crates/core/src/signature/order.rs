@@ -63,13 +63,14 @@ impl Order {
     }
 
     /// The number of plunges a part, if the newest cycle begins a part and shows it to be other
-    /// than `believed`.
-    pub(super) fn features(&self, believed: usize) -> Option<usize> {
+    /// than `believed`. That is `settled` once it has been seen to repeat.
+    pub(super) fn features(&self, believed: usize, settled: bool) -> Option<usize> {
         let repeating = (2..=MAX_FEATURES).find_map(|count| Some((count, self.parts_of(count)?)));
         let found = match repeating {
             Some((count, parts)) if are_plunges(parts, count, self.signalled) => count,
             Some((count, _)) if count == believed => 1,
             _ if self.has_no_parts_of(believed) => 1,
+            _ if !settled && believed >= LEAST_CYCLES && self.is_a_run() => 1,
             _ => believed,
         };
         (found != believed).then_some(found)
@@ -86,6 +87,13 @@ impl Order {
             range(of_kind.filter(|(_, beat)| first || !beat.dressed).map(|(_, beat)| beat.gap_s))
         };
         (gaps_s(true)?.0 > LOADING_RATIO * gaps_s(false)?.1).then_some(beats)
+    }
+
+    /// Whether the latest cycles are like their neighbours, as parts from a fast loader are. A shaft
+    /// with so many like plunges shows itself later, by its pauses.
+    fn is_a_run(&self) -> bool {
+        let from = self.beats.len().checked_sub(LEAST_CYCLES);
+        from.is_some_and(|from| unlike(&self.beats[from..], 1) < OTHER_LENGTH)
     }
 
     /// Whether the latest cycles are all alike in their pauses, and much like their neighbours.
