@@ -52,7 +52,7 @@ impl Request {
 
     fn plan(&self, settings: &Settings, survey: Option<&Survey>) -> Result<Plan, Error> {
         let feature = survey.map_or(self.only_feature, |survey| survey.feature);
-        let recipe = todays_recipe(self, settings, survey)?;
+        let recipe = todays_recipe(self, settings, survey, feature)?;
         let (wheel, wheel_origin) = dullest_wheel(self, &recipe, survey)?;
         let cutting = recipe.stages.iter().filter(|stage| stage.stage.is_cutting());
         let problem =
@@ -94,9 +94,11 @@ fn todays_recipe(
     asked: &Request,
     settings: &Settings,
     survey: Option<&Survey>,
+    feature: Option<u32>,
 ) -> Result<Recipe, Error> {
     let found = settings.planned_recipe(survey.map(|survey| survey.recipe.as_str()))?;
-    let mut recipe = found.map(|(_, recipe)| recipe).unwrap_or_default();
+    let mut recipe =
+        found.map(|(_, recipe)| recipe.for_feature(feature.unwrap_or(1))).unwrap_or_default();
     if !asked.today.is_empty() {
         recipe.stages.clone_from(&asked.today);
     } else if let Some(survey) = survey.filter(|_| recipe.stages.is_empty()) {
