@@ -66,6 +66,11 @@ impl Heading {
         Channel::Time.unit_factor(&self.unit(Channel::Time)?)
     }
 
+    /// Whether it is a column that has a unit in each row.
+    pub(crate) fn holds_units(&self) -> bool {
+        ["unit", "units", "uom", "engunits", "einheit"].contains(&&*self.stem())
+    }
+
     pub(crate) fn label(&self) -> Option<&str> {
         self.label.as_deref()
     }

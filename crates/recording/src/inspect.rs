@@ -88,7 +88,7 @@ fn untimed(path: &Path, options: &Options, problem: Error) -> Result<Inspection,
 }
 
 fn survey(path: &Path, mut sheet: Sheet, options: &Options) -> Result<Inspection, Error> {
-    let times = arrange(&mut sheet, options)?;
+    let times = arrange(&mut sheet, options, &[])?;
     let (chosen, mut problem) = match columns::find_channels(&mut sheet, options, &times.taken) {
         Ok(chosen) => (chosen, None),
         Err(problem) => (Vec::new(), Some(problem)),

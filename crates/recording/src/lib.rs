@@ -36,6 +36,7 @@ mod time;
 mod value;
 mod value_map;
 mod walk;
+mod watch;
 mod words;
 mod writer;
 

@@ -12,7 +12,7 @@ use crate::stamp::Stamp;
 use crate::tags::Tags;
 use crate::time::{Course, Order, TimeColumns, Timeline};
 use crate::walk::Walk;
-use crate::{Error, Options, quoted};
+use crate::{Error, Options, columns, quoted};
 
 /// Names that a column has only if it holds tags, the surest first.
 const TAG_NAMES: &str = "field tag tagname varname variablename variable dataitemname dataitem \
@@ -22,7 +22,6 @@ const KEY_NAMES: &str = "name channel item point key sensor measurement entityid
     tagid tagindex valueid id machine device host asset";
 const VALUE_NAMES: &str =
     "value varvalue val v realvalue floatvalue reading payload wert messwert valeur valor";
-const UNIT_NAMES: &str = "unit units uom engunits einheit";
 /// Text that may change from row to row of one tag.
 const REMARK_NAMES: &str = "comment comments description annotation annotations remark note marker \
     flags type datatype result user";
@@ -71,7 +70,10 @@ pub(crate) struct Long {
 }
 
 impl Long {
-    pub(crate) fn find(sheet: &Sheet, times: &TimeColumns) -> Option<Self> {
+    /// `asked` are the names of the signals that the user wants. One that is a column's makes that
+    /// column a signal, and one that is none may be a tag.
+    pub(crate) fn find(sheet: &Sheet, times: &TimeColumns, asked: &[String]) -> Option<Self> {
+        let asked: Vec<_> = asked.iter().map(|name| columns::named(sheet, name).ok()).collect();
         let is_stamped = |at: usize| {
             sheet.sample.iter().take(3).any(|line| Stamp::parse(&line.text(at)).is_some())
         };
@@ -79,12 +81,15 @@ impl Long {
             .filter(|at| !times.taken.contains(at) && !is_stamped(*at))
             .collect();
         let quality = free.iter().find_map(|at| Quality::at(sheet, *at, true));
-        let unit = free.iter().copied().find(|at| rank(UNIT_NAMES, sheet, *at).is_some());
+        let unit = free.iter().copied().find(|at| sheet.headings[*at].holds_units());
         free.retain(|at| Some(*at) != unit && quality.is_none_or(|quality| quality.index != *at));
         free.retain(|at| rank(REMARK_NAMES, sheet, *at).is_none());
         free.retain(|at| rank(VALUE_NAMES, sheet, *at).is_some() || !sheet.counts_rows(*at));
-        let (signals, mut free): (Vec<_>, Vec<_>) =
-            free.into_iter().partition(|at| sheet.headings[*at].channel().is_some());
+        let (signals, mut free): (Vec<_>, Vec<_>) = free.into_iter().partition(|at| {
+            let is_named_text = !sheet.numeric[*at] && asked.contains(&Some(*at));
+            sheet.headings[*at].channel().is_some()
+                || (is_named_text && rank(VALUE_NAMES, sheet, *at).is_none())
+        });
 
         let value = free
             .iter()
@@ -112,7 +117,7 @@ impl Long {
                 .copied()
                 .filter(|at| !sheet.numeric[*at] && lone_value)
                 .max_by_key(|at| (turning(at), std::cmp::Reverse(distinct(sheet, *at))))
-                .filter(turning)
+                .filter(|at| turning(at) || asked.contains(&None))
         };
         let by_name = |at: &usize| value.is_some() || (lone_value && tag.is_some()) || turning(at);
         let first = tag.or(key).filter(by_name).or_else(by_turns)?;

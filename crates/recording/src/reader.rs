@@ -11,7 +11,7 @@ use crate::rows::Rows;
 use crate::sheet::Sheet;
 use crate::time::TimeColumns;
 use crate::value::Value;
-use crate::{Error, Options, clock, columns};
+use crate::{Channel, Error, Options, clock, columns};
 
 const RATES_HZ: std::ops::RangeInclusive<f64> = 1e-3..=1e7;
 
@@ -49,19 +49,30 @@ pub(crate) fn check(options: &Options) -> Result<(), Error> {
 }
 
 /// Finds a sheet's columns of time. A long table is read here, and has none left afterwards.
-pub(crate) fn arrange(sheet: &mut Sheet, options: &Options) -> Result<TimeColumns, Error> {
+pub(crate) fn arrange(
+    sheet: &mut Sheet,
+    options: &Options,
+    names: &[String],
+) -> Result<TimeColumns, Error> {
     if sheet.is_tagged {
         return Ok(TimeColumns::default());
     }
     let times = TimeColumns::find(sheet, options)?;
-    let Some(long) = Long::find(sheet, &times) else { return Ok(times) };
+    let signals = options.channels.iter().filter(|(channel, _)| **channel != Channel::Time);
+    let flagged =
+        signals.filter_map(|(_, choice)| choice.column.clone()).filter(|name| name != "none");
+    let asked: Vec<_> = flagged.chain(names.iter().cloned()).collect();
+    let Some(long) = Long::find(sheet, &times, &asked) else {
+        sheet.take_units_from_columns();
+        return Ok(times);
+    };
     long.pivot(sheet, options, &times).map(|()| TimeColumns::default())
 }
 
 impl Reader {
     /// Opens a recording for analysis: its power, then every other channel that it has.
     pub fn open(path: &Path, options: &Options) -> Result<Self, Error> {
-        let mut reader = Self::open_with(path, options, |sheet, taken| {
+        let mut reader = Self::open_with(path, options, &[], |sheet, taken| {
             columns::find_channels(sheet, options, taken)
         })?;
         reader.drop_empty_columns(options).map_err(|error| error.in_file(path))?;
@@ -71,16 +82,19 @@ impl Reader {
     /// Opens the columns with these names. One whose header states a known unit is converted to
     /// the plain recording's; any other gives its numbers or its text as they are.
     pub fn open_columns(path: &Path, options: &Options, names: &[String]) -> Result<Self, Error> {
-        Self::open_with(path, options, |sheet, taken| columns::find_named(sheet, names, taken))
+        Self::open_with(path, options, names, |sheet, taken| {
+            columns::find_named(sheet, names, taken)
+        })
     }
 
     fn open_with(
         path: &Path,
         options: &Options,
+        names: &[String],
         find: impl Fn(&mut Sheet, &[usize]) -> Result<Vec<Column>, Error>,
     ) -> Result<Self, Error> {
         let accept = |mut sheet: Sheet| {
-            let times = arrange(&mut sheet, options)?;
+            let times = arrange(&mut sheet, options, names)?;
             let columns = find(&mut sheet, &times.taken)?;
             let signals: Vec<usize> = columns.iter().map(|column| column.index).collect();
             let rows = Rows::open(&mut sheet, options, &times, &signals)?;

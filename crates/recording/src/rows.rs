@@ -14,6 +14,7 @@ use crate::sorter::Sorted;
 use crate::time::{Course, Order, TimeColumns, Timeline};
 use crate::value::Value;
 use crate::walk::{Walk, no_rows};
+use crate::watch::Watch;
 use crate::{Error, Options};
 
 /// How one signal's rows get their times.
@@ -56,6 +57,7 @@ enum Way {
         timing: Timing,
         qualities: Vec<Option<Quality>>,
         walk: Walk,
+        watch: Watch,
     },
     /// `slots` has each of the sheet's columns' place among the chosen ones.
     Sorted {
@@ -161,6 +163,7 @@ fn gather(
     signals: &[usize],
     (mut timings, of_signal): (Vec<Timing>, Vec<usize>),
     order: &mut Order,
+    mut watch: Watch,
 ) -> Result<Gathered, Error> {
     let mut gathering = Gathering::new(timings[0].is_newest_first());
     let qualities: Vec<_> = signals.iter().map(|at| Quality::at(sheet, at + 1, false)).collect();
@@ -184,6 +187,9 @@ fn gather(
             if let Some(time_s) = times_s[own]
                 .map_or_else(|| timings[own].time_s(order, signal, line), |s| Ok(Some(s)))?
             {
+                if slot == 0 {
+                    watch.check(line, time_s)?;
+                }
                 gathering.push(
                     signal,
                     time_s,
@@ -223,12 +229,19 @@ impl Rows {
                     Timing::Column(timeline) => timeline.start_epoch_ms,
                     Timing::Rate { .. } => sheet.start_epoch_ms,
                 };
+                let watch = Watch::new(sheet, signals, &times.taken);
                 let is_loose = sheet.cells == crate::source::Cells::Keyed;
                 if signals.is_empty()
                     || (timings.len() == 1 && !timings[0].is_newest_first() && !is_loose)
                 {
                     return Ok((
-                        Self::streamed(sheet, timings.swap_remove(0), signals, start_epoch_ms)?,
+                        Self::streamed(
+                            sheet,
+                            timings.swap_remove(0),
+                            signals,
+                            start_epoch_ms,
+                            watch,
+                        )?,
                         None,
                     ));
                 }
@@ -238,7 +251,7 @@ impl Rows {
                     );
                 }
                 order = if is_loose { Order::sorting() } else { order };
-                (gather(sheet, signals, (timings, of_signal), &mut order)?, start_epoch_ms)
+                (gather(sheet, signals, (timings, of_signal), &mut order, watch)?, start_epoch_ms)
             }
         };
         let empty = signals.iter().copied().filter(|at| !gathered.spans[*at].has_value).collect();
@@ -251,6 +264,7 @@ impl Rows {
         timing: Timing,
         signals: &[usize],
         start_epoch_ms: Option<i64>,
+        watch: Watch,
     ) -> Result<Self, Error> {
         let step_s = match &timing {
             Timing::Rate { rate_hz, .. } => Some(rate_hz.recip()),
@@ -269,7 +283,7 @@ impl Rows {
             }
         };
         let qualities = signals.iter().map(|at| Quality::at(sheet, at + 1, false)).collect();
-        let way = Way::Streamed { timing, qualities, walk: Walk::default() };
+        let way = Way::Streamed { timing, qualities, walk: Walk::default(), watch };
         Ok(Self { start_epoch_ms, step_s, way, order: Order::default() })
     }
 
@@ -360,10 +374,11 @@ impl Rows {
         values: &mut [Value],
     ) -> Result<Option<f64>, Error> {
         match &mut self.way {
-            Way::Streamed { timing, qualities, walk } => walk.next(sheet, |line| {
+            Way::Streamed { timing, qualities, walk, watch } => walk.next(sheet, |line| {
                 let Some(time_s) = timing.time_s(&mut self.order, 0, line)? else {
                     return Ok(None);
                 };
+                watch.check(line, time_s)?;
                 for ((decoder, quality), value) in
                     decoders.iter_mut().zip(&*qualities).zip(&mut *values)
                 {

@@ -28,12 +28,13 @@ pub(super) struct Top<'a> {
     pub(super) numeric: &'a [bool],
 }
 
-/// Whether most cells that say anything are units.
+/// Whether most cells that say anything are units, or half of them and more than one.
 fn is_units_row(line: &Line) -> bool {
     let cells: Vec<_> = (0..line.width()).map(|at| line.text(at)).collect();
     let said: Vec<_> = cells.iter().filter(|cell| !compact(cell).is_empty()).collect();
     let units = said.iter().filter(|cell| cell.starts_with(['[', '(']) || is_unit(&compact(cell)));
-    units.count() * 2 > said.len()
+    let units = units.count();
+    units * 2 > said.len() || (units > 1 && units * 2 == said.len())
 }
 
 /// Whether a row only underlines the header.

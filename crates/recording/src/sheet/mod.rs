@@ -13,7 +13,7 @@ use self::kinds::{classify, mostly_values, numeric_columns};
 pub(crate) use self::marks::Marks;
 use crate::gathering::Gathered;
 use crate::heading::Heading;
-use crate::line::Line;
+use crate::line::{Line, text_of};
 use crate::missing::is_missing;
 use crate::source::{self, Cells, Content, NoRows, Opened, Source};
 use crate::stamp::is_value;
@@ -179,6 +179,24 @@ impl Sheet {
 
     pub(crate) fn progress(&self) -> Option<f64> {
         self.source.progress()
+    }
+
+    /// The text that a column has in every one of the first rows, if it has one.
+    pub(crate) fn constant(&self, column: usize) -> Option<&[u8]> {
+        let mut cells =
+            self.sample.iter().filter(|line| !self.is_remark(line)).map(|line| line.cell(column));
+        let first = cells.next().filter(|first| !first.is_empty() && !self.numeric[column])?;
+        cells.all(|cell| cell == first).then_some(first)
+    }
+
+    /// Gives a column the unit that a column of units beside it has.
+    pub(crate) fn take_units_from_columns(&mut self) {
+        for at in 1..self.headings.len() {
+            if let Some(unit) = self.constant(at).filter(|_| self.headings[at].holds_units()) {
+                let unit = text_of(unit).into_owned();
+                self.headings[at - 1].set_unit(&unit);
+            }
+        }
     }
 
     /// Says that only these columns will be read.

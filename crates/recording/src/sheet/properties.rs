@@ -104,7 +104,7 @@ fn unit_in(text: &str) -> &str {
     }
 }
 
-/// Gives the headings the units and intervals that the rows above the samples state.
+/// Gives the headings the other names, the units and the intervals that the rows above the samples state.
 pub(super) fn apply(above: &[&Line], headings: &mut [Heading]) {
     for line in above {
         let (key, width) = (key(line), line.width());
@@ -113,6 +113,9 @@ pub(super) fn apply(above: &[&Line], headings: &mut [Heading]) {
         let values = (1..width.min(headings.len())).filter(|at| line.cell(*at) != line.cell(0));
         if among(UNIT_KEYS, &key) && aligned && headings.len() > 1 {
             values.clone().for_each(|at| headings[at].set_unit(unit_in(&line.text(at))));
+        }
+        if among(NAME_KEYS, &key) && aligned {
+            values.for_each(|at| headings[at].aliases.push(line.text(at).into()));
         }
         if let Some(time) = headings.first_mut().filter(|_| among(TIME_UNIT_KEYS, &key)) {
             time.set_unit(&line.text(1));

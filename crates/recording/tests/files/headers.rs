@@ -118,3 +118,23 @@ fn the_user_can_say_where_the_table_is() {
     };
     assert_power("both", read_with(numbered, both));
 }
+
+#[test]
+fn a_meter_s_column_of_units_is_read_and_must_not_change() {
+    let rows: String =
+        (0..1000).map(|n| format!("{n},{},3500,W\n", f64::from(n) / 100.0)).collect();
+    let text = format!("Position,Time,Value,Unit\n{rows}");
+    assert_eq!(read(&text).unwrap().rows[0].1, [grindgate_recording::Value::Number(3.5)]);
+    assert_refused(
+        read(text.replace("900,9,3500,W", "900,9,3.5,kW")),
+        Some(902),
+        &["changes to `kW`"],
+    );
+}
+
+#[test]
+fn a_channel_also_answers_to_its_symbol() {
+    let symbols = "SymbolName,MAIN.s,SymbolName,MAIN.p,SymbolName,MAIN.f\nData-Type";
+    let text = twincat(",").replacen("Data-Type", symbols, 1);
+    assert_power("symbol", read_with(text, |options| name(options, Channel::Power, "MAIN.p")));
+}

@@ -218,3 +218,25 @@ fn too_many_tags_are_refused_where_they_begin() {
     let rows: String = (0..9000).map(|n| format!("t{n},{},1\n", iso(0.0))).collect();
     assert_refused(read(format!("tag,time,value\n{rows}")), Some(4098), &["4096 tags"]);
 }
+
+#[test]
+fn a_second_tag_that_turns_up_late_under_unknown_names_is_not_mixed_in() {
+    let row = |n: u32| {
+        let late = if n == 900 { "9.003;oil;55\n" } else { "" };
+        format!("{};kw;3.5\n{late}", f64::from(n) / 100.0)
+    };
+    let text = format!("Zeit;Quelle;Zahl\n{}", (0..1000).map(row).collect::<String>());
+    assert_refused(read(&text), Some(904), &["`Quelle` seems to hold tags", "`oil`", "--power"]);
+    let named = read_with(&text, |options| name(options, Channel::Power, "kw"));
+    assert_eq!(named.unwrap().power(), [3.5; 1000]);
+    let remarked = text.replace("9.003;oil;55\n", "").replace("\n9;kw", "\n9;hoch");
+    assert_eq!(read(remarked).unwrap().rows.len(), 1000);
+}
+
+#[test]
+fn a_column_that_is_named_as_a_signal_holds_no_tags() {
+    let text = crate::table("time,name,value\n", |t, p, _, _| {
+        format!("{t},{},{p}", ["A1", "A2"][usize::from(t > 0.2)])
+    });
+    assert_power("parts", read_with(text, |options| name(options, Channel::PartId, "name")));
+}
