@@ -17,6 +17,9 @@ const STOP: Duration = Duration::from_secs(12);
 const MOST_RESTARTS: usize = 3;
 const RESTART_MEMORY: Duration = Duration::from_secs(600);
 
+/// Keeps the message short in a cell of many machines. The log has them all.
+const MOST_NAMED: usize = 8;
+
 const BUG: &str = "Please report this as a bug, with the log.";
 
 /// The limits above, in looks.
@@ -124,8 +127,12 @@ impl Judge {
                 Some(Sign::Quiet(_)) => "Check the disk that holds `gateway.data_dir`.",
                 _ => BUG,
             };
+            // One task that keeps its thread stalls others, and need not be the first to be given up.
+            let is_other = |fault: &&String| !fatal.iter().any(|named| named.starts_with(*fault));
+            let all = fatal.iter().chain(verdict.faults.iter().filter(is_other));
+            let cause = all.take(MOST_NAMED).map(String::as_str).collect::<Vec<_>>().join("; ");
             let tasks = ailing.into_keys().cloned().collect();
-            verdict.failure = Some(Failure { tasks, cause: fatal.join("; "), fix });
+            verdict.failure = Some(Failure { tasks, cause, fix });
         }
         verdict
     }
