@@ -16,6 +16,8 @@ fn split(text: &str) -> Option<(String, String)> {
         match c {
             '0'..='9' | '.' | ',' => number.push(c),
             '+' | '-' if number.is_empty() || number.ends_with('e') => number.push(c),
+            // Some loggers line up the digits after the sign.
+            ' ' if matches!(&*number, "+" | "-") => {}
             'e' | 'E' if !number.is_empty() && exponent => number.push('e'),
             ' ' | '\u{a0}' | '\u{202f}' | '\'' | '’'
                 if group && !number.is_empty() && !number.contains(['.', ',']) => {}
@@ -155,6 +157,7 @@ mod tests {
         for text in [
             "-1234.5",
             "−1 234,5",
+            "-  1234.5",
             "-1,234.5",
             "-1.234,5",
             "-1'234.5",
