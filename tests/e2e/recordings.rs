@@ -11,6 +11,7 @@ use tempfile::TempDir;
 use crate::support::{BINARY, Ran, run};
 
 mod exports;
+mod shop;
 
 const RECIPE: &str = "
 version: 1

@@ -10,6 +10,9 @@ use grindgate_core::{Commit, CycleRecord, EventKind};
 /// Further signatures share their recipe's slot, which bounds the memory.
 const MAX_SIGNATURES: usize = 256;
 
+/// A count of features that no more cycles have was only passed through while it was learned.
+const LEARNING_CYCLES: u64 = 2;
+
 /// What like cycles have in common.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Kind {
@@ -18,20 +21,23 @@ pub(crate) struct Kind {
     pub(crate) changeovers: u32,
     /// Given where a part has several.
     pub(crate) feature: Option<u32>,
+    pub(crate) features: u32,
+}
+
+#[derive(Debug)]
+struct Slot {
+    /// As its records have it.
+    kind: Kind,
+    signature: Option<u32>,
+    cycles: u64,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Kinds {
-    /// Each with its signature and its number of cycles.
-    slots: Vec<(Kind, Option<u32>, u64)>,
+    slots: Vec<Slot>,
     changeovers: u32,
     /// The changeovers before each signature was first met. A kind that comes back keeps its own.
     first_met: BTreeMap<u32, u32>,
-}
-
-/// Which of its part's several features a cycle is.
-fn feature(record: &CycleRecord) -> Option<u32> {
-    record.feature.filter(|feature| *feature > 1 || record.features > Some(1))
 }
 
 impl Kinds {
@@ -46,14 +52,16 @@ impl Kinds {
         let signature = record.signature.filter(has_room);
         let changeovers = signature
             .map_or(0, |signature| *self.first_met.entry(signature).or_insert(self.changeovers));
-        let kind = Kind { recipe: record.recipe.clone(), changeovers, feature: feature(record) };
+        let features = record.features.max(record.feature).unwrap_or(1).max(1);
+        let feature = record.feature.filter(|_| features > 1);
+        let kind = Kind { recipe: record.recipe.clone(), changeovers, feature, features };
         let known =
-            self.slots.iter().position(|(other, own, _)| *other == kind && *own == signature);
+            self.slots.iter().position(|slot| slot.kind == kind && slot.signature == signature);
         let slot = known.unwrap_or_else(|| {
-            self.slots.push((kind, signature, 0));
+            self.slots.push(Slot { kind, signature, cycles: 0 });
             self.slots.len() - 1
         });
-        self.slots[slot].2 += 1;
+        self.slots[slot].cycles += 1;
         Some((record, slot))
     }
 
@@ -61,34 +69,51 @@ impl Kinds {
         self.changeovers
     }
 
-    /// The slots of each kind. A cycle from before the features were learned goes to the feature
-    /// that its signature turned out to be, and to none if that is not known.
+    /// The slots of each kind. A cycle whose feature cannot be told is in none.
     pub(crate) fn settle(&self) -> BTreeMap<Kind, Vec<usize>> {
         let mut settled = BTreeMap::<Kind, Vec<usize>>::new();
-        for (slot, (kind, signature, cycles)) in self.slots.iter().enumerate() {
-            let featured = || {
-                let same_part = |other: &Kind| {
-                    (&other.recipe, other.changeovers) == (&kind.recipe, kind.changeovers)
-                };
-                self.slots
-                    .iter()
-                    .filter(move |(other, ..)| same_part(other) && other.feature.is_some())
-            };
-            let mut twins =
-                featured().filter(|(_, other, _)| signature.is_some() && other == signature);
-            let mostly_featured = featured().map(|(.., cycles)| cycles).sum::<u64>() > *cycles;
-            let kind = match (kind.feature, twins.next(), twins.next()) {
-                (None, Some((twin, ..)), None) if mostly_featured => twin,
-                (None, ..) if mostly_featured => continue,
-                _ => kind,
-            };
-            settled.entry(kind.clone()).or_default().push(slot);
+        for (at, slot) in self.slots.iter().enumerate() {
+            if let Some(kind) = self.kind_of(slot) {
+                settled.entry(kind).or_default().push(at);
+            }
         }
         settled
+    }
+
+    /// Until a part's features are learned, their count in the records may be wrong: each plunge
+    /// passes for a part, or several parts for one. So the count that most cycles have is taken.
+    fn kind_of(&self, slot: &Slot) -> Option<Kind> {
+        let siblings = || self.slots.iter().filter(|other| other.kind.is_same_part(&slot.kind));
+        let mut votes = BTreeMap::<u32, u64>::new();
+        siblings().for_each(|other| *votes.entry(other.kind.features).or_default() += other.cycles);
+        let (&features, _) = votes.iter().max_by_key(|(_, cycles)| **cycles)?;
+        let is_twin = |other: &&Slot| {
+            other.kind.features == features
+                && other.signature.is_some()
+                && other.signature == slot.signature
+        };
+        let twins: Vec<_> = siblings().filter(is_twin).collect();
+        let feature = match (slot.kind.feature, &twins[..]) {
+            _ if features == 1 => None,
+            (own, _) if slot.kind.features == features => own,
+            (_, [twin]) => twin.kind.feature,
+            (Some(own), _) if votes[&slot.kind.features] <= LEARNING_CYCLES => {
+                Some((own + features - 1) % features + 1)
+            }
+            (Some(own), _) => Some(own),
+            (None, _) if votes[&slot.kind.features] == 1 => Some(1),
+            (None, _) => return None,
+        };
+        Some(Kind { feature, features, ..slot.kind.clone() })
     }
 }
 
 impl Kind {
+    /// Whether both are features of one kind of part.
+    pub(crate) fn is_same_part(&self, other: &Self) -> bool {
+        self.recipe == other.recipe && self.changeovers == other.changeovers
+    }
+
     /// What tells it from the others of `all`, such as `recipe ring, feature 2`. It may be empty.
     pub(crate) fn label<'a>(&self, all: impl Iterator<Item = &'a Self> + Clone) -> String {
         let other_recipes = all.clone().any(|other| other.recipe != self.recipe);
@@ -129,29 +154,39 @@ mod tests {
     use super::*;
     use crate::testing::{commit, part};
 
-    #[test]
-    fn early_cycles_join_their_signature_s_feature_and_a_kind_that_comes_back_is_the_same() {
+    /// Each kind's label and its cycles, from each cycle's signature, feature and count of features.
+    /// Signature 9 comes with a changeover.
+    fn settled(cycles: &[(u32, u32, u32)]) -> Vec<(String, Vec<usize>)> {
         let mut kinds = Kinds::default();
-        let mut slot = |signature, feature, features, events: &[EventKind]| {
+        let slot = |&(signature, feature, features): &(u32, u32, u32)| {
             let mut record = part(1);
             (record.signature, record.feature, record.features) =
-                (Some(signature), Some(feature), features);
+                (Some(signature), Some(feature), Some(features));
+            let events: &[_] = if signature == 9 { &[EventKind::NewSignature] } else { &[] };
             kinds.sort(&commit(record, events)).unwrap().1
         };
-        let early = [slot(1, 1, None, &[]), slot(2, 1, None, &[])];
-        let learned = [slot(1, 1, Some(2), &[]), slot(2, 2, Some(2), &[])];
-        let other = slot(3, 1, Some(1), &[EventKind::NewSignature]);
-        assert_eq!(slot(1, 1, Some(2), &[EventKind::NewSignature]), learned[0]);
+        let slots: Vec<_> = cycles.iter().map(slot).collect();
         let settled = kinds.settle();
-        let labelled: Vec<_> = settled
-            .iter()
-            .map(|(kind, slots)| (kind.label(settled.keys()), slots.clone()))
-            .collect();
+        let cycles_in =
+            |own: &[usize]| (0..slots.len()).filter(|at| own.contains(&slots[*at])).collect();
+        settled.iter().map(|(kind, own)| (kind.label(settled.keys()), cycles_in(own))).collect()
+    }
+
+    #[test]
+    fn plunges_that_first_passed_for_parts_join_their_signature_s_feature() {
+        let cycles = [(1, 1, 1), (2, 1, 1), (1, 1, 2), (2, 2, 2), (9, 1, 1), (1, 1, 2)];
         let expected = [
-            ("part type 1, feature 1", vec![early[0], learned[0]]),
-            ("part type 1, feature 2", vec![early[1], learned[1]]),
-            ("part type 2", vec![other]),
+            ("part type 1, feature 1", vec![0, 2, 5]),
+            ("part type 1, feature 2", vec![1, 3]),
+            ("part type 2", vec![4]),
         ];
-        assert_eq!(labelled, expected.map(|(label, slots)| (label.to_owned(), slots)));
+        assert_eq!(settled(&cycles), expected.map(|(label, cycles)| (label.to_owned(), cycles)));
+    }
+
+    #[test]
+    fn parts_that_first_passed_for_one_are_folded_onto_their_features() {
+        let cycles = [(1, 1, 1), (2, 2, 2), (3, 3, 3), (4, 4, 4), (5, 1, 2), (6, 2, 2)];
+        let expected = [("feature 1", vec![0, 2, 4]), ("feature 2", vec![1, 3, 5])];
+        assert_eq!(settled(&cycles), expected.map(|(label, cycles)| (label.to_owned(), cycles)));
     }
 }

@@ -149,22 +149,13 @@ impl Parts {
     /// The parts of which every feature is complete.
     pub(super) fn whole(&self) -> Series {
         let settled = self.kinds.settle();
-        let mut features = BTreeMap::new();
-        for (kind, slots) in &settled {
-            let siblings = settled.keys().filter(|other| {
-                (&other.recipe, other.changeovers) == (&kind.recipe, kind.changeovers)
-            });
-            let count =
-                kind.feature.and(siblings.filter_map(|other| other.feature).max()).unwrap_or(1);
-            features.extend(slots.iter().map(|slot| (*slot, count as usize)));
-        }
-        let parts = self.complete.chunk_by(|a, b| a.part == b.part);
-        Series(
-            parts
-                .filter(|cycles| features.get(&cycles[0].slot) == Some(&cycles.len()))
-                .map(together)
-                .collect(),
-        )
+        let counts = settled
+            .iter()
+            .flat_map(|(kind, slots)| slots.iter().map(|slot| (*slot, kind.features as usize)));
+        let features: BTreeMap<_, _> = counts.collect();
+        let of = |cycle: &Cycle| features.get(&cycle.slot).copied();
+        let parts = self.complete.chunk_by(|a, b| a.part == b.part && of(a) > Some(1));
+        Series(parts.filter(|cycles| of(&cycles[0]) == Some(cycles.len())).map(together).collect())
     }
 }
 

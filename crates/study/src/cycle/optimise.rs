@@ -6,6 +6,9 @@
 
 use grindgate_core::{Decay, RecipeStage, Stage};
 
+/// Feeds that differ by less than this share are one.
+const SAME_FEED: f64 = 1e-3;
+
 /// The wheel that a recipe must suit.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -139,6 +142,16 @@ impl Problem {
             if stages[i].stock_mm != self.today[i].stock_mm && i != feeding[0] {
                 let mm = three_figures(stages[i].stock_mm.unwrap_or(0.0), f64::ceil);
                 move_stock(&mut stages, i, feeding[0], mm);
+            }
+            // Rounding down would shave a feed that is today's but for the search's last digits.
+            let (today, mut kept) = (self.today[i].feed_mm_s.unwrap_or(0.0), stages.clone());
+            let near = kept[i]
+                .feed_mm_s
+                .replace(today)
+                .is_some_and(|feed| (feed / today - 1.0).abs() < SAME_FEED);
+            if near && today <= limits.max_feed_mm_s[i] && cost(&kept).is_finite() {
+                stages = kept;
+                continue;
             }
             let at_limit = |feed: f64| feed >= limits.max_feed_mm_s[i];
             stages[i].feed_mm_s = stages[i]

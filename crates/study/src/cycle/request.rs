@@ -5,8 +5,8 @@ use grindgate_core::{Decay, Recipe, RecipeStage, Stage};
 use super::optimise::{Cycle, Limits, Problem, Wheel, has_feed};
 use super::plan::Plan;
 use super::survey::Survey;
-use crate::Settings;
 use crate::error::{Error, refused};
+use crate::{Settings, count};
 
 /// What the user says of the wheel, the recipe and the limits. What is left out comes from the
 /// configuration or the recording. Feeds and stock are in the recipe's own terms.
@@ -154,7 +154,7 @@ fn dullest_wheel(
     }
     let survey = survey.ok_or_else(|| refused("give a recording, or --tau-s and --ks"))?;
     let seen = survey.dullest;
-    let parts = format!("the recording's {} good parts", survey.parts);
+    let parts = format!("the recording's {}", count(survey.parts as u64, "good part"));
     let by_rise_s = survey.tau_limit_s.filter(|_| recipe.dress.tau_rise_pct.is_some());
     let limit_s = by_rise_s.or(recipe.dress.tau_limit_s).filter(|s| *s > seen.decay.tau_s);
     let (tau_s, origin) = match (asked.tau_s, limit_s) {

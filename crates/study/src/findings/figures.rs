@@ -1,6 +1,6 @@
 //! Running figures of cycles that are alike.
 
-use grindgate_core::{CycleRecord, FitQuality, Outcome};
+use grindgate_core::{CycleRecord, FitQuality, Outcome, WheelState};
 
 use crate::Seconds;
 
@@ -90,9 +90,13 @@ impl Figures {
                 .filter(|short_s| *short_s > SHORTFALL_S),
         ];
         self.spreads().into_iter().zip(values).for_each(|(spread, value)| spread.add(value));
+        self.decay_confirmed |= measured.decay_confirmed == Some(true);
+        // The limits of a wheel that has broken down were never in force for a sound one.
+        if record.wheel_state == Some(WheelState::BrokenDown) {
+            return;
+        }
         self.tau_limit_s = record.tau_limit_s.map(|s| (record.cycle, s)).or(self.tau_limit_s);
         self.cut_limit_kw = record.cut_limit_kw.map(|kw| (record.cycle, kw)).or(self.cut_limit_kw);
-        self.decay_confirmed |= measured.decay_confirmed == Some(true);
     }
 
     fn spreads(&mut self) -> [&mut Spread; 12] {

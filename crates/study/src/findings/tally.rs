@@ -138,15 +138,15 @@ impl Tally {
     /// What opens a report: when to dress, what could be saved, and what went wrong.
     pub fn findings(&self) -> Vec<Finding> {
         let kinds = self.by_kind();
-        let all: Vec<_> = kinds.iter().collect();
         let mut findings = Vec::new();
-        for of_recipe in all.chunk_by(|(a, _), (b, _)| a.recipe == b.recipe) {
-            let recipe = &of_recipe[0].0.recipe;
+        for recipe in self.wheels.recipes() {
+            let of_recipe: Vec<_> =
+                kinds.iter().filter(|(kind, _)| kind.recipe == recipe).collect();
             let own = of_recipe.iter().map(|(kind, _)| *kind);
             let wear = of_recipe
                 .iter()
                 .filter_map(|(kind, figures)| figures.wear(&kind.label(own.clone())));
-            let of = if of_recipe.len() < all.len() {
+            let of = if self.wheels.recipes().count() > 1 {
                 format!("recipe {recipe}")
             } else {
                 String::new()
@@ -208,11 +208,10 @@ impl Tally {
             let parts = durations.clone().map(|spread| spread.count).max().unwrap_or(0) as f64;
             (parts * durations.filter_map(|spread| spread.mean()).sum::<f64>(), parts)
         };
-        let same_part = |(a, _): &(Kind, Figures), (b, _): &(Kind, Figures)| {
-            (&a.recipe, a.changeovers) == (&b.recipe, b.changeovers)
-        };
-        let (total_s, parts) =
-            kinds.chunk_by(same_part).map(of_part).reduce(|a, b| (a.0 + b.0, a.1 + b.1))?;
+        let (total_s, parts) = kinds
+            .chunk_by(|(a, _), (b, _)| a.is_same_part(b))
+            .map(of_part)
+            .reduce(|a, b| (a.0 + b.0, a.1 + b.1))?;
         Some(total_s / parts)
     }
 

@@ -96,6 +96,10 @@ impl Wheels {
         lives.wear_pct.add(record.wear_pct);
     }
 
+    pub(super) fn recipes(&self) -> impl Iterator<Item = &str> {
+        self.by_recipe.keys().map(String::as_str)
+    }
+
     pub(super) fn advise(&mut self, advice: &DressAdvice) {
         self.advice = Some(advice.clone());
     }
@@ -133,7 +137,7 @@ impl Wheels {
         let facts = facts.into_iter().flatten().reduce(|a, b| format!("{a}, {b}"));
         Some(format!(
             "{action}: {reason}{}",
-            facts.map(|facts| format!(" ({facts})")).unwrap_or_default()
+            facts.map(|facts| format!("; {facts}")).unwrap_or_default()
         ))
     }
 
