@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use super::kinds::Kind;
 use super::properties;
-use crate::Error;
 use crate::channel::is_unit;
 use crate::heading::Heading;
 use crate::line::Line;
 use crate::words::compact;
+use crate::{Channel, Error};
 
 /// A row of words below this many rows of numbers is a remark, not the header.
 const ROWS_THAT_END_THE_TITLE: usize = 10;
@@ -119,13 +119,18 @@ impl Top<'_> {
         let above: Vec<&Line> = self.lines.range(..rows).collect();
         let names =
             properties::row_of_names(&above[..if names_come_first { rows.min(1) } else { rows }])?;
+        // `Channel,Time,Value` is the header of a long table, whatever stands above it.
+        if headings_of(above[names]).iter().any(|heading| heading.channel() == Some(Channel::Time))
+        {
+            return None;
+        }
         // A plain header below it makes the block a mere title.
         let is_plain = |row: usize| {
             self.count(row, Kind::Word) >= self.numeric_count()
                 && !properties::is_property(above[row])
         };
         let last = (names..rows).rfind(|row| !is_units_row(above[*row]))?;
-        // A lone row is a block only if its key comes again: `Name,Time,Power` is a plain header.
+        // A lone row is a block only if its key comes again.
         let repeats =
             (1..above[names].width()).any(|at| above[names].cell(at) == above[names].cell(0));
         let is_block =

@@ -240,3 +240,10 @@ fn a_column_that_is_named_as_a_signal_holds_no_tags() {
     });
     assert_power("parts", read_with(text, |options| name(options, Channel::PartId, "name")));
 }
+
+#[test]
+fn tags_may_be_numbers_under_a_title() {
+    let text =
+        crate::table("Logger 4\nChannel,Time,Value\n", |t, p, _, _| format!("7,{t},{p}\n8,{t},55"));
+    assert_power("numbered", read_with(text, |options| name(options, Channel::Power, "7")));
+}
