@@ -8,11 +8,13 @@ use super::row::{Row, Verdict, insert};
 
 /// With fewer parts a side, a drift that neighbours share cannot be told from a change.
 const FEW_PARTS: usize = 9;
+const THRESHOLD: &str = "threshold_kw";
 
 /// Mean force in B over mean force in A.
 ///
 /// At one wheel speed, tangential force is proportional to grinding power. Ks is that power for
-/// each unit of feed, so it holds even if the feeds differ. With no feed, peak power serves.
+/// each unit of feed, so it holds even if the feeds differ. It leaves out a threshold, so with one the
+/// cut's power serves, and with no feed, peak power.
 struct Relief {
     ratio: Estimate,
     basis: &'static str,
@@ -31,7 +33,10 @@ pub struct Comparison {
 
 fn rows(a: &Series, b: &Series) -> Vec<Row> {
     let means = QUANTITIES.iter().filter_map(|quantity| Row::of_means(quantity, a, b));
-    means.chain(Row::of_chatter(a, b)).collect()
+    let is_absent = |row: &Row| {
+        row.key == THRESHOLD && row.sides.iter().flatten().all(|(mean, _)| mean.value == 0.0)
+    };
+    means.filter(|row| !is_absent(row)).chain(Row::of_chatter(a, b)).collect()
 }
 
 impl Comparison {
@@ -42,7 +47,9 @@ impl Comparison {
             (*feature, self::rows(&a.of_feature(*feature), &b.of_feature(*feature)))
         };
         let features: Vec<_> = of_a.iter().filter(|_| of_a == of_b).map(of_feature).collect();
-        let relief = ["ks_kw_s_per_mm", "peak_kw"].into_iter().find_map(|basis| {
+        let rubs = rows.iter().any(|row| row.key == THRESHOLD);
+        let bases = [if rubs { "cut_kw" } else { "ks_kw_s_per_mm" }, "peak_kw"];
+        let relief = bases.into_iter().find_map(|basis| {
             Some(Relief { ratio: rows.iter().find(|row| row.key == basis)?.ratio?, basis })
         });
         let mut cautions = Vec::new();
@@ -121,8 +128,11 @@ impl Comparison {
         }
         if let Some(Relief { ratio, basis }) = &self.relief {
             let interval = ratio.interval.map(|[low, high]| format!(" ({low:.3} to {high:.3})"));
-            let from =
-                if *basis == "peak_kw" { "peak power, at equal feed and" } else { "Ks, at equal" };
+            let from = match *basis {
+                "peak_kw" => "peak power, at equal feed and",
+                "cut_kw" => "the cut's power, at equal feed and",
+                _ => "Ks, at equal",
+            };
             findings.push(format!(
                 "Dynamic relief, mean force in B over A, is {:.3}{}, from {from} wheel speed.",
                 ratio.value,
@@ -173,6 +183,23 @@ mod tests {
             parts.add(&commit(record, &[]));
         }
         parts
+    }
+
+    #[test]
+    fn the_relief_counts_a_threshold_that_ks_leaves_out() {
+        let ground = |ks: f64, threshold_kw: f64| {
+            let (mut parts, mut record) = (Parts::default(), part(1));
+            let measured = &mut record.measured;
+            (measured.ks_kw_s_per_mm, measured.threshold_kw) = (Some(ks), Some(threshold_kw));
+            measured.cut_kw = Some(0.04 * ks + threshold_kw);
+            parts.add(&commit(record, &[]));
+            parts
+        };
+        let relief = |b: Parts| {
+            Comparison::new(&ground(25.0, 0.0), &b).relief.map(|r| (r.ratio.value, r.basis))
+        };
+        assert_eq!(relief(ground(12.5, 0.0)), Some((0.5, "ks_kw_s_per_mm")));
+        assert_eq!(relief(ground(12.5, 0.5)), Some((1.0, "cut_kw")));
     }
 
     #[test]

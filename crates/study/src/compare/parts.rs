@@ -46,7 +46,7 @@ fn fitted(record: &CycleRecord, value: Option<f64>) -> Option<f64> {
 pub(super) const QUANTITIES: [Quantity; 14] = [
     quantity("tau_s", "tau", "s", Mean, |r| fitted(r, r.measured.tau_s)),
     quantity("ks_kw_s_per_mm", "Ks", "kW s/mm", Mean, |r| fitted(r, r.measured.ks_kw_s_per_mm)),
-    quantity("cut_kw", "cut's power", "kW", Mean, |r| r.measured.cut_kw),
+    quantity("cut_kw", "cutting power", "kW", Mean, |r| r.measured.cut_kw),
     quantity("peak_kw", "peak power", "kW", Most, |r| r.measured.peak_kw),
     quantity("threshold_kw", "threshold power", "kW", Mean, |r| r.measured.threshold_kw),
     quantity("energy_kj", "spindle energy", "kJ", Sum, |r| r.measured.energy_kj),

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use super::difference::{Difference, Estimate};
 use super::parts::{Quantity, Series};
 use super::statistics::{Mean, Pair, share, share_difference};
-use crate::figure;
+use crate::{decimals_for, figure};
 
 /// A change below this share of the value is rounding, however steady the parts are.
 const RESOLUTION: f64 = 1e-3;
@@ -133,9 +133,10 @@ impl Row {
         );
         let [low, high] =
             size.interval.filter(|_| matches!(self.verdict, Verdict::Higher | Verdict::Lower))?;
+        let decimals = if size_unit == "%" { 1 } else { decimals_for(size.value) };
         let size_unit = if self.unit == "%" { "points" } else { size_unit };
         Some(format!(
-            "In B, {}{of} is {} by {:.1} {size_unit} ({low:.1} to {high:.1}): {} against {} {}.",
+            "In B, {}{of} is {} by {:.decimals$} {size_unit} ({low:.decimals$} to {high:.decimals$}): {} against {} {}.",
             if self.unit == "%" { "the share of parts with chatter" } else { self.name },
             self.verdict.words(),
             size.value,
