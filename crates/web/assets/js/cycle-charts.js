@@ -33,6 +33,28 @@ function withOverlay(own, columns, other, key) {
   ]);
 }
 
+/**
+ * Power that swings, averaged over one period about each point, as its model and its band are.
+ * @param {Drawn} cycle
+ * @returns {Column | undefined}
+ */
+function periodMean({ record, trace: { time_s: timeS, power_kw: kw } }) {
+  if (!record.period_s) return undefined;
+  const halfS = record.period_s / 2;
+  return timeS.map((nowS, now) => {
+    const [fromS, toS] = [nowS - halfS, nowS + halfS];
+    if (fromS < timeS[0] || toS > timeS[timeS.length - 1]) return null;
+    let [i, area] = [now, 0];
+    while (timeS[i] > fromS) i--;
+    for (; timeS[i] < toS; i++) {
+      const [before, after] = [kw[i], kw[i + 1]];
+      if (before === null || after === null) return null;
+      area += ((before + after) / 2) * (Math.min(toS, timeS[i + 1]) - Math.max(fromS, timeS[i]));
+    }
+    return area / (toS - fromS);
+  });
+}
+
 /** @param {Drawn} [other] */
 const overlayLine = (other) =>
   other ? [{ label: other.label, ink: "overlay", dash: [2, 3], width: 1.75 }] : [];
@@ -111,6 +133,7 @@ function markOffSignature(pen, record) {
 export function powerChart(own, other, signal) {
   const { record, trace } = own;
   const { usual } = trace;
+  const mean = periodMean(own);
   const band = usual ? [...usual.low_kw, ...usual.high_kw] : [];
   /** @type {(min: number, max: number) => [number, number]} */
   const range = (min, max) => {
@@ -125,7 +148,8 @@ export function powerChart(own, other, signal) {
       x: CYCLE_TIME,
       y: { name: "Spindle power", unit: "kW", places: 3, range },
       lines: [
-        { label: own.label, ink: "measured", width: 1.25 },
+        { label: own.label, ink: mean ? "interval" : "measured", width: mean ? 1 : 1.25 },
+        { label: "Mean over a period", ink: "measured" },
         { label: "Model", ink: "model", dash: [8, 4], width: 2.25 },
         ...overlayLine(other),
       ],
@@ -144,7 +168,7 @@ export function powerChart(own, other, signal) {
     },
     signal,
   );
-  show(withOverlay(own, [trace.power_kw, trace.model_kw], other, "power_kw"));
+  show(withOverlay(own, [trace.power_kw, mean ?? [], trace.model_kw], other, "power_kw"));
   return element;
 }
 
@@ -155,8 +179,9 @@ export function powerChart(own, other, signal) {
  */
 export function misfitChart(own, other, signal) {
   const { trace } = own;
+  const mean = periodMean(own);
   const misfit = trace.model_kw.map((model, i) => {
-    const measured = trace.power_kw[i];
+    const measured = (mean ?? trace.power_kw)[i];
     return model === null || measured === null ? null : measured - model;
   });
   if (misfit.every((kw) => kw === null)) return undefined;
@@ -172,7 +197,7 @@ export function misfitChart(own, other, signal) {
         places: 3,
         range: (min, max) => padded([min, max, -min, -max]),
       },
-      lines: [{ label: "Measured minus model", ink: "measured", width: 1 }],
+      lines: [{ label: `${mean ? "Mean" : "Measured"} minus model`, ink: "measured", width: 1 }],
       under: (pen) => pen.stages(trace.stages, false),
       over: (pen) => pen.level(0, "model"),
     },

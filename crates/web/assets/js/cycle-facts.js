@@ -118,11 +118,10 @@ export function secondsBar(seconds, record) {
     fixed(s, 2),
     fixed((100 * s) / record.duration_s, 0),
   ]);
-  const saving = `Up to ${fixed(seconds.air_s + (seconds.beyond_need_s ?? 0), 1)} s could be saved.`;
   const shortS = -(record.spark_out_spare_s ?? 0);
   const caveat = judged
-    ? shortS >= 0.05 && ` Spark-out was ${fixed(shortS, 1)} s too short for the residual limit.`
-    : " Spark-out is not judged: that needs a good fit, a feed and a residual limit.";
+    ? shortS >= 0.05 && `Spark-out was ${fixed(shortS, 1)} s too short for the residual limit.`
+    : "Spark-out is not judged: that needs a good fit, a feed and a residual limit.";
   return el(
     "div",
     {},
@@ -136,7 +135,7 @@ export function secondsBar(seconds, record) {
       ],
       rows,
     ),
-    el("p", "hint", saving, caveat),
+    el("p", "hint", caveat),
   );
 }
 

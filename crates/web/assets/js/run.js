@@ -64,7 +64,9 @@ export class Run {
   /** @returns {[number, number]} */
   range() {
     const margin = Math.max(0.75, this.all.length / 60);
-    return [this.first - margin, Math.max(this.end, this.first + 5) + margin];
+    // The features' numbers stand after their last points.
+    const after = this.features.length > 1 ? 3 * margin : margin;
+    return [this.first - margin, Math.max(this.end, this.first + 5) + after];
   }
 
   /** @param {Quantity} quantity */
