@@ -44,6 +44,8 @@ def test_every_payload_is_flat_with_one_type_a_key(tmp_path, broker, subscriber)
         "bore-1/recommendation/feed_override": 0,
         "bore-1/estimate": 0,
     }
+    for topic in ("bore-1/cycle", "bore-1/recommendation/dress"):
+        assert (types[topic, "dress_basis"], types[topic, "wear_pct"]) == (str, float)
 
 
 def test_retained_state_is_right_after_a_broker_forgets_a_kill_and_a_removal(tmp_path, broker):

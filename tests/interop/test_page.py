@@ -12,6 +12,7 @@ from contextlib import closing
 
 import jsonschema
 import pytest
+from grinders import CREEP_FEED, SHAFT, TABLE, shop
 from harness import BINARY, Gateway, Process, free_port, grindgate, port_is_open, wait_for
 from playwright.sync_api import expect, sync_playwright
 
@@ -84,11 +85,14 @@ class Visit:
             self.page.get_by_role("button", name=label).click()
         return started.value.path()
 
-    def wait_for_curve(self, within):
-        """Waits until the first chart there has pixels in the colour of measured data."""
+    def figure(self, label):
+        return self.page.locator(".figure").filter(has=self.page.get_by_text(label, exact=True))
+
+    def wait_for_curve(self, within, ink="measured"):
+        """Waits until the first chart there has pixels in this colour of the style sheet."""
         self.page.wait_for_function(
-            """canvas => {
-                const ink = getComputedStyle(canvas).getPropertyValue("--measured");
+            """([canvas, name]) => {
+                const ink = getComputedStyle(canvas).getPropertyValue(`--${name}`);
                 const rgb = ink.match(/\\w\\w/g).map(hex => parseInt(hex, 16));
                 const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
                 let inked = 0;
@@ -97,7 +101,7 @@ class Visit:
                 }
                 return inked > 30;
             }""",
-            arg=within.locator("canvas").first.element_handle(),
+            arg=[within.locator("canvas").first.element_handle(), ink],
             polling=200,
         )
 
@@ -133,7 +137,7 @@ def demo(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def recording(demo, tmp_path_factory):
-    """Eight of the demo's parts end to end, with markup for a program and a part id."""
+    """Eight of the demo's parts with pauses between them, and markup for a program and a part id."""
     machine = demo.machine_with(8)
     path = tmp_path_factory.mktemp("recording") / "shift.csv"
     with path.open("w", newline="") as file:
@@ -144,11 +148,33 @@ def recording(demo, tmp_path_factory):
             url = f"{demo.url}api/v1/machines/{machine}/cycles/{cycle}/trace.csv"
             with urllib.request.urlopen(url, timeout=60) as reply:
                 rows = list(csv.reader(reply.read().decode().splitlines()))[1:]
-            shift_s = end_s + 0.01 - float(rows[0][0])
-            for time_s, *values in rows:
-                end_s = float(time_s) + shift_s
-                out.writerow([f"{end_s:.4f}", *values, MARKUP, MARKUP])
+            # A trace opens with a second of idle. So short a pause is no change of part.
+            idle = [row for row in rows if float(row[0]) < 0]
+            for stretch in [idle] * 6 + [rows]:
+                shift_s = end_s + 0.01 - float(stretch[0][0])
+                for time_s, *values in stretch:
+                    end_s = float(time_s) + shift_s
+                    out.writerow([f"{end_s:.4f}", *values, MARKUP, MARKUP])
     return path
+
+
+@pytest.fixture(scope="module")
+def workshop(tmp_path_factory):
+    """Machines that have each ground 14 parts. The shaft's twelfth had a hard spot."""
+    spotted = {**SHAFT, "mishaps": [{"part": 12, "kind": "hard_spot"}]}
+    # The chuck is always empty, so nothing can be learned of this wheel.
+    empty = {"mishaps": [{"part": part, "kind": "no_part"} for part in range(1, 15)]}
+    machines = {"shaft": spotted, "table": TABLE, "creep": CREEP_FEED, "blind": empty}
+    config = shop(machines, speed="max", parts=14)
+    with Gateway(tmp_path_factory.mktemp("workshop"), config) as gateway:
+        gateway.url = f"http://127.0.0.1:{gateway.port}/"
+        wait_for(lambda: gateway.metric("grindgate_cycles_total") == 6 * 14, "every cycle", 180)
+        yield gateway
+
+
+def records(gateway, machine, query=""):
+    """Oldest first."""
+    return json.loads(gateway.get(f"/api/v1/machines/{machine}/cycles?{query}")[1])["items"][::-1]
 
 
 def replaying(recording):
@@ -202,6 +228,92 @@ def test_the_demo_shows_in_all_three_views(demo, visit, size, scheme):
     expect(power).to_contain_text("Cycle 2, aligned at contact")
     visit.assert_fits()
     visit.assert_clean(demo.url)
+
+
+def test_a_shaft_shows_each_feature_and_where_a_part_left_its_band(workshop, visit):
+    page = visit.page
+    page.goto(f"{workshop.url}#/machines/shaft")
+    trend = visit.panel("Tau by part")
+    visit.wait_for_curve(trend)
+    expect(trend.locator(".legend")).to_contain_text(re.compile("Dressing.*Feature.*usual band"))
+    page.get_by_label("Feature shown").select_option("Feature 2")
+    trend.get_by_role("img").press("End")
+    second = records(workshop, "shaft", "feature=2")[-1]
+    assert (second["cycle"], second["feature"]) == (41, 2)
+    expect(trend.locator(".at")).to_have_text("Cycle 41")
+    visit.panel("Cycles").get_by_label("Feature").fill("3")
+    page.keyboard.press("Enter")
+    expect(visit.rows().get_by_role("link").nth(1)).to_have_text("39")
+
+    power = visit.panel("Power and the fitted model")
+    page.goto(f"{workshop.url}#/machines/shaft/cycles/34")
+    expect(page.locator(".title")).to_contain_text("part 12 · feature 1 of 3")
+    expect(page.locator(".notice").first).to_contain_text(re.compile("left its usual band.*above"))
+    expect(power).to_contain_text("Usual curve and its band")
+    visit.wait_for_curve(power, ink="alarm")
+    power.get_by_role("button", name="Previous").click()
+    expect(power).to_contain_text("Cycle 31, aligned")
+    power.get_by_role("button", name="Fresh wheel").click()
+    expect(power).to_contain_text("Cycle 25, aligned")
+
+    page.goto(f"{workshop.url}#/machines/shaft/cycles/37")
+    expect(page.locator(".title")).to_contain_text("part 13")
+    visit.wait_for_curve(power, ink="ok")
+    expect(page.locator("#view")).not_to_contain_text("left its usual band")
+    visit.assert_clean(workshop.url)
+
+
+def test_a_surface_grinder_shows_its_strokes(workshop, visit):
+    last, page = records(workshop, "table")[-1], visit.page
+    page.goto(f"{workshop.url}#/machines/table")
+    page.get_by_label("Quantity shown").select_option("Spark-out strokes needed")
+    visit.wait_for_curve(visit.panel("Spark-out strokes needed by part"))
+    visit.rows().first.get_by_role("link").click()
+    counts = "Strokes{strokes}{spark_out_strokes} of spark-out, {spark_out_strokes_needed} needed"
+    expect(visit.figure("Strokes")).to_have_text(counts.format(**last))
+
+    # Late in roughing the strokes swing by kilowatts, and their mean lies on the model.
+    power = visit.panel("Power and the fitted model")
+    visit.wait_for_curve(power)
+    power.get_by_role("img").first.hover()
+    legend = power.locator(".legend").first
+    expect(legend).to_contain_text(re.compile(r"Mean over a period \d"))
+    mean_kw, model_kw = re.findall(r"(?:period|Model) (\S+) kW", legend.inner_text())
+    assert float(mean_kw) == pytest.approx(float(model_kw), abs=0.05)
+    visit.assert_clean(workshop.url)
+
+
+def test_a_wheel_with_no_tau_is_shown_by_its_power(workshop, visit):
+    last, page = records(workshop, "creep")[-1], visit.page
+    page.set_viewport_size(TABLET)
+    page.goto(f"{workshop.url}#/machines/creep")
+    expect(visit.figure("Cut power")).to_contain_text(f"limit {last['cut_limit_kw']:.2f}")
+    expect(visit.figure("Wheel wear")).to_contain_text(re.compile(r"wear\d+ %"))
+    visit.wait_for_curve(visit.panel("Cut power by part"))
+    visit.wait_for_curve(visit.panel("Cut power by part"), ink="alarm")
+    expect(visit.rows().filter(has_text="Dress now").first).to_be_visible()
+    page.get_by_label("Sign of wear shown").select_option("Wear")
+    visit.wait_for_curve(visit.panel("Wear by part"))
+    visit.assert_fits()
+    visit.assert_clean(workshop.url)
+
+
+def test_a_wheel_that_cannot_be_judged_is_never_called_fine(workshop, visit):
+    page, view = visit.page, visit.page.locator("#view")
+    assert {record["dress_basis"] for record in records(workshop, "blind")} == {"none"}
+    page.goto(workshop.url)
+    expect(page.get_by_role("article", name="blind")).to_contain_text("Wheel state unknown")
+    page.goto(f"{workshop.url}#/machines/blind")
+    expect(visit.rows().filter(has_text="Wheel state unknown")).to_have_count(14)
+    expect(view).not_to_contain_text(re.compile("Wheel OK|keep grinding", re.IGNORECASE))
+    visit.rows().first.get_by_role("link").click()
+    expect(page.locator(".notice").last).to_contain_text("Wheel state unknown")
+
+    page.goto(f"{workshop.url}#/machines/table")
+    expect(visit.rows()).to_have_count(14)
+    visit.panel("Cycles").get_by_label("Wheel").select_option("Wheel state unknown")
+    expect(visit.rows().filter(has_not_text="Wheel state unknown")).to_have_count(0)
+    visit.assert_clean(workshop.url)
 
 
 def test_a_cycle_is_reached_and_read_by_keyboard_alone(demo, visit):
@@ -431,6 +543,8 @@ def test_a_report_opens_with_its_findings_and_needs_no_other_file(visit, recordi
     visit.wait_for_curve(visit.panel("Power and the fitted model"))
     page.go_back()
     expect(findings).to_be_visible()
+    visit.rows().get_by_role("link", name="8", exact=True).click()
+    expect(visit.panel("Power and the fitted model")).to_contain_text("Usual curve and its band")
     expect(page.locator("img")).to_have_count(0)
     visit.assert_clean(report.as_uri())
 

@@ -9,7 +9,7 @@ import urllib.request
 
 import pytest
 import yaml
-from grinders import grinders
+from grinders import TABLE, grinders, shop
 from harness import ROOT, Gateway, Mosquitto, Process, free_port, wait_for
 
 DEPLOY = ROOT / "deploy"
@@ -47,9 +47,10 @@ class Prometheus(Process):
 
     def values(self, expression):
         """The numbers that a dashboard's query gives over the last two minutes."""
+        # A bore has no strokes, and bore-1 is held to a limit on tau alone.
         variables = {
             "$instance": self.instance,
-            "$machine": "bore-1",
+            "$machine": "flat-1" if re.search("strokes|cut_power", expression) else "bore-1",
             "$__rate_interval": "20s",
             "$__range": "1h",
         }
@@ -65,6 +66,8 @@ def stack(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stack")
     config = yaml.safe_load((DEPLOY / "compose/grindgate.yaml").read_text())
     del config["gateway"], config["http"]
+    for key, more in shop({"flat-1": TABLE}).items():
+        config[key] |= more
     for source in config["sources"].values():
         source |= {"speed": 15, "rate_hz": 100}
     with (
@@ -95,6 +98,34 @@ def test_every_dashboard_query_returns_data(stack, path):
     for expression in expressions:
         wait_for(lambda e=expression: prometheus.values(e), f"data for {expression}")
     print(f"{len(expressions)} queries returned data")
+
+
+def test_no_dashboard_calls_a_wheel_ok_while_its_state_is_unknown(tmp_path):
+    # Each machine's dress_recommended, dress_soon and dress_basis none, and what must be shown.
+    wheels = {
+        "fine": (0, 0, 0, 0),
+        "blind": (0, 0, 1, -1),
+        "soon": (0, 1, 0, 1),
+        "due": (1, 0, 0, 2),
+    }
+    names = ["dress_recommended{%s}", "dress_soon{%s}", 'dress_basis{%s, basis="none"}']
+    series = [
+        {"series": "grindgate_" + name % f'instance="a", machine="{machine}"', "values": str(value)}
+        for machine, values in wheels.items()
+        for name, value in zip(names, values, strict=False)
+    ]
+    checks = []
+    for path in DASHBOARDS:
+        [query] = (q for q in queries(json.loads(path.read_text())) if "dress_soon" in q)
+        for machine, (*_, shown) in wheels.items():
+            one = query.replace("$instance", "a").replace("$machine", machine)
+            expression = (
+                f'sum(({one}) and on (machine) grindgate_dress_soon{{machine="{machine}"}})'
+            )
+            checks.append({"expr": expression, "exp_samples": [{"value": shown}]})
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": checks}
+    (tmp_path / "wheels.yml").write_text(json.dumps({"tests": [test]}))
+    promtool("test", "rules", tmp_path / "wheels.yml")
 
 
 def test_promtool_accepts_the_metrics_and_the_docs_list_them_all(stack):
