@@ -144,6 +144,10 @@ pub struct Writer {
     pub(crate) health: watch::Receiver<SourceHealth>,
 }
 
+// It holds only the ends of channels, which a panic cannot leave half changed.
+impl std::panic::UnwindSafe for Writer {}
+impl std::panic::RefUnwindSafe for Writer {}
+
 impl Writer {
     /// Writes a value and returns what was read back. A request that the driver has not taken up
     /// within a second is given up, and is never written later.
