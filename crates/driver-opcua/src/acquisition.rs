@@ -144,12 +144,15 @@ impl<'a> Acquisition<'a> {
 
     /// Reads one address, and notes whether it is slower than the server as a whole.
     async fn read_alone(&self, index: usize, node: NodeId) -> Result<Option<DataValue>, Fault> {
-        let started = Instant::now();
-        let reply = self.nodes.read_by(&self.nodes.client.patient(), vec![value_of(node)]).await;
-        let (reply, taken) = (unless_late(reply)?, started.elapsed());
+        let (mut data, mut taken) = self.timed_read(&node).await?;
+        // Once may have been a stall of the network, or of the server as a whole.
+        if taken > self.slow_limit() && !self.slow.lock().contains_key(&index) {
+            (data, taken) = self.timed_read(&node).await?;
+        }
         let is_slow = taken > self.slow_limit() && {
+            let started = Instant::now();
             self.nodes.read(Vec::new()).await?;
-            started.elapsed() - taken < self.slow_limit() / 2
+            started.elapsed() < self.slow_limit() / 2
         };
         match is_slow {
             true => self.slow.lock().insert(index, taken),
@@ -157,7 +160,13 @@ impl<'a> Acquisition<'a> {
         };
         let warning = self.slow_warning();
         self.tell(Event::Warning("slow", warning)).await;
-        Ok(reply.and_then(|mut reply| reply.values.pop()))
+        Ok(data)
+    }
+
+    async fn timed_read(&self, node: &NodeId) -> Result<(Option<DataValue>, Duration), Fault> {
+        let (client, started) = (self.nodes.client.patient(), Instant::now());
+        let reply = unless_late(self.nodes.read_by(&client, vec![value_of(node.clone())]).await)?;
+        Ok((reply.and_then(|mut reply| reply.values.pop()), started.elapsed()))
     }
 
     fn slow_limit(&self) -> Duration {
