@@ -67,7 +67,6 @@ def test_no_fault_at_any_moment_lets_a_raised_feed_out_or_makes_the_mode_untrue(
             struck[type(cell.server).__name__, fault.__name__, cell.plc.image["Feed"] > 100] += 1
             await fault(cell, random)
         await cell.until_followed()
-        await cell.until_raised()
 
     async def main():
         async with plant(tmp_path, PROTOCOLS, each=-(-CELLS // len(PROTOCOLS))) as cells:
@@ -94,6 +93,7 @@ def test_no_fault_at_any_moment_lets_a_raised_feed_out_or_makes_the_mode_untrue(
     assert struck.total() == MOMENTS
     assert len({kind[:2] for kind in struck}) == len(PROTOCOLS) * len(FAULTS)
     assert while_raised >= MOMENTS // 20
+    assert len({protocol for protocol, _, raised in struck if raised}) == len(PROTOCOLS)
     assert guarded > 0 and modes["failing"] >= MOMENTS // 10
 
 
@@ -142,7 +142,7 @@ async def a_plc_in_stop_makes_its_signals_stale(cell):
 
 async def a_second_of_publishing_is_warned_of_and_gets_no_raise(cell):
     cell.gateway.start()
-    for warning in ("only every 1000 ms, with 50 ms asked for", "stays at or under 100 %"):
+    for warning in ("only every 1000 ms, with 100 ms asked for", "stays at or under 100 %"):
         await cell.until(lambda w=warning: w in cell.gateway.output(), warning)
     await cell.next_part()
     await cell.next_part()

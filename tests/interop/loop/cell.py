@@ -17,7 +17,7 @@ from .plc import RECIPE, STAGES, Plc
 from .servers import Pymodbus, Server
 from .wire import Wire
 
-SCAN_S = 0.02
+SCAN_S = 0.04
 REPORT = re.compile(r"^(\S+) .*?(Write-back is (\w+).*)\n", re.MULTILINE)
 
 

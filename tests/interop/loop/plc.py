@@ -16,14 +16,22 @@ STAGES = {IDLE: "idle", ROUGHING: "roughing", FINISHING: "finishing", SPARK_OUT:
 CYCLE = [(IDLE, 0.0, 1.0), (ROUGHING, 0.04, 1.8), (FINISHING, 0.01, 0.5), (SPARK_OUT, 0.0, 0.3)]
 CYCLE_S = sum(length_s for _, _, length_s in CYCLE)
 IDLE_KW, KS_KW_S_PER_MM, TAU_S = 0.6, 25.0, 0.15
-# The band is out of reach, so the gateway always wants the most feed that it may have.
+# The band is out of reach, so the gateway always wants the most feed that it may have. `delay_s`
+# leaves room for a busy computer, and none for a stage that comes once a second.
 RECIPE = {
+    "features": 1,
     "stages": [
         {"stage": "roughing", "feed_mm_s": 0.04, "stock_mm": 0.072},
         {"stage": "finishing", "feed_mm_s": 0.01, "stock_mm": 0.005},
         {"stage": "spark_out", "dwell_s": 0.3},
     ],
-    "feed_override": {"power_band_kw": [2, 2.2], "max_pct": 130, "air_pct": 130, "slew_pct_s": 500},
+    "feed_override": {
+        "power_band_kw": [2, 2.2],
+        "max_pct": 130,
+        "delay_s": 0.5,
+        "air_pct": 130,
+        "slew_pct_s": 500,
+    },
 }
 
 

@@ -84,7 +84,8 @@ class NodeOpcua(Server):
         self.child.stdin.write(json.dumps(self.images()).encode() + b"\n")
 
     def source(self, plc: Plc, port: int) -> dict[str, Any]:
-        return {"driver": "opcua", "endpoint": f"opc.tcp://127.0.0.1:{port}", "security": "none"}
+        endpoint = f"opc.tcp://127.0.0.1:{port}"
+        return {"driver": "opcua", "endpoint": endpoint, "security": "none", "sampling_ms": 100}
 
     def address(self, plc: Plc, name: str) -> str:
         return f"nsu=urn:plant:cnc;s={plc.name}.{name}"
@@ -139,7 +140,7 @@ class Pymodbus(Server):
 
     def source(self, plc: Plc, port: int) -> dict[str, Any]:
         endpoint, unit = f"tcp://127.0.0.1:{port}", self.plcs.index(plc) + 1
-        return {"driver": "modbus", "endpoint": endpoint, "unit": unit, "poll_ms": 50}
+        return {"driver": "modbus", "endpoint": endpoint, "unit": unit, "poll_ms": 100}
 
     def address(self, plc: Plc, name: str) -> str:
         return f"holding:{list(self.SCALES).index(name)}:u16:scale={self.SCALES[name]}"
