@@ -2,7 +2,7 @@
 
 use jiff::tz::TimeZone;
 
-use super::find::{EPOCH_S, FACTORS, TimeColumn, days};
+use super::column::{EPOCH_S, FACTORS, TimeColumn, days};
 use crate::clock::{self, Clock, Flow};
 use crate::conversion::convert;
 use crate::line::Line;
