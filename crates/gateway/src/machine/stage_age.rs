@@ -7,7 +7,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use grindgate_core::{MachineSetup, Severity};
+use grindgate_core::{MachineSetup, Recipe, Severity};
 
 /// A peak counts for this many times its own length, and [`LEAST_HOLD_S`] more. That spans the
 /// pause of a source that is always slow, and soon forgets one that was slow once.
@@ -20,11 +20,16 @@ const WARN_AFTER_S: f64 = 5.0;
 /// Its end is reported after this long, so that a source on the edge does not fill the log.
 const CLEAR_AFTER_S: f64 = 60.0;
 
-/// `delay_s`, for each recipe that can raise the feed.
+/// `delay_s`, for each recipe that can raise the feed. Where its plunges differ, the shortest.
 pub(crate) fn allowed_age_s(setup: &MachineSetup) -> BTreeMap<String, f64> {
-    let settings = setup.recipes.iter().map(|(name, recipe)| (name, &recipe.feed_override));
-    let raising = settings.filter(|(_, settings)| settings.has_band() && settings.max_pct > 100.0);
-    raising.map(|(name, settings)| (name.clone(), settings.delay_s)).collect()
+    let shortest_s = |recipe: &Recipe| {
+        let plunges = recipe.per_feature.values().filter_map(|own| own.feed_override.as_ref());
+        let all = plunges.chain([&recipe.feed_override]);
+        let raising = all.filter(|settings| settings.has_band() && settings.max_pct > 100.0);
+        raising.map(|settings| settings.delay_s).reduce(f64::min)
+    };
+    let recipes = setup.recipes.iter();
+    recipes.filter_map(|(name, recipe)| Some((name.clone(), shortest_s(recipe)?))).collect()
 }
 
 #[derive(Default)]
@@ -157,6 +162,16 @@ mod tests {
         };
         let fresh_s = [0.0, 0.25, 0.5, 0.75, 1.0, 2.0].map(&mut fresh_after);
         assert_eq!(fresh_s.map(|s| s.max(0.0)), [0.0, 0.0, 0.0, 0.0, 0.5, 0.0]);
+    }
+
+    #[test]
+    fn a_band_that_only_one_plunge_has_counts() {
+        let band = serde_json::json!({ "power_band_kw": [1, 2], "delay_s": 0.2 });
+        let shaft = serde_json::json!({ "per_feature": { "2": { "feed_override": band } } });
+        let mut setup = MachineSetup::default();
+        setup.recipes.insert("plain".into(), Recipe::default());
+        setup.recipes.insert("shaft".into(), serde_json::from_value(shaft).unwrap());
+        assert_eq!(allowed_age_s(&setup), [("shaft".to_owned(), 0.2)].into());
     }
 
     #[test]
