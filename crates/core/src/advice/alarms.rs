@@ -18,6 +18,8 @@ const LEAST_AIR_S: f64 = 0.4;
 /// A swing is bad above this many times the usual, and this share of the part's peak.
 const SWING_TIMES: f64 = 2.5;
 const SWING_SHARE: f64 = 0.2;
+/// The same share where the feeds are unknown.
+const BLIND_SWING_SHARE: f64 = 0.5;
 /// Where blanks differ much, it must also be this many times what this share of them stay under.
 const WIDE_TIMES: f64 = 2.0;
 const WIDE_SHARE: f64 = 0.75;
@@ -116,11 +118,14 @@ impl Norms {
             .map(|(usual_kw, peak_kw)| (SWING_TIMES * usual_kw).max(SWING_SHARE * peak_kw))
             .map(|kw| kw.max(SWING_NOISE * part.rmse_kw.unwrap_or(0.0)).max(WIDE_TIMES * wide_kw))
             // With no feeds the model of the rise is rough, and its misses pass for swing.
-            .map(
-                |kw| {
-                    if part.ks_kw_s_per_mm.is_some() { kw } else { kw.max(SWING_TIMES * widest_kw) }
-                },
-            )
+            .map(|kw| {
+                if part.ks_kw_s_per_mm.is_some() {
+                    kw
+                } else {
+                    kw.max(SWING_TIMES * widest_kw)
+                        .max(BLIND_SWING_SHARE * part.peak_kw.unwrap_or(0.0))
+                }
+            })
             // The swing of a cam or a table hides the blank's.
             .filter(|_| part.period_s.is_none());
         let limit_kw = recipe.alarms.swing_kw.or(learned).filter(|kw| swing_kw > *kw)?;

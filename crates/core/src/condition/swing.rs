@@ -35,11 +35,13 @@ const MOST_IN_A_REPEAT: u32 = 3;
 /// Its phase is taken from this many periods.
 const PHASE_PERIODS: f64 = 2.0;
 /// No work turns more slowly than this in production, so a longer period is a stroke.
-const LONGEST_TURN_S: f64 = 2.2;
+const LONGEST_TURN_S: f64 = 1.8;
 /// No table reverses faster than this.
 const SHORTEST_STROKE_S: f64 = 0.3;
-/// A table leaves the work for at least this share of a stroke, and a keyway for less.
-const OVERRUN_SHARE: f64 = 0.18;
+/// A table leaves the work for at least this share of a stroke, and a keyway for less. Work
+/// with a keyway seldom takes this long to turn.
+const OVERRUN_SHARE: f64 = 0.12;
+const SLOTTED_TURN_S: f64 = 1.0;
 /// Between strokes power falls to within this share of the way from no cut to the crest.
 const TROUGH_SHARE: f64 = 0.2;
 
@@ -77,7 +79,7 @@ impl Swing {
     /// Whether these are the strokes of a table or a traverse, over power of `base_kw` with no cut.
     pub(crate) fn is_strokes(&self, base_kw: f64) -> bool {
         let leaves = self.trough_kw - base_kw < TROUGH_SHARE * (self.crest_kw - base_kw)
-            && self.low_share > OVERRUN_SHARE;
+            && (self.low_share > OVERRUN_SHARE || self.period_s > SLOTTED_TURN_S);
         self.period_s > if leaves { SHORTEST_STROKE_S } else { LONGEST_TURN_S }
     }
 }
@@ -124,13 +126,18 @@ impl Even {
                         continue;
                     }
                     let most = DIP.min(DIP_FOR_A_REPEAT * values.len() as f64 / lag as f64);
-                    if bends[lag] < most * usual && swing_kw > least_kw {
+                    // A narrow notch cancels only at its exact period, which may lie between two lags.
+                    let exact = || {
+                        let width = size as usize;
+                        let found = least_bend(&self.smoothed(width), lag as f64 * size, width);
+                        found.is_some_and(|(_, bend)| bend < most * usual)
+                    };
+                    let near = bends[lag] < EXPECTED_DIP * usual;
+                    if swing_kw > least_kw && (bends[lag] < most * usual || (near && exact())) {
                         return Some(lag as f64 * size);
                     }
                     let off = expected_s.map(|s| (lag as f64 * step_s / s).ln().abs());
-                    if off.is_some_and(|off| off < EXPECTED_RATIO.ln())
-                        && bends[lag] < EXPECTED_DIP * usual
-                    {
+                    if off.is_some_and(|off| off < EXPECTED_RATIO.ln()) && near {
                         expected.get_or_insert(lag as f64 * size);
                     }
                 }
@@ -155,9 +162,8 @@ impl Even {
         from as f64 + f64::atan2(sine, cosine) / TAU * period + (half as f64 - period / 2.0) / 2.0
     }
 
-    fn describe(&self, rough: f64) -> Option<Swing> {
-        // Means over a twelfth of a period keep its shape, and leave out most of the noise.
-        let width = (rough / 12.0).round().max(1.0) as usize;
+    /// The means over each run of this many samples.
+    fn smoothed(&self, width: usize) -> Vec<f32> {
         let mut sum: f32 = self.values.iter().take(width - 1).sum();
         let slide = |run: &[f32]| {
             sum += run[width - 1];
@@ -165,7 +171,13 @@ impl Even {
             sum -= run[0];
             mean
         };
-        let smooth: Vec<f32> = self.values.windows(width).map(slide).collect();
+        self.values.windows(width).map(slide).collect()
+    }
+
+    fn describe(&self, rough: f64) -> Option<Swing> {
+        // Means over a twelfth of a period keep its shape, and leave out most of the noise.
+        let width = (rough / 12.0).round().max(1.0) as usize;
+        let smooth = self.smoothed(width);
         let (lag, left) = least_bend(&smooth, rough, width + 1)?;
         let mut repeat = (lag, left);
         for count in (2..=MOST_IN_A_REPEAT).map(f64::from) {

@@ -25,6 +25,10 @@ pub(super) const MAX_MAJOR: usize = (MAX_PARAMS - STEPS) / 2;
 const POINTS_IN_A_WINDOW: f64 = 10.0;
 /// Bins that are fewer than this to a period cannot show ringing.
 const POINTS_IN_A_RING: f64 = 5.0;
+/// A lag is followed in steps no longer than this, and at most this many to a bin. A straight line
+/// from one slow sample to the next would round off the corners, as the lag itself does.
+const LAG_STEP_S: f64 = 0.06;
+const MOST_FINER: f64 = 5.0;
 /// The lag is followed from this many of its time constants before the first bin, in half steps.
 const RUN_UP: u32 = 3;
 /// What `START` stands for is followed this many time constants back, and this many on.
@@ -125,11 +129,22 @@ impl Curve {
             let run_up = if lag_s > 0.0 { 2 * RUN_UP } else { 0 };
             let before =
                 (1..=run_up).rev().map(|back| first.time_s - f64::from(back) * lag_s / 2.0);
-            let times_s: Vec<f64> = before.chain(bins.iter().map(|bin| bin.time_s)).collect();
+            let finer = if lag_s > 0.0 {
+                (spacing_s / LAG_STEP_S).ceil().clamp(1.0, MOST_FINER)
+            } else {
+                1.0
+            };
+            let within = |pair: &[Bin]| {
+                let (from_s, step_s) = (pair[0].time_s, (pair[1].time_s - pair[0].time_s) / finer);
+                (0..finer as u32).map(move |at| from_s + f64::from(at) * step_s)
+            };
+            let times_s: Vec<f64> =
+                before.chain(bins.windows(2).flat_map(within)).chain([last.time_s]).collect();
             self.follow(params, &free, first.time_s, &times_s, rows);
             let ring = self.blur.ring.filter(|ring| ring.period_s > POINTS_IN_A_RING * spacing_s);
             Blur { ring, ..self.blur }.filter(&times_s, rows, size + 1);
-            rows.drain(..run_up as usize);
+            let mut places = -(run_up as i64)..;
+            rows.retain(|_| places.next().is_some_and(|at| at >= 0 && at % finer as i64 == 0));
         }
 
         let by_base = free.iter().position(|at| *at == BASE).unwrap_or(SPARE);

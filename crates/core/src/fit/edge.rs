@@ -17,7 +17,7 @@ use crate::condition::tape::{Tick, between, mean_kw};
 const BEFORE_S: f64 = 0.4;
 pub(crate) const AFTER_S: f64 = 3.0;
 const BIN_S: f64 = 0.03;
-/// The step must be this many times the noise.
+/// The step must be this many times the noise, and as many of a coarse meter's steps.
 const LEAST_SIGMAS: f64 = 4.0;
 /// A drive rings if power falls below idle by this share of the step, and by the same noise.
 const UNDERSHOOT: f64 = 0.12;
@@ -36,11 +36,11 @@ pub(crate) enum Edge {
 }
 
 /// Looks at the fall to `idle_kw` at about `left_s`. The ticks end before any next cycle.
-pub(crate) fn look(ticks: &[Tick], left_s: f64, idle_kw: f64) -> Option<Edge> {
+pub(crate) fn look(ticks: &[Tick], left_s: f64, idle_kw: f64, resolution_kw: f64) -> Option<Edge> {
     let step_kw = mean_kw(between(ticks, left_s - BEFORE_S, left_s - 0.05))? - idle_kw;
     let ticks = between(ticks, left_s - BEFORE_S, left_s + AFTER_S);
     let bins = bins(ticks, ((ticks.last()?.time_s - ticks[0].time_s) / BIN_S) as usize);
-    let noise_kw = LEAST_SIGMAS * scatter_kw(&bins);
+    let noise_kw = LEAST_SIGMAS * scatter_kw(&bins).max(resolution_kw);
     if step_kw <= noise_kw || bins.len() < MIN_BINS {
         return None;
     }

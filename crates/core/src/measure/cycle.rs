@@ -146,7 +146,8 @@ impl<'a> Cycle<'a> {
         let from_s = if self.seen.swing.is_some() { self.end_s - AFTER_S } else { f64::MIN };
         self.cliff = self
             .idle_kw
-            .and_then(|idle_kw| shape.cliff(around, (idle_kw, self.cut.resolution_kw), from_s));
+            .and_then(|idle_kw| shape.cliff(around, (idle_kw, self.cut.resolution_kw), from_s))
+            .filter(|cliff| cliff.time_s > from_s - self.seen.window_s);
         // A kind whose wheel is seen to leave does so on a part that hides it too.
         let (tail_s, seen) = self.past.tail_s;
         let usual_s = if seen >= CLIFFS_SEEN && !self.cut.open_end { tail_s } else { 0.0 };

@@ -20,19 +20,23 @@ const CLEAN_DECAYS: usize = 2;
 const CLEAN_MISFIT: f64 = 0.012;
 const CLEAN_SPREAD: f64 = 0.15;
 /// A lag under this share of tau is left to the fitted delay, which takes it up.
-const LEAST_LAG_SHARE: f64 = 0.1;
+const LEAST_LAG_SHARE: f64 = 0.06;
 /// A cycle is fitted again if the lag has moved by this share of tau, or the exponent by this.
-const LAG_MOVED: f64 = 0.05;
+const LAG_MOVED: f64 = 0.04;
 const EXPONENT_MOVED: f64 = 0.015;
 /// The share of a part's own doubt that pooling cannot remove, since it is the same on every part:
 /// with measured feeds, and where a step may have passed unseen.
-const SHARED_DOUBT: [f64; 2] = [0.25, 0.8];
+const SHARED_DOUBT: [f64; 2] = [0.2, 0.8];
 /// What the model leaves out is the same on every part too. These are standard deviations of ln tau:
-/// for a learned lag as long as tau, since the two can then swap places; for an average as long as
+/// for a learned lag as long as tau, since the two can then swap places, with measured feeds and without; for an average as long as
 /// tau, since the work is really cut turn by turn; and for each unit that the exponent is under 1.
-const LEARNED_LAG_DOUBT: f64 = 0.1;
+const LEARNED_LAG_DOUBT: [f64; 2] = [0.1, 0.35];
 const AVERAGE_DOUBT: f64 = 0.03;
 const BENT_DOUBT: f64 = 0.08;
+/// A lag about as short as the time between samples cannot be learned. This is for a time of tau.
+const POLL_DOUBT: f64 = 0.12;
+/// Strokes overlap, and leave this much whatever their length.
+const STROKE_DOUBT: f64 = 0.025;
 /// Doubt about the lag that leaves this much in ln tau calls for `response_s`.
 const LAG_DOUBT: f64 = 0.055;
 /// Tau must span this many samples, and this share of the window that power is averaged over.
@@ -147,10 +151,15 @@ pub(super) fn estimate(
         fit.spread = (sd * sd * (1.0 - shared * shared) + (shared * own_sd).powi(2)).sqrt();
     }
     let lag_share = if response.is_set() { 0.0 } else { response.lag_s() / fit.tau_s() };
-    let lag_doubt = response.lag.tau_doubt.hypot(LEARNED_LAG_DOUBT * lag_share.powi(2));
+    let swapped = LEARNED_LAG_DOUBT[usize::from(cycle.measured_feeds().is_none())];
+    let lag_doubt = response.lag.tau_doubt.hypot(swapped * lag_share.powi(2));
     let exponent_doubt = if fit.scaled { signature.exponent_doubt() } else { 0.0 };
     let coarse = (cycle.seen.window_s / fit.tau_s()).min(1.0);
-    let model_doubt = (AVERAGE_DOUBT * coarse).hypot(BENT_DOUBT * (1.0 - fit.decay.exponent));
+    let stroke_doubt = if cycle.strokes().is_some() { STROKE_DOUBT } else { 0.0 };
+    let model_doubt =
+        (AVERAGE_DOUBT * coarse).hypot(stroke_doubt).hypot(BENT_DOUBT * (1.0 - fit.decay.exponent));
+    let polled = if response.is_set() { 0.0 } else { cycle.period_s() / fit.tau_s() };
+    let model_doubt = model_doubt.hypot(POLL_DOUBT * polled);
     let lag_doubt = if improved { lag_doubt } else { 0.0 };
     fit.spread = fit.spread.hypot(lag_doubt).hypot(exponent_doubt).hypot(model_doubt);
     let (quality, reason) = grade(&fit, cycle, lag_doubt);

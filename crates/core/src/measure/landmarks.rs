@@ -34,6 +34,9 @@ const RAMP_RATIO: [f64; 2] = [1.18, 2.0];
 /// half of that for the second share of its fall.
 const RAMP_END_SHARE: f64 = 0.1;
 const RAMP_END_TIME: f64 = 0.3;
+/// One that lasts this long, with halves within this ratio, is a ramp wherever it ends.
+const LONG_RAMP_S: f64 = 3.0;
+const STRAIGHT: f64 = 1.35;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Landmarks {
@@ -122,7 +125,8 @@ impl Landmarks {
     pub(super) fn ramps(&self, expected: bool) -> bool {
         let ([early_s, late_s], at) = (self.fall_s, usize::from(expected));
         let like_the_rise = ((early_s + late_s) / self.ramp_s).ln().abs() < RAMP_RATIO[at].ln();
-        self.ends_low && late_s <= RAMP_TAIL[at] * early_s && like_the_rise
+        let straight = self.ramp_s > LONG_RAMP_S && (late_s / early_s).ln().abs() < STRAIGHT.ln();
+        (self.ends_low || straight) && late_s <= RAMP_TAIL[at] * early_s && like_the_rise
     }
 }
 

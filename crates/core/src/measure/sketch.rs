@@ -129,6 +129,7 @@ impl Cycle<'_> {
             height_kw,
             cut_kw,
             overridden,
+            unsignalled: self.spans.is_empty(),
             resolution_kw: self.cut.resolution_kw,
         })
     }

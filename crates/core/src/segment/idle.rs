@@ -19,6 +19,8 @@ const TAUGHT_S: f64 = 1.5;
 const MARGIN_SIGMAS: f64 = 5.0;
 const MARGIN_STEPS: f64 = 1.3;
 const MARGIN_SHARE: f64 = 0.004;
+/// Only power within this share of the margin above the level teaches it.
+const TEACHING_SHARE: f64 = 0.5;
 /// Slow noise takes seconds to show itself. So the share starts here, and falls over this long.
 const FIRST_MARGIN_SHARE: f64 = 0.03;
 const FIRST_MARGIN_S: f64 = 4.0;
@@ -88,7 +90,9 @@ impl Idle {
             let below_s = *self.below_since_s.get_or_insert(now_s);
             let young = below_s - self.since_s < DIP_S;
             if young || now_s - below_s > DIP_S {
-                self.former = if young { self.former } else { Some((self.level_kw, below_s)) };
+                let falling =
+                    self.former.filter(|(_, left_s)| young && now_s - left_s < LONG_DIP_S);
+                self.former = falling.or(Some((self.level_kw, below_s)));
                 self.settle(power_kw, now_s);
             }
             self.quiet_s = now_s;
@@ -100,7 +104,10 @@ impl Idle {
         {
             self.quiet_s = now_s;
         }
-        if above_kw <= self.margin_kw() || wander_s <= TEACHING_S {
+        // Drag that is just within the margin would widen it, and so pull the level up after it.
+        let most_kw =
+            self.margin_kw() * if wander_s < FIRST_MARGIN_S { 1.0 } else { TEACHING_SHARE };
+        if above_kw <= most_kw.max(MARGIN_STEPS * self.resolution_kw) || wander_s <= TEACHING_S {
             self.level_kw += above_kw * dt_s / ((now_s - self.since_s).min(MEMORY_S) + dt_s);
             let wander_s = (wander_s + dt_s).min(2.0 * MEMORY_S);
             // Capped, so that a slow rise cannot pass for noise, nor a cut that the signals begin in.

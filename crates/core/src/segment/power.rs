@@ -23,6 +23,8 @@ const REVERSAL_RATIO: f64 = 1.5;
 /// A plunge lasts this long, and is this many times as long or as high as any pulse before it.
 const PLUNGE_S: f64 = 1.5;
 const PLUNGE_RATIO: f64 = 3.0;
+/// Fewer pulses than this are not averaged as strokes, which would leave too little of their form.
+const LEAST_STROKES: u32 = 8;
 /// A pulse that ended this long before a plunge began was no part of it.
 const APART_S: f64 = 0.8;
 /// No cut is lower than this many times the noise, this share of idle, or this.
@@ -269,9 +271,12 @@ impl PowerWatch {
             && open.peak_kw - base_kw > least_kw
             && rest.since_s - open.start_s > PLUNGE_S
             && rested_s > (2.0 * (rest.since_s - open.start_s)).max(CUT_REST_S);
+        // Drag alone may be an empty chuck's whole cycle, so that must be outlasted.
+        let like_drag = known.base_kw.is_none_or(|kw| height_kw > CUT_REST_SHARE * kw);
+        let empty_s = known.next_s.filter(|_| like_drag).map_or(0.0, |s| REVERSAL_RATIO * s);
         let drifted = height_kw
             < least_kw.max(known.height_kw.unwrap_or(0.0) * CUT_REST_SHARE / 2.0)
-            && rested_s > known.next_s.map_or(0.0, |s| REVERSAL_RATIO * s).max(DRIFT_REST_S);
+            && rested_s > empty_s.max(DRIFT_REST_S);
         if after_cut || drifted {
             return self.close(ticks, rest.since_s, rest.level_kw, false, known);
         }
@@ -303,7 +308,9 @@ impl PowerWatch {
             || (open.pulses <= 2
                 && form.height_kw > PLUNGE_RATIO * (open.earlier_kw - idle_kw)
                 && form.decays);
-        let whole = form.length_s > PLUNGE_S && dwarfs && (form.decays || usual);
+        let longest_stroke_s = known.period_s.map_or(0.0, |s| REVERSAL_RATIO * s);
+        let whole =
+            form.length_s > PLUNGE_S.max(longest_stroke_s) && dwarfs && (form.decays || usual);
         if whole {
             open.start_s = if gap_s > APART_S { pulse_s } else { open.start_s };
             open.pulses = 0;
@@ -328,7 +335,10 @@ impl PowerWatch {
         };
         let mut split = find(open.window_s)?;
         if open.window_s.is_none() {
-            open.window_s = Swing::find(stretch, known.period_s).map(|swing| swing.repeat_s);
+            // Like plunges in a row repeat too.
+            let swings = |s: &f64| known.length_s.is_none_or(|length_s| *s < length_s / 2.0);
+            let swing = Swing::find(stretch, known.period_s);
+            open.window_s = swing.map(|swing| swing.repeat_s).filter(swings);
             split = find(open.window_s)?;
         }
         let joined = open.joined + 1;
@@ -358,8 +368,11 @@ impl PowerWatch {
         }
         let (now_s, now_kw) = self.last?;
         self.idle.quiet_s = now_s;
-        let stroke_s = if open.pulses > 2 { open.longest_s + open.longest_gap_s } else { 0.0 };
-        let stroke_s = stroke_s.min(2.0 * (end_s - open.start_s) / f64::from(open.pulses + 1));
+        // A plunge with a few flickers of noise at either end is no run of strokes.
+        let mean_s = (end_s - open.start_s) / f64::from(open.pulses + 1);
+        let strokes = open.pulses >= LEAST_STROKES && open.longest_s < PLUNGE_RATIO * mean_s;
+        let stroke_s = (open.longest_s + open.longest_gap_s).min(2.0 * mean_s);
+        let stroke_s = if strokes { stroke_s } else { 0.0 };
         let form = Form::of(between(ticks, open.start_s, end_s), idle_kw, stroke_s, known.fall_s)?;
         let from_standstill = idle_kw < STANDSTILL_SHARE / 5.0 * open.peak_kw
             && known.idle_kw.is_none_or(|kw| kw > STANDSTILL_SHARE * open.peak_kw);

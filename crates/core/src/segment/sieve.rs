@@ -33,6 +33,11 @@ const LONG_BLOCK_S: f64 = 6.0;
 const ALIKE: f64 = 1.5;
 /// A block is held back for this long.
 const HOLD_S: f64 = 60.0;
+/// A table's first strokes over a high spot look like small plunges. With no part known, up to this
+/// many belong to a stretch that follows within this long and is this many times as long as each.
+const OPENING: usize = 3;
+const OPENING_GAP_S: f64 = 2.0;
+const OPENING_RATIO: f64 = 4.0;
 
 /// A stretch of raised power.
 #[derive(Clone, Copy, Debug)]
@@ -47,16 +52,18 @@ pub(super) struct Episode {
 #[derive(Debug, Default)]
 pub(super) struct Sieve {
     held: Vec<Episode>,
+    /// The very first stretches, while they may yet prove to be the first strokes of a long cycle.
+    opening: Vec<Episode>,
 }
 
 impl Sieve {
     /// The start of the oldest block that is held back.
     pub(super) fn since_s(&self) -> Option<f64> {
-        self.held.first().map(|episode| episode.cut.start_s)
+        self.held.first().or(self.opening.first()).map(|episode| episode.cut.start_s)
     }
 
     pub(super) fn clear(&mut self) {
-        self.held.clear();
+        *self = Self::default();
     }
 
     /// The parts that are now certain. `idle_at_s` is the time, if power is at idle.
@@ -66,7 +73,8 @@ impl Sieve {
         idle_at_s: Option<f64>,
         known: &Known,
     ) -> Vec<Cut> {
-        let mut parts = episode.map_or_else(Vec::new, |episode| self.take(episode, known));
+        let due = self.after_opening(episode, idle_at_s, known);
+        let mut parts: Vec<Cut> = due.into_iter().flat_map(|due| self.take(due, known)).collect();
         let waited =
             |last: &Episode| idle_at_s.is_some_and(|now_s| now_s - last.cut.end_s > HOLD_S);
         if let Some(last) = self.held.last().filter(|last| waited(last)) {
@@ -78,6 +86,33 @@ impl Sieve {
         parts
     }
 
+    /// The stretches that are ready to be judged.
+    fn after_opening(
+        &mut self,
+        episode: Option<Episode>,
+        idle_at_s: Option<f64>,
+        known: &Known,
+    ) -> Vec<Episode> {
+        let length_s = |episode: &Episode| episode.cut.end_s - episode.cut.start_s;
+        if let Some(mut episode) = episode {
+            let dwarfed = |first: &Episode| {
+                length_s(&episode) > OPENING_RATIO * length_s(first)
+                    && episode.form.height_kw > first.form.height_kw
+            };
+            if !self.opening.is_empty() && self.opening.iter().all(dwarfed) {
+                let Cut { end_s, open_end, .. } = episode.cut;
+                episode.cut = Cut { end_s, open_end, ..self.opening[0].cut };
+                self.opening.clear();
+            }
+            self.opening.push(episode);
+        }
+        let over = |last: &Episode| idle_at_s.is_some_and(|s| s - last.cut.end_s > OPENING_GAP_S);
+        let ready = known.length_s.is_some()
+            || self.opening.len() > OPENING
+            || self.opening.last().is_some_and(over);
+        if ready { std::mem::take(&mut self.opening) } else { Vec::new() }
+    }
+
     fn take(&mut self, episode: Episode, known: &Known) -> Vec<Cut> {
         let Form { height_kw, length_s, width_s, block, .. } = episode.form;
         let whole_s = episode.cut.end_s - episode.cut.start_s;
@@ -85,9 +120,10 @@ impl Sieve {
             (whole_s / usual_s - 1.0).abs() < EMPTY_LENGTH
                 && (height_kw - base_kw).abs() < EMPTY_LEVEL * base_kw + episode.margin_kw
         });
-        if !empty
-            && (height_kw < episode.least_kw || whole_s < LEAST_LENGTH_S || width_s < LEAST_WIDTH_S)
-        {
+        // However noisy idle seems, it must not hide what is as high as a part.
+        let least_kw =
+            episode.least_kw.min(known.height_kw.map_or(f64::MAX, |kw| LIKE_HEIGHT * kw));
+        if !empty && (height_kw < least_kw || whole_s < LEAST_LENGTH_S || width_s < LEAST_WIDTH_S) {
             return Vec::new();
         }
         let (slight, of_known) = (is_slight(&episode, known), known.length_s.map(|s| length_s / s));

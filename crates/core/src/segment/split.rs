@@ -20,9 +20,6 @@ const HIGH_WINDOWS: f64 = 2.5;
 const FALL_SHARE: f64 = 0.06;
 const FALL_S: f64 = 1.0;
 const LEAST_FALL_S: f64 = 0.22;
-/// A decay's lower half takes this many times as long as its upper half, and a fall in stages this
-/// many times as long as the rise. A traverse's first pass over a high spot does neither.
-const DECAY_RATIO: f64 = 1.4;
 /// Power cannot show the wheel's leaving or its approach. Each is given at most this long.
 const UNSEEN_S: f64 = 1.2;
 
@@ -55,21 +52,16 @@ pub(super) fn find(ticks: &[Tick], window_s: f64, base_kw: f64, margin_kw: f64) 
     let high_s = above(0.6).count() as f64 * window_s;
     let around =
         between(ticks, before[left].time_s - window_s / 2.0, before[settling].time_s + window_s);
-    let time_s = |ticks: &[Tick], from: f64, to: f64| {
-        let within = |kw: &f64| (from..to).contains(&((kw - valley_kw) / fall_kw));
-        ticks.iter().filter_map(Tick::power).filter(within).count() as f64 * window_s / size as f64
-    };
-    let (early_s, late_s) = (time_s(around, 0.45, 0.75), time_s(around, 0.15, 0.45));
-    let falling_s = early_s + late_s;
+    let is_falling = |kw: &f64| (0.15..0.75).contains(&((kw - valley_kw) / fall_kw));
+    let falling = around.iter().filter_map(Tick::power).filter(is_falling).count();
+    let falling_s = falling as f64 * window_s / size as f64;
 
     let rising = &before[..above(0.75).find(|at| *at > 1)?];
     let air_kw =
         median(rising.iter().take(rising.len().div_ceil(3)).map(|bin| bin.power_kw))?.max(base_kw);
     let noise_kw = (RISE_SIGMAS * scatter_kw(&bins[left..])).max(2.0 * margin_kw);
-    let rising_s = time_s(between(ticks, f64::MIN, before[left].time_s), 0.15, 0.75);
     let stands = valley_kw - air_kw < VALLEY_SHARE * (top_kw - air_kw)
         && now_kw - valley_kw > noise_kw.max(RISE_SHARE * fall_kw)
-        && (late_s > DECAY_RATIO * early_s || falling_s > DECAY_RATIO * rising_s)
         && high_s > HIGH_S.max(HIGH_WINDOWS * window_s)
         && falling_s > (FALL_SHARE * high_s).clamp(LEAST_FALL_S, FALL_S);
     let level_kw = valley_kw + (noise_kw / 2.0).max(0.01 * fall_kw);

@@ -24,6 +24,16 @@ const SLOPE_DOUBT: f64 = 0.3;
 /// How far a point may bend away from its line, as a share of the change in height.
 const BEND: f64 = 0.04;
 
+/// After a wheel of more parts than this, the band has forgotten what a fresh one draws. So for
+/// this many parts it is wider by this share of the cut's power.
+const LONG_WHEEL_PARTS: u32 = 16;
+const FRESH_PARTS: u32 = 8;
+const FRESH_SHARE: f64 = 0.25;
+/// Where power bounds the cycle, a point under this share of the height lies before or after it.
+const IDLING_SHARE: f64 = 0.1;
+/// A landmark is known to this many points: where a signal bounds the cycle, and where power does.
+const REACH: [usize; 2] = [1, 3];
+
 /// One part's power above idle, at the points that every part of its kind has.
 #[derive(Clone, Debug)]
 pub(crate) struct Course {
@@ -37,6 +47,8 @@ pub(crate) struct Course {
     pub overridden: f64,
     /// The step in which the meter reads.
     pub resolution_kw: f64,
+    /// Only power showed its start and its end.
+    pub unsignalled: bool,
 }
 
 /// The place where a part was furthest outside the band.
@@ -56,9 +68,24 @@ pub(crate) struct Band {
     /// Each point's mean, its variance, and its covariance with the height.
     points: Vec<[f64; 3]>,
     overridden: f64,
+    /// How many more parts count as just after a dressing.
+    fresh: u32,
+    /// How many parts had taught it at the last dressing.
+    dressed_at: Option<u32>,
 }
 
 impl Band {
+    pub(super) fn dressed(&mut self) {
+        let before = self.dressed_at.replace(self.parts);
+        self.fresh = match before {
+            Some(at) if self.parts.saturating_sub(at) > LONG_WHEEL_PARTS => FRESH_PARTS,
+            None if self.parts > LONG_WHEEL_PARTS => FRESH_PARTS,
+            // It may never have seen a fresh wheel.
+            None => 1,
+            Some(_) => self.fresh,
+        };
+    }
+
     pub(crate) fn is_drawn(&self) -> bool {
         self.parts >= LEAST_PARTS
     }
@@ -87,20 +114,25 @@ impl Band {
             (mean_kw + slope * higher_kw, doubt)
         };
         let usual: Vec<(f64, f64)> = self.points.iter().map(foretell).collect();
-        let slack_kw =
-            course.cut_kw * course.overridden.max(self.overridden) + course.resolution_kw / 2.0;
+        let dressed_kw = if self.fresh > 0 { FRESH_SHARE * course.cut_kw } else { 0.0 };
+        let slack_kw = dressed_kw
+            + course.cut_kw * course.overridden.max(self.overridden)
+            + course.resolution_kw / 2.0;
         let (mut drawn, mut worst) = (Vec::with_capacity(usual.len()), (1.0, None));
         for (at, (&time_s, &power_kw)) in course.times_s.iter().zip(&course.powers_kw).enumerate() {
             let time_s = time_s - course.times_s[0];
-            // A landmark is only known to a point or so, and a few parts show little of the scatter.
+            // A few parts show little of the scatter, so the neighbours' counts too.
             let near =
                 |reach: usize| &usual[at.saturating_sub(reach)..(at + reach + 1).min(usual.len())];
-            let (low_kw, high_kw) = range(near(1).iter().map(|point| point.0)).unwrap_or_default();
+            let (low_kw, high_kw) =
+                range(near(REACH[usize::from(course.unsignalled)]).iter().map(|point| point.0))
+                    .unwrap_or_default();
             let variance =
                 mean(near(2).iter().map(|point| point.1)).unwrap_or(0.0).max(usual[at].1);
             let half_kw = (SIGMAS + SIGMAS_FOR_FEW / parts) * variance.max(least).sqrt() + slack_kw;
             let out = (power_kw - high_kw).max(low_kw - power_kw) / half_kw;
-            if out > worst.0 {
+            let idling = course.unsignalled && power_kw.abs() < IDLING_SHARE * course.height_kw;
+            if out > worst.0 && !idling {
                 worst = (out, Some(Departure { time_s, by_kw: power_kw - usual[at].0 }));
             }
             let [power_kw, low_kw, high_kw] = [usual[at].0, low_kw - half_kw, high_kw + half_kw]
@@ -114,7 +146,7 @@ impl Band {
         if self.points.len() != course.powers_kw.len() {
             *self = Self { points: vec![[0.0; 3]; course.powers_kw.len()], ..Self::default() };
         }
-        self.parts = self.parts.saturating_add(1);
+        (self.parts, self.fresh) = (self.parts.saturating_add(1), self.fresh.saturating_sub(1));
         let share = 1.0 / f64::from(self.parts.min(MEMORY));
         let moment = |old: f64, product: f64| stored((1.0 - share) * (old + share * product));
         let higher_kw = course.height_kw - self.height.0;

@@ -82,6 +82,6 @@ impl Family {
                     || (step > OTHER_LEVEL && !cycle.one_tau)
                     || timed_otherwise
                     || count > 1))
-            || (gap_s < UNDRESSED_S && (step < -OTHER_WHEEL || timed_otherwise))
+            || (count == 1 && gap_s < UNDRESSED_S && (step < -OTHER_WHEEL || timed_otherwise))
     }
 }

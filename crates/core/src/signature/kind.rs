@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::band::Band;
 use super::drag::Drag;
-use super::outline::{Arrival, Habit, Outline, TRAITS};
+use super::outline::{Arrival, Habit, Outline, TRAITS, Trait};
 use super::profile::{Estimate, Profile};
 use super::stiffness::Stiffness;
 use crate::Stage;
@@ -86,7 +86,18 @@ impl Signature {
                 (habit.sigmas(value, slack).powi(2) / 2.0).min(ONE_TRAIT)
             })
         };
-        self.traits.iter().zip(&outline.traits).map(cost).sum()
+        // A later stage that has come or gone, where the same signal shows roughing as ever.
+        let staged_otherwise = |(roughing, later): (Trait, Trait)| {
+            let [shown, had] = [roughing, later].map(|at| self.traits[at as usize].parts());
+            let [shows, has] = [roughing, later].map(|at| outline.traits[at as usize].is_some());
+            shows && shown > 1 && had == if has { 0 } else { shown }
+        };
+        let restaged =
+            [(Trait::RoughingTravel, Trait::LaterTravel), (Trait::RoughingTime, Trait::LaterTime)]
+                .into_iter()
+                .any(staged_otherwise);
+        let timing: f64 = self.traits.iter().zip(&outline.traits).map(cost).sum();
+        timing + if restaged { ONE_TRAIT } else { 0.0 }
     }
 
     pub(super) fn is_left_by(&self, cycle: &Arrival) -> bool {

@@ -101,6 +101,8 @@ impl Memory {
         let set = set.map(|count| position_of(count) + 1);
         self.families
             .retain(|f| f.recipe != recipe || set.is_none_or(|count| count == f.features.len()));
+        let signatures = self.families.iter_mut().flat_map(|family| &mut family.features);
+        signatures.filter(|_| cycle.dressed).for_each(|signature| signature.band.dressed());
         let before = self.families.first().filter(|family| family.recipe == recipe);
         let (before_id, was_known) =
             (before.map(|f| f.features[0].id), before.is_some_and(|f| f.parts > 1));

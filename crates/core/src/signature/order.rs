@@ -22,6 +22,8 @@ const OTHER_LENGTH: f64 = 0.12;
 const CLEARLY: f64 = 3.0;
 /// A dressing takes back at least this much ln power.
 const DRESSED_BY: f64 = 0.1;
+/// The fastest loaders take this long.
+const LEAST_LOADING_S: f64 = 1.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct Beat {
@@ -71,6 +73,7 @@ impl Order {
             Some((count, _)) if count == believed => 1,
             _ if self.has_no_parts_of(believed) => 1,
             _ if !settled && believed >= LEAST_CYCLES && self.is_a_run() => 1,
+            _ if !settled && self.is_a_wheel(believed) => 1,
             _ => believed,
         };
         (found != believed).then_some(found)
@@ -94,6 +97,22 @@ impl Order {
     fn is_a_run(&self) -> bool {
         let from = self.beats.len().checked_sub(LEAST_CYCLES);
         from.is_some_and(|from| unlike(&self.beats[from..], 1) < OTHER_LENGTH)
+    }
+
+    /// Whether the stage has just shown a dressing that took back what `count` like cycles, each
+    /// heavier than the last, had gained. They were a short-lived wheel's parts.
+    fn is_a_wheel(&self, count: usize) -> bool {
+        let recent = &self.beats[self.beats.len().saturating_sub(count + 1)..];
+        let [worn @ .., last, newest] = recent else { return false };
+        let wears = |pair: &[Beat]| {
+            pair[1].level > pair[0].level - DRESSED_BY / 2.0
+                && (pair[1].ln_length - pair[0].ln_length).abs() < OTHER_LENGTH
+                && pair[1].gap_s > LEAST_LOADING_S
+        };
+        newest.dressed
+            && newest.level < last.level - DRESSED_BY
+            && !worn.is_empty()
+            && recent[..recent.len() - 1].windows(2).all(wears)
     }
 
     /// Whether the latest cycles are all alike in their pauses, and much like their neighbours.

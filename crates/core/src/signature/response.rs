@@ -27,10 +27,12 @@ const FALL_DOUBT: f64 = 0.1;
 const CELL_S: f64 = 0.025;
 /// The chance that a signal whose fall has not been seen is a smoothed load meter: if it is read
 /// fast, and if it is read less often than this, as a control's or a drive's value is.
-const METER: [f64; 2] = [0.008, 0.08];
+const METER: [f64; 2] = [0.003, 0.08];
+/// The chance, for the same two, that a lag shorter than the fall is a power cell's alone.
+const BARE_CELL: [f64; 2] = [0.7, 0.2];
 const POLLED_S: f64 = 0.09;
 /// A lag shorter than this share of tau changes it by under 1 %, and is not worth a study.
-const SLIGHT_SHARE: f64 = 0.12;
+const SLIGHT_SHARE: f64 = 0.08;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -108,12 +110,13 @@ impl Response {
 
     /// Takes up what the falls and the studies now say of a signal that is read every `period_s`.
     pub(crate) fn reconsider(&mut self, period_s: f64) {
-        let (fall_s, meter) = (self.fall_s(), METER[usize::from(period_s > POLLED_S)]);
+        let (fall_s, polled) = (self.fall_s(), usize::from(period_s > POLLED_S));
+        let (meter, bare) = (METER[polled], BARE_CELL[polled]);
         let prior = |lag_s: f64| {
             let cell = (-lag_s / CELL_S).exp() / CELL_S;
             let Some(fall_s) = fall_s else { return (1.0 - meter) * cell + meter };
             let doubt_s = FALL_DOUBT * fall_s + CELL_S / 2.0;
-            let shorter = if lag_s < fall_s { 0.7 * cell + 0.3 / fall_s } else { 0.0 };
+            let shorter = if lag_s < fall_s { bare * cell + (1.0 - bare) / fall_s } else { 0.0 };
             FALL_IS_LAG * ln_normal(lag_s - LAG_OF_FALL * fall_s, doubt_s * doubt_s).exp()
                 + (1.0 - FALL_IS_LAG) * shorter
         };

@@ -17,7 +17,7 @@ const SEEN_BEFORE: f64 = 0.03;
 /// The width of the range in which an odd level may lie.
 const ANY_LEVEL: f64 = 1.2;
 /// Wear does not jump, so a lasting step of this much is another part number, once the wheel has
-/// ground this many parts. Before that it may be breaking in.
+/// ground this many parts. Before that it may be breaking in, which raises it by less than twice that.
 const OTHER_STEP: f64 = 0.2;
 const OTHER_AFTER: f64 = 4.0;
 /// A wheel that starts afresh falls by at least this, and by this many standard deviations of a blank.
@@ -82,7 +82,8 @@ pub(super) fn judge(setting: &Setting, doubtful: &[Point]) -> (Option<Change>, C
         .windows(2)
         .map(|w| ln_normal(w[1].level - w[0].level, noise(&w[0]) + noise(&w[1])))
         .sum();
-    if step.abs() > OTHER_STEP && first.n > OTHER_AFTER && !later.is_empty() {
+    let settled = first.n > OTHER_AFTER || (step > 2.0 * OTHER_STEP && points.len() > 1);
+    if step.abs() > OTHER_STEP && settled && !later.is_empty() {
         accounts.push((Change::Step(step, false), (OTHER / ANY_LEVEL).ln() + agreement));
     }
     for &known in steps {

@@ -72,6 +72,8 @@ pub(super) fn push(points: &mut Vec<Point>, point: Point) {
 pub(super) struct Experience {
     /// Their usual dullness by the place after dressing, or nothing.
     pub usual: Vec<(f64, f64)>,
+    /// The same of a wheel whose dressing was not seen, until the next wheel's first part is.
+    unplaced: Vec<(f64, f64)>,
     /// The level to expect of a fresh wheel where there is no usual curve.
     pub fresh: f64,
     scatters: Option<[f64; SCATTERS.len()]>,
@@ -101,6 +103,16 @@ impl Experience {
         (self.scatters, self.lives) = (taught(curve, |g| g.scatter), taught(curve, |g| g.life));
         if from_fresh {
             self.usual = usual;
+        } else if self.usual.is_empty() {
+            self.unplaced = usual;
+        }
+    }
+
+    /// Takes a fresh wheel's first part. A wheel that began like it was seen from fresh after all.
+    pub(super) fn place(&mut self, first: Point) {
+        let curve = std::mem::take(&mut self.unplaced);
+        if curve.first().is_some_and(|start| (start.1 - first.level).abs() < EARLY_OWN) {
+            self.usual = curve;
         }
     }
 }

@@ -41,6 +41,8 @@ const WHEELS: usize = 4;
 const FALLING: f64 = 0.012;
 const RISEN: f64 = 0.04;
 const LONGEST_BREAK_IN: f64 = 20.0;
+/// Nor is it breaking in once ln tau has risen by this much more than power has.
+const TAU_RISEN: f64 = 0.15;
 /// A fall of this much is a break-down. The wheel must have been duller than its sharpest by the
 /// second, or have ground the third many parts, or it may only be breaking in.
 const BREAK_DOWN: f64 = 0.2;
@@ -93,6 +95,8 @@ pub(crate) struct Wheel {
     pub(super) dress_seen: bool,
     /// The stage signal has shown a dressing, and no cycle since has followed a gap in that signal.
     pub(super) signalled: bool,
+    /// The last dressing was only taken from a fall of power.
+    inferred: bool,
     /// For how many more parts a fall may be a dressing that a gap in the signals hid.
     unwatched: u32,
     pub(super) points: Vec<Point>,
@@ -130,7 +134,11 @@ impl Wheel {
             (1, true) => "The wheel was dressed after 1 part.".to_owned(),
             (parts, true) => format!("The wheel was dressed after {parts} parts."),
         };
-        (self.signalled, self.unwatched) = (true, 0);
+        if self.inferred && !self.signalled {
+            // The machine does signal its dressings, so this wheel may have broken down instead.
+            self.points.clear();
+        }
+        (self.signalled, self.unwatched, self.inferred) = (true, 0, false);
         self.start_afresh(0);
         self.refresh();
         Notice::new(EventKind::Dressing, message)
@@ -168,6 +176,9 @@ impl Wheel {
         let track = &mut self.tracks[at];
         let Some((ln_kw, sd)) = track.see(part, at_sharpest) else { return Vec::new() };
         self.unjudged = 0;
+        if self.state == WheelState::BreakingIn && n > 1.0 && track.tau_alone() > TAU_RISEN {
+            self.state = WheelState::Working;
+        }
         let expected = same_part.map_or(expected, |point| point.level);
         let Some(level) = track.dullness(ln_kw, expected, scatter) else { return Vec::new() };
 
@@ -182,7 +193,10 @@ impl Wheel {
         self.doubtful.push(point);
         let mut notices = Vec::new();
         let is_first = self.points.is_empty() && same_part.is_none();
-        notices.extend(self.check_restored(point).filter(|_| is_first));
+        if is_first {
+            notices.extend(self.check_restored(point));
+            self.experience.place(point);
+        }
         while !self.doubtful.is_empty() {
             match self.judge(at) {
                 (None, _) => break,
@@ -369,6 +383,7 @@ impl Wheel {
         let since = (last.n - first.n) as u32 + 1;
         let notice = if !self.is_watched() {
             self.start_afresh(since);
+            self.inferred = true;
             let ago = if since > 1 {
                 format!(" It has ground {since} parts since.")
             } else {

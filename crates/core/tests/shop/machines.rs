@@ -9,7 +9,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Kind {
+pub(crate) enum Kind {
     Plain,
     /// Turbulent drag as large as the cut, a drive that rings, and dips while idling.
     BeltDrive,
@@ -45,7 +45,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Self; 22] = [
+    pub(crate) const ALL: [Self; 22] = [
         Self::Plain,
         Self::BeltDrive,
         Self::LoadMeter,
@@ -73,14 +73,14 @@ impl Kind {
 
 /// A grinder, how fast it is sampled, and how many parts make three dress intervals.
 #[derive(Clone, Debug)]
-pub struct Machine {
+pub(crate) struct Machine {
     pub spec: GrinderSpec,
     pub rate_hz: f64,
     pub parts: u64,
 }
 
 /// A machine of this kind. Each wheel ends at a dullness of 1.6 to 1.7, unless it breaks down.
-pub fn machine(kind: Kind, seed: u64) -> Machine {
+pub(crate) fn machine(kind: Kind, seed: u64) -> Machine {
     let mut draft = Draft::new(seed, kind as u64);
     if kind == Kind::Mixture {
         use Kind::*;
@@ -97,13 +97,12 @@ pub fn machine(kind: Kind, seed: u64) -> Machine {
     draft.finish()
 }
 
-/// A short plain cycle, on a wheel of any shape of wear that is dressed every 3 to 500 parts.
-pub fn wearing(seed: u64) -> Machine {
+/// A short plain cycle, on a wheel of any shape of wear that is dressed every `interval` parts.
+pub(crate) fn wearing(seed: u64, interval: f64) -> Machine {
     let mut draft = Draft::new(seed, Kind::ALL.len() as u64);
     let tau_s = draft.scale(0.2, 0.35);
     draft.plunge(tau_s, 2.5);
     (draft.rate_hz, draft.spec.idle_s) = (50.0, draft.between(2.0, 3.0));
-    let interval = draft.scale(3.0, 500.0).round();
     draft.spec.dress_every = interval as u32;
     draft.spec.tau_scatter_pct = draft.between(0.0, 6.0);
     draft.spec.wear.shape = draft.scale(0.7, 3.0);

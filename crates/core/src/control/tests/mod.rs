@@ -2,6 +2,7 @@
 
 mod delivery;
 mod performance;
+mod shops;
 
 use grindgate_physics::grinder::{GrinderSample, GrinderSpec, Stage};
 use serde_json::{Value, json};

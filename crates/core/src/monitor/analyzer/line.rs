@@ -177,7 +177,7 @@ impl Line {
             return;
         };
         let ticks = between(self.tape.ticks(), f64::MIN, next_s.unwrap_or(f64::MAX));
-        if let Some(edge) = edge::look(ticks, left_s, idle_kw) {
+        if let Some(edge) = edge::look(ticks, left_s, idle_kw, self.tape.resolution_kw()) {
             self.memory.response.see(edge);
             self.expect();
         }
