@@ -38,7 +38,9 @@ impl Cycle<'_> {
         let floor_kw = self.idle_kw.unwrap_or(marks.low_kw);
         let decayed = marks.top_kw - marks.end_kw > DECAYED_SHARE * (marks.top_kw - floor_kw);
         let cut_kw = marks.top_kw - if decayed { marks.end_kw } else { floor_kw };
-        let mut outline = Outline::new(Some(cut_kw).filter(|kw| *kw > 0.0)?, end_s - start_s);
+        // Under advice, a cycle's length shows the wheel and not the kind of part.
+        let length_s = if self.plan.steers.0 || self.plan.steers.1 { 1.0 } else { end_s - start_s };
+        let mut outline = Outline::new(Some(cut_kw).filter(|kw| *kw > 0.0)?, length_s);
         // A time is counted as at the programmed feed, where a signal shows the override.
         let knob = |from_s, to_s| override_share(between(self.tape, from_s, to_s));
         let unsteered = |from_s, to_s| knob(from_s, to_s).or((!self.plan.steers.0).then_some(1.0));

@@ -150,5 +150,10 @@ fn are_plunges(beats: &[Beat], count: usize, signalled: bool) -> bool {
     let undressed = signalled && !each_dressed;
     let quick = beats.iter().enumerate().all(|(at, beat)| at % count == 0 || beat.gap_s < QUICK_S);
     let worn = step(count - 1) < -DRESSED_BY && (0..count - 1).all(|at| step(at) > -FALL / 2.0);
+    // Adaptive feed holds power level, so a wheel's parts need not rise.
+    let loaded = beats.iter().all(|beat| beat.gap_s > LEAST_LOADING_S);
+    if each_dressed && loaded && (0..count - 1).all(|at| step(at) > -FALL) {
+        return false;
+    }
     (repeats && (differ || undressed)) || (quick && !(worn && each_dressed))
 }

@@ -17,6 +17,8 @@ const MOST_SCATTER: f64 = 0.16;
 const CLEAR_PCT: f64 = 75.0;
 /// The forecast's range, in standard deviations either way: nine wheels in ten.
 const RANGE_SIGMAS: f64 = 1.645;
+/// A forecast of more than this many times the fewest parts that may be left is not given.
+const VAGUEST: u32 = 15;
 /// The curve's doubt allows wear to turn back, but it only slows, to this share at the least.
 const SLOWEST_SHARE: f64 = 0.33;
 
@@ -310,11 +312,13 @@ impl Wheel {
         );
         let is = format!("{name} is {:.3} {unit}", limit.at(level));
         // A wheel that is breaking in is above the limit through no wear, so only a rise through it counts.
-        let parts_until = match level >= limit.level && !breaking_in {
+        let mut parts_until = match level >= limit.level && !breaking_in {
             true => [Some(0); 3],
             false => [0.0, RANGE_SIGMAS, -RANGE_SIGMAS]
                 .map(|sigmas| self.parts_until(limit.level, sigmas)),
         };
+        let fewest = parts_until[1].unwrap_or(u32::MAX);
+        parts_until[0].take_if(|likeliest| *likeliest > fewest.saturating_mul(VAGUEST));
         let reason = match parts_until[0] {
             Some(more) if self.points.is_empty() => format!(
                 "the wheel is freshly dressed, and {name} should reach {bound} in {more} parts"

@@ -98,3 +98,11 @@ fn adaptive_feed_that_holds_power_level_does_not_hide_wear() {
     // The eighth part is the first whose tau is 45 % up.
     assert_eq!((due(false), due(true)), (vec![8], vec![8]));
 }
+
+#[test]
+fn a_wheel_of_three_parts_under_adaptive_feed_is_not_taken_for_a_shaft() {
+    let mut rig = Rig::new(GrinderSpec::default(), banded(json!({})), LINKED).obeying();
+    rig.grind(18);
+    assert!(rig.records.iter().all(|record| record.features == Some(1)));
+    assert_eq!(rig.cycles_with("dress_due"), [3, 6, 9, 12, 15, 18]);
+}

@@ -165,12 +165,20 @@ fn intervals_cover_the_truth_under_white_and_under_correlated_noise() {
         let mut spec = GrinderSpec::default();
         spec.noise_correlation_s = noise_correlation_s;
         spec.work_rpm = 600.0;
-        let shift = Shift::of(spec, 50.0, 200);
+        let shift = Shift::of(spec.clone(), 50.0, 200);
+        // A first part's interval allows for a force that is not proportional, so some must have one.
+        let bent = [0.9, 0.8, 0.7].map(|exponent| {
+            let mut spec = spec.clone();
+            (spec.force_exponent, spec.seed) = (exponent, (100.0 * exponent) as u64);
+            Shift::of(spec, 50.0, 20)
+        });
         let covers = |cycle: &Seen, truth: &PartTruth| {
             (cycle.measurement.tau_low_s..=cycle.measurement.tau_high_s)
                 .contains(&Some(truth.tau_s))
         };
-        let alone = shift.truths.iter().filter(|truth| {
+        let parts = [(&shift, 140)].into_iter().chain(bent.iter().map(|shift| (shift, 20)));
+        let parts = parts.flat_map(|(shift, n)| shift.truths[..n].iter().map(move |t| (shift, t)));
+        let alone = parts.filter(|(shift, truth)| {
             let mut analyzer = shift.analyzer(CNC, Method::Improved, false);
             let near =
                 |row: &&Row| (-1.0..truth.duration_s + 1.0).contains(&(row.time_s - truth.start_s));
