@@ -58,7 +58,6 @@ machines:
     recipes:
       default: &ring
         work_rpm: 250
-        features: 1
         stages:
           - { stage: roughing, feed_mm_s: 0.040, stock_mm: 0.315 }
           - { stage: semi_finishing, feed_mm_s: 0.020, stock_mm: 0.040 }
