@@ -12,7 +12,8 @@ import sweep
 from harness import BINARY, ROOT, grindgate
 from peers import cell_process
 
-TRACES = ["paper", "shop-floor", "odd-parts", "coolant-step"]
+# With the most median error in percent, as docs/model.md states it.
+TRACES = {"paper": 0.7, "shop-floor": 1.2, "odd-parts": 0.6, "coolant-step": 1.5}
 RECIPE = {key: cell_process.RECIPE[key] for key in ("work_rpm", "stages")}
 # The columns beside time and power, and whether the recipe is given.
 SETUPS = {
@@ -24,6 +25,15 @@ SETUPS = {
     "power": ([], False),
 }
 SWEEP_SEEDS = range(150)
+# What docs/model.md states for each: the most median error in percent, and the least share good.
+STATED = {
+    "stage and feed": (1.2, 0.85),
+    "feed": (1.2, 0.85),
+    "stage and recipe": (1.5, 0.9),
+    "stage": (2.8, 0.75),
+    "power and recipe": (1.8, 0.85),
+    "power": (2.8, 0.65),
+}
 
 
 def records(*args):
@@ -96,11 +106,12 @@ def test_every_part_of_the_reference_traces_has_its_outcome_start_and_contact(
         if truth["outcome"] == "complete":
             assert truth["first_touch_s"] - 0.15 < cycle["contact_s"] < truth["mean_touch_s"] + 0.15
     show(name, errors_pct(pairs), f"covered {coverage_pct(pairs):.0f} %")
-    show(f"{name}, SciPy", errors_pct(zip(careful_cycles(baseline, trace), truths, strict=True)))
-    assert median(errors_pct(pairs)) < (5 if name == "coolant-step" else 2)
+    theirs = errors_pct(zip(careful_cycles(baseline, trace), truths, strict=True))
+    show(f"{name}, SciPy", theirs)
+    assert median(errors_pct(pairs)) <= min(TRACES[name], median(theirs))
 
 
-@pytest.mark.parametrize(("name", "limit_pct"), [("paper", 3), ("coolant-step", 8)])
+@pytest.mark.parametrize(("name", "limit_pct"), [("paper", 1), ("coolant-step", 3)])
 def test_power_alone_gives_every_part_and_with_the_recipe_its_tau(
     reference, tmp_path, name, limit_pct
 ):
@@ -109,7 +120,7 @@ def test_power_alone_gives_every_part_and_with_the_recipe_its_tau(
         pairs = list(zip(analyze(tmp_path, trace, RECIPE, setup), truths, strict=True))
         assert [cycle["outcome"] for cycle, _ in pairs] == ["complete"] * 24
         show(f"{name}, {setup}", errors_pct(pairs))
-    assert median(errors_pct(pairs)) < limit_pct
+        assert median(errors_pct(pairs)) < limit_pct
     assert all("residual_um" in cycle and "finishing_s" in cycle for cycle, _ in pairs)
 
 
@@ -179,10 +190,12 @@ def test_over_the_whole_range_parts_are_found_and_intervals_are_honest(machines,
     show(setup, errors_pct(pairs), f"covered {coverage_pct(pairs):.1f} %, {more}")
     columns, has_recipe = SETUPS[setup]
     knows_feed = has_recipe or "feed_mm_s" in columns
-    assert found >= (1 if "stage" in columns else 0.98) * len(pairs)
+    assert found >= (1 if "stage" in columns else 0.99) * len(pairs)
     assert 90 <= coverage_pct(pairs) <= 99
+    most_pct, good_share = STATED[setup]
+    assert median(errors_pct(pairs)) < most_pct
+    assert len(good) > good_share * len(pairs)
     # With no feed from anywhere, a step too small to see slows the decay unnoticed.
-    assert len(good) > (0.8 if knows_feed else 0.65) * len(pairs)
     assert wrong <= (0.01 if knows_feed else 0.03) * len(good)
 
 

@@ -69,7 +69,7 @@ fn with_stage_and_feed_every_kind_gives_its_cycles_tau_and_advice() {
         assert!(pct(score.features) >= 95.0, "{kind:?}");
     }
     assert!((0.8..1.25).contains(&median(all.residuals.iter().copied()).unwrap()));
-    assert!(pct(all.good) >= 90.0 && pct(all.covered) >= 95.0);
+    assert!(all.error_pct() < 1.0 && pct(all.good) >= 95.0 && pct(all.covered) >= 95.0);
     assert!(pct(all.timely) >= 95.0 && pct(all.dressings) >= 90.0 && pct(all.mishaps) >= 80.0);
     assert_quiet(&all, 5000);
 }
@@ -80,10 +80,10 @@ fn power_alone_gives_nearly_all_cycles_and_no_confident_wrong_tau() {
     for (kind, score) in kinds {
         assert!(pct(score.near) >= 95.0 && pct(score.covered) >= 85.0, "{kind:?}");
     }
-    assert!(pct(all.cycles) >= 95.0 && all.error_pct() < 2.0 && pct(all.near) >= 99.0);
-    assert!(pct(all.good) >= 75.0 && pct(all.covered) >= 95.0);
+    assert!(pct(all.cycles) >= 99.0 && all.error_pct() < 1.0 && pct(all.near) >= 99.0);
+    assert!(pct(all.good) >= 85.0 && pct(all.covered) >= 95.0);
     assert!(pct(all.timely) >= 90.0 && pct(all.dressings) >= 90.0 && pct(all.mishaps) >= 80.0);
-    assert_quiet(&all, 4000);
+    assert_quiet(&all, 5000);
 }
 
 #[test]

@@ -95,7 +95,7 @@ fn on_the_bearing_line_the_cycle_is_a_tenth_shorter_at_no_more_power_or_residual
             row("model, programmed dwell", bearing_line(seed, recipe("model", false)));
         }
         let [saved_pct, power, residual] = row("model", bearing_line(seed, recipe("model", true)));
-        assert!(saved_pct >= 10.0 && power <= 1.03 && residual <= 1.03, "seed {seed}");
+        assert!(saved_pct >= 11.95 && power <= 1.03 && residual <= 1.03, "seed {seed}");
     }
 }
 
