@@ -37,7 +37,7 @@ fn records(ran: &Ran) -> Vec<Value> {
 #[track_caller]
 fn assert_alike(name: &str, records: &[Value], clean: &[Value]) {
     assert_eq!(records.len(), clean.len(), "{name}");
-    for ((record, clean), true_tau_s) in records.iter().zip(clean).zip(TRUE_TAUS_S) {
+    for (record, clean) in records.iter().zip(clean) {
         assert_eq!(
             (&record["outcome"], &record["fit"]),
             (&clean["outcome"], &clean["fit"]),
@@ -46,10 +46,9 @@ fn assert_alike(name: &str, records: &[Value], clean: &[Value]) {
         let ratio = |key: &str, to: f64| record[key].as_f64().unwrap() / to;
         let is_near = |key: &str| (ratio(key, clean[key].as_f64().unwrap()) - 1.0).abs() < 0.05;
         assert!(is_near("peak_kw") && is_near("energy_kj"), "{name}: {record}");
-        // A file with more samples than the clean one, or with the feed, may come nearer the truth.
+        // A file with more samples than the clean one, or with the feed, may show its bounds better.
         let knows_more = ["tia_trace", "two_rates"].iter().any(|which| name.contains(which));
-        let is_true = knows_more && (ratio("tau_s", true_tau_s) - 1.0).abs() < 0.05;
-        assert!(is_near("tau_s") || is_true, "{name}: {record}");
+        assert!(is_near("tau_s"), "{name}: {record}");
         assert!(knows_more || (is_near("start_s") && is_near("duration_s")), "{name}: {record}");
     }
 }

@@ -105,6 +105,16 @@ fn state_of_version_1_opens_with_its_counts_its_wheel_and_its_norms() {
 }
 
 #[test]
+fn a_wheel_that_version_1_left_in_mid_interval_is_due_on_the_same_part() {
+    let mut spec = GrinderSpec::default();
+    (spec.tau_s, spec.dress_every) = (vec![0.963], 0);
+    let mut rig = Rig::new(spec, limited(), LINKED);
+    rig.monitor.restore(include_str!("state-v1.json")).unwrap();
+    let third = &rig.grind(1).records[0];
+    assert_eq!((third.cycle, third.parts_since_dress, third.dress), (9, Some(3), Now));
+}
+
+#[test]
 fn state_of_version_2_opens_with_nothing_lost() {
     let saved = include_str!("state-v2.json");
     let mut monitor = Monitor::new(setup(limited(), LINKED));
