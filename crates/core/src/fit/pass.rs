@@ -119,7 +119,8 @@ pub(super) fn span_kw(bins: &[Bin]) -> f64 {
     range(bins.iter().map(|bin| bin.power_kw)).map_or(0.0, |(low, high)| high - low).max(1e-9)
 }
 
-/// A curve with no steps yet, for a cut that began at `touch_s`. `first_feed` is `None` if the steps' sizes are to be fitted, in kW.
+/// A curve with no steps yet, for a cut that began at `touch_s`. `first_feed` is `None` if the
+/// steps' sizes are to be fitted, in kW.
 pub(super) fn bare_curve(
     bins: &[Bin],
     (blur, touch_s): (Blur, f64),

@@ -27,9 +27,10 @@ const EXPONENT_MOVED: f64 = 0.015;
 /// The share of a part's own doubt that pooling cannot remove, since it is the same on every part:
 /// with measured feeds, and where a step may have passed unseen.
 const SHARED_DOUBT: [f64; 2] = [0.2, 0.8];
-/// What the model leaves out is the same on every part too. These are standard deviations of ln tau:
-/// for a learned lag as long as tau, since the two can then swap places, with measured feeds and without; for an average as long as
-/// tau, since the work is really cut turn by turn; and for each unit that the exponent is under 1.
+/// What the model leaves out is the same on every part too. These are standard deviations of ln tau.
+/// The first is for a learned lag as long as tau, with measured feeds and without: the two can then
+/// swap places. The second is for an average as long as tau, since the work is really cut turn by
+/// turn. The third is for each unit that the exponent is under 1.
 const LEARNED_LAG_DOUBT: [f64; 2] = [0.1, 0.35];
 const AVERAGE_DOUBT: f64 = 0.03;
 const BENT_DOUBT: f64 = 0.08;
