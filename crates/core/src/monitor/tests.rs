@@ -106,12 +106,20 @@ fn state_of_version_1_opens_with_its_counts_its_wheel_and_its_norms() {
 
 #[test]
 fn a_wheel_that_version_1_left_in_mid_interval_is_due_on_the_same_part() {
-    let mut spec = GrinderSpec::default();
-    (spec.tau_s, spec.dress_every) = (vec![0.963], 0);
-    let mut rig = Rig::new(spec, limited(), LINKED);
-    rig.monitor.restore(include_str!("state-v1.json")).unwrap();
-    let third = &rig.grind(1).records[0];
+    let resumed = |tau_s: f64| {
+        let mut spec = GrinderSpec::default();
+        (spec.tau_s, spec.dress_every) = (vec![tau_s], 0);
+        let mut rig = Rig::new(spec, limited(), LINKED);
+        rig.monitor.restore(include_str!("state-v1.json")).unwrap();
+        rig.grind(1).records.remove(0)
+    };
+    let third = resumed(0.963);
     assert_eq!((third.cycle, third.parts_since_dress, third.dress), (9, Some(3), Now));
+    // Its wear goes on from the fresh wheel that was stored, whose tau is 0.628 s.
+    let wear_pct = 100.0 * (0.963 - 0.628) / (0.92 - 0.628);
+    assert!((third.wear_pct.unwrap() - wear_pct).abs() < 8.0, "{:?}", third.dress_reason);
+    assert!(!third.dress_reason.unwrap().contains("far from the trend"));
+    assert_eq!(resumed(0.895).dress, Soon);
 }
 
 #[test]

@@ -114,6 +114,8 @@ impl Track {
     /// Takes in a cycle. Returns the best guess at its ln power, and the standard deviation of that.
     pub(super) fn see(&mut self, part: &Part, at_sharpest: bool) -> Option<(f64, f64)> {
         let Evidence { power, tau, rebased, remodelled, drag_kw } = part.evidence;
+        // Both compare with the cycle before, and what an earlier release knew has none.
+        let (rebased, remodelled) = self.last_ln_kw.map_or((0.0, 0.0), |_| (rebased, remodelled));
         self.shift(rebased);
         self.excess += remodelled;
         self.sharp = self.sharp.map(|(excess, variance)| (stored(excess + remodelled), variance));
