@@ -1,0 +1,14 @@
+//! Siemens S7 driver.
+
+use grindgate_driver::{BuildContext, ConfigProblem, Driver, DriverConfig};
+
+#[derive(serde::Deserialize, schemars::JsonSchema)]
+pub struct Config {}
+
+impl DriverConfig for Config {
+    const NAME: &'static str = "s7";
+
+    fn build(self, _: &BuildContext<'_>) -> Result<Box<dyn Driver>, Vec<ConfigProblem>> {
+        Err(vec![ConfigProblem::key("driver", "this driver is not finished", "Use another.")])
+    }
+}
