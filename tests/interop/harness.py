@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import signal
 import socket
@@ -10,6 +11,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
@@ -22,11 +24,29 @@ BINARY = Path(os.environ.get("GRINDGATE", ROOT / "target/debug/grindgate")).reso
 T = TypeVar("T")
 
 
+# Below those that Linux gives to outgoing connections, so none takes a port while its peer restarts.
+PORTS = range(20_000, 32_000)
+_reserved: deque[socket.socket] = deque()
+MOST_RESERVED = 256
+
+
 def free_port() -> int:
-    """A loopback port that nothing listens on."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    """A loopback port that nothing listens on, and that no test beside this one will be given."""
+    for port in random.SystemRandom().sample(PORTS, 100):
+        # A name for a Unix socket is a lock that every process sees, and that none can leave behind.
+        lock = socket.socket(socket.AF_UNIX)
+        try:
+            lock.bind(f"\0grindgate-test-port-{port}")
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", port))
+        except OSError:
+            lock.close()
+            continue
+        _reserved.append(lock)
+        if len(_reserved) > MOST_RESERVED:
+            _reserved.popleft().close()
+        return port
+    raise OSError(f"no port is free in {PORTS}")
 
 
 def port_is_open(port: int) -> bool:
