@@ -1,14 +1,17 @@
 //! Driver for JSON lines from a program or a TCP connection.
 
-use grindgate_driver::{BuildContext, ConfigProblem, Driver, DriverConfig};
+mod config;
+mod decode;
+mod feed;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzz;
+mod lines;
+mod program;
+mod quote;
+mod session;
+#[cfg(test)]
+mod tests;
 
-#[derive(serde::Deserialize, schemars::JsonSchema)]
-pub struct Config {}
-
-impl DriverConfig for Config {
-    const NAME: &'static str = "stream";
-
-    fn build(self, _: &BuildContext<'_>) -> Result<Box<dyn Driver>, Vec<ConfigProblem>> {
-        Err(vec![ConfigProblem::key("driver", "this driver is not finished", "Use another.")])
-    }
-}
+pub use config::Config;
+pub use program::serve_as_keeper;
