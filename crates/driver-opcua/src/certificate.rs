@@ -27,7 +27,12 @@ pub(crate) struct KeyFiles {
 impl KeyFiles {
     pub(crate) fn load(&self) -> Result<(X509, PrivateKey), Fault> {
         let unreadable = |path: &Path, fix| {
-            let why = File::open(path).err().map_or("wrong format".into(), |e| e.to_string());
+            let (why, fix) = match File::open(path) {
+                Ok(_) => ("wrong format".into(), fix),
+                Err(error) => {
+                    (error.to_string(), "Check the path, and that this user may read it.")
+                }
+            };
             Fault::refused(format!("cannot read {} ({why})", path.display()), fix)
         };
         let certificate = CertificateStore::read_cert(&self.certificate).map_err(|_| {

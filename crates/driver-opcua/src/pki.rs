@@ -2,12 +2,13 @@
 //!
 //! Trust is in one exact certificate or in an authority, and is never given automatically.
 
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use grindgate_driver::Fault;
+use grindgate_files::{LockedOut, Need, create_dir_all, create_new};
 use opcua::crypto::{CertificateStore, X509, X509Data};
 use rustls_pki_types::CertificateDer;
 use rustls_pki_types::pem::PemObject;
@@ -17,6 +18,12 @@ use crate::certificate::{KeyFiles, application_uri, generate, thumbprint, validi
 
 /// A server that makes a new certificate at each start must not fill the disk.
 const MOST_REJECTED: usize = 16;
+/// The folders that the user fills.
+const TRUST_FOLDERS: [&str; 3] = ["trusted", "issuers", "crl"];
+/// The library would make these itself, and leave them to root.
+const LIBRARY_FOLDERS: [&str; 2] = [".library/trusted", ".library/rejected"];
+const OWN_CERTIFICATE: &str = "own/grindgate.der";
+const OWN_KEY: &str = "own/key.pem";
 
 #[derive(Clone, Debug)]
 pub(crate) struct Pki {
@@ -50,7 +57,15 @@ impl Pki {
             Some(files) => files.clone(),
             None => self.generated().map_err(|error| self.unwritable(&error))?,
         };
-        let (certificate, _) = files.load()?;
+        let (certificate, _) = files.load().map_err(|fault| {
+            let locked_out = match &self.own {
+                Some(own) => [&own.certificate, &own.key]
+                    .into_iter()
+                    .find_map(|file| LockedOut::find(file, None::<&Path>, Need::Read)),
+                None => LockedOut::find(&self.dir, [OWN_CERTIFICATE, OWN_KEY], Need::Read),
+            };
+            locked_out.map_or(fault, refusal)
+        })?;
         let application_uri = application_uri(&certificate).ok_or_else(|| {
             Fault::refused(
                 format!("{} names no application URI", files.certificate.display()),
@@ -63,8 +78,8 @@ impl Pki {
 
     fn generated(&self) -> io::Result<KeyFiles> {
         let _lock = self.lock()?;
-        let own = self.dir.join("own");
-        let files = KeyFiles { certificate: own.join("grindgate.der"), key: own.join("key.pem") };
+        let files =
+            KeyFiles { certificate: self.dir.join(OWN_CERTIFICATE), key: self.dir.join(OWN_KEY) };
         // The certificate is written last, so a crash in between leaves nothing that counts.
         if !files.certificate.try_exists()? {
             let (certificate, key) = generate("grindgate")?;
@@ -87,11 +102,16 @@ impl Pki {
         own: &Identity,
     ) -> Result<(CertificateStore, Trust), Fault> {
         let _lock = self.lock().map_err(|error| self.unwritable(&error))?;
-        let trust = self.check_trust(server, issuers, own)?;
+        let trust = self
+            .check_trust(server, issuers, own)
+            .map_err(|fault| self.unreadable_trust().unwrap_or(fault))?;
         // The library goes by file names of its own making. It also refuses a session with any
         // certificate but the one checked here, so what is left in its folder grants nothing.
         let library = self.dir.join(".library");
         let unwritable = |error| self.unwritable(&error);
+        for folder in LIBRARY_FOLDERS {
+            create_dir_all(&self.dir.join(folder)).map_err(unwritable)?;
+        }
         let absolute = |path| std::path::absolute(path).map_err(unwritable);
         let (mut store, ..) = CertificateStore::new_with_x509_data(
             &library,
@@ -194,20 +214,38 @@ impl Pki {
 
     /// Sources, and `browse` beside a running gateway, share the folder.
     fn lock(&self) -> io::Result<File> {
-        for folder in ["trusted", "issuers", "crl"] {
-            fs::create_dir_all(self.dir.join(folder))?;
+        for folder in TRUST_FOLDERS {
+            create_dir_all(&self.dir.join(folder))?;
         }
         let dir = File::open(&self.dir)?;
         dir.lock()?;
         Ok(dir)
     }
 
+    /// A file that was put there with `sudo` may be the very one that would grant trust.
+    fn unreadable_trust(&self) -> Option<Fault> {
+        let dir = std::path::absolute(&self.dir).ok()?;
+        let folders = TRUST_FOLDERS.map(|folder| dir.join(folder));
+        let files: Vec<_> = folders.iter().flat_map(|folder| files_in(folder)).collect();
+        LockedOut::find(&dir, folders.iter().chain(&files), Need::Read).map(refusal)
+    }
+
     fn unwritable(&self, error: &io::Error) -> Fault {
+        let written = ["own", OWN_KEY, "rejected", ".library"].into_iter().chain(LIBRARY_FOLDERS);
+        if error.kind() == io::ErrorKind::PermissionDenied
+            && let Some(locked_out) = LockedOut::find(&self.dir, written, Need::ReadAndWrite)
+        {
+            return refusal(locked_out);
+        }
         Fault::refused(
             format!("cannot keep certificates in {} ({error})", self.dir.display()),
             "Make the folder writable, or set `pki_dir`.",
         )
     }
+}
+
+fn refusal(locked_out: LockedOut) -> Fault {
+    Fault::refused(locked_out.cause, locked_out.fix)
 }
 
 fn files_in(dir: &Path) -> Vec<PathBuf> {
@@ -226,11 +264,11 @@ fn items_in<T: PemObject + From<Vec<u8>>>(dir: &Path) -> Vec<T> {
 
 /// The file appears whole or not at all, and never has wider permissions than `mode`.
 fn write_whole(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
-    path.parent().map(fs::create_dir_all).transpose()?;
+    path.parent().map(create_dir_all).transpose()?;
     let partial = path.with_extension("partial");
     // A leftover would keep its old permissions; `create_new` fails if it is still there.
     let _ = fs::remove_file(&partial);
-    let mut file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&partial)?;
+    let mut file = create_new(&partial, mode)?;
     file.write_all(bytes)?;
     file.sync_all()?;
     fs::rename(partial, path)
