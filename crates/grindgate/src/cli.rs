@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use grindgate_driver::Registry;
 
-use crate::{commands, failure, logging};
+use crate::{commands, failure, logging, runtime};
 
 /// An edge gateway for grinding machines: spindle power in, dress and feed advice out.
 #[derive(Parser)]
@@ -23,6 +23,8 @@ enum Command {
     Demo(commands::demo::Args),
     /// Run the gateway
     Run(commands::run::Args),
+    /// Have a running gateway read its configuration again, and say how that went
+    Reload(commands::reload::Args),
     /// List every mistake in a configuration file
     Check(commands::check::Args),
     /// Save a machine's aligned signals as a recording
@@ -72,10 +74,12 @@ pub fn main(drivers: Registry) -> ExitCode {
         Command::Check(_) => "error",
         _ => "warn",
     });
+    runtime::choose_temporary_folder();
     failure::exit_code(match cli.command {
         #[cfg(feature = "demo")]
         Command::Demo(args) => commands::demo::run(args, &drivers),
         Command::Run(args) => commands::run::run(args, &drivers),
+        Command::Reload(args) => commands::reload::run(args),
         Command::Check(args) => commands::check::run(args, &drivers),
         Command::Record(args) => commands::record::run(args, &drivers),
         Command::Schema => commands::schema::run(&drivers),

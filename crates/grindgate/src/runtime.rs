@@ -1,7 +1,19 @@
-//! The async runtime, and the signals that control the process.
+//! What a command runs on: the async runtime, the signals that stop it, and a temporary folder.
+
+use std::path::Path;
 
 use anyhow::Context;
+use grindgate_files::{Need, is_denied};
 use tokio::signal::unix::{SignalKind, signal};
+
+/// Takes `/tmp` if `TMPDIR` is closed to this user. The image points that at its data volume, since
+/// its root may be read-only, and the volume is closed to whoever `docker run --user` names.
+pub(crate) fn choose_temporary_folder() {
+    if is_denied(&std::env::temp_dir(), Need::ReadAndWrite) {
+        // It fails if a program that embeds this one has chosen already.
+        let _ = tempfile::env::override_temp_dir(Path::new("/tmp"));
+    }
+}
 
 /// Runs a command's async body to its end.
 pub(crate) fn block_on<T>(body: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {

@@ -13,6 +13,7 @@ pub(crate) mod plan_cycle;
 pub(crate) mod plan_force;
 pub(crate) mod plan_vibration;
 pub(crate) mod record;
+pub(crate) mod reload;
 pub(crate) mod run;
 pub(crate) mod schema;
 #[cfg(feature = "simulate")]

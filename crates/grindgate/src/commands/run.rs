@@ -11,7 +11,7 @@ use crate::runtime::{block_on_with, shutdown_signal};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The configuration file. SIGHUP reads it again
+    /// The configuration file. `grindgate reload` or SIGHUP reads it again
     #[arg(long, value_name = "FILE")]
     config: PathBuf,
 }
