@@ -63,8 +63,13 @@ enum Plan {
 /// Runs the command that the process's arguments name, with these drivers.
 ///
 /// The exit code is 0 for success, 2 for bad arguments, configuration or input, and 1 for any other
-/// failure. Call it outside any async runtime: it starts its own.
+/// failure. Call it outside any async runtime: it starts its own. Call it first, too: the `stream`
+/// driver runs the executable again to keep watch over a program, and that begins here.
 pub fn main(drivers: Registry) -> ExitCode {
+    #[cfg(feature = "stream")]
+    if let Some(code) = grindgate_driver_stream::serve_as_keeper() {
+        return code;
+    }
     let cli = Cli::parse();
     // Only the gateway runs unwatched; the other commands say what matters in their own output.
     logging::start(match cli.command {
