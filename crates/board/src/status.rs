@@ -46,6 +46,8 @@ impl SignalStatus {
 pub struct MachineStatus {
     pub signals: BTreeMap<Signal, SignalStatus>,
     pub stage: Option<Stage>,
+    /// The stage signal says that a cycle is running, and not in which stage.
+    pub running: bool,
     /// Total spindle power.
     pub power_kw: Option<f64>,
     /// Idle power plus drag: the level that grinding power and its band are counted from.

@@ -42,6 +42,7 @@ pub(crate) fn machine_status(status: &MachineStatus) -> Fields {
     let stage = status.stage.filter(|_| status.is_live());
     let state = match stage {
         _ if !status.is_live() => "no_data",
+        None if status.running => "grinding",
         None => "unknown",
         Some(Stage::Idle) => "idle",
         Some(Stage::Dressing) => "dressing",
