@@ -147,9 +147,13 @@ impl Gateway {
             tokio::select! {
                 value = &mut end => return value,
                 Some(order) = self.watchdog.orders.recv() => self.obey(order).await,
-                Some(read) = read => match self.reload_watched(read).await {
-                    Ok(()) => tracing::info!("reloaded {}", file.display()),
-                    Err(error) => tracing::error!("not reloaded; the running configuration stays: {error:#}"),
+                Some(read) = read => {
+                    let outcome = self.reload_watched(read).await;
+                    match &outcome {
+                        Ok(()) => tracing::info!("reloaded {}", file.display()),
+                        Err(error) => tracing::error!("not reloaded; the running configuration stays: {error:#}"),
+                    }
+                    reloads.iter_mut().for_each(|reloads| reloads.answer(&outcome));
                 },
             }
         }
