@@ -5,13 +5,13 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use grindgate_board::{Board, Pulse};
+use grindgate_mqtt::{Endpoint, Failure};
 use grindgate_store::{Lane, Store};
+use rumqttc::LastWill;
 use tokio_util::sync::CancellationToken;
 
 use crate::Metrics;
-use crate::config::Endpoint;
-use crate::failure::Failure;
-use crate::link::{Link, Will};
+use crate::link::Link;
 
 /// How often a lane that is waiting shows that it is alive.
 const BEAT: Duration = Duration::from_secs(2);
@@ -20,8 +20,8 @@ const BEAT: Duration = Duration::from_secs(2);
 pub(crate) trait Protocol {
     const LANE: Lane;
 
-    /// The will for the next attempt to connect.
-    fn will(&self) -> Will;
+    /// The will for the next attempt to connect, which follows at once.
+    async fn will(&self, context: &Context) -> LastWill;
 
     /// Called after each attempt that got as far as a CONNECT packet.
     fn attempted(&mut self) {}
@@ -40,6 +40,8 @@ pub(crate) struct Context {
     pub(crate) board: Board,
     pub(crate) store: Store,
     pub(crate) metrics: Metrics,
+    /// How many records of a backlog each lane sends in a second.
+    pub(crate) replay_per_s: u32,
     pub(crate) stop: CancellationToken,
     /// Cancelled some time after `stop`, when there is no more time to work off the outbox.
     pub(crate) hurry: CancellationToken,
@@ -54,10 +56,11 @@ impl Context {
         board: Board,
         store: Store,
         metrics: Metrics,
+        replay_per_s: u32,
         stop: CancellationToken,
     ) -> Self {
         let down = Mutex::new(lanes.iter().map(|lane| (*lane, None)).collect());
-        Self { board, store, metrics, stop, hurry: CancellationToken::new(), down }
+        Self { board, store, metrics, replay_per_s, stop, hurry: CancellationToken::new(), down }
     }
 
     /// Puts a lane's state on the board, where the broker counts as connected if every lane is.

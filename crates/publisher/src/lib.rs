@@ -5,19 +5,18 @@
 //! advice) or never sent late (feed advice, estimates).
 
 mod config;
-mod failure;
 mod json;
 mod lane;
 mod link;
 mod metrics;
+mod pace;
 mod payload;
+mod probe;
 mod publisher;
 mod replay;
 mod sparkplug;
-mod tls;
-mod topic;
 
 pub use config::{MqttConfig, SparkplugConfig};
+pub use grindgate_mqtt::TlsConfig;
 pub use metrics::Metrics;
 pub use publisher::Publisher;
-pub use tls::TlsConfig;

@@ -1,40 +1,22 @@
-//! One connection to the broker. With `failure`, it is all that knows the MQTT client library.
+//! One connection to the broker, and what the broker has yet to answer on it.
 //!
-//! `rumqttc` reconnects by itself and, in doing so, silently drops whatever was in flight. So a
-//! link is never reused: its first error ends it, and the next one starts from the outbox.
+//! A link is never reused: its first error ends it, and the next one starts from the outbox.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Duration;
 
+use grindgate_mqtt::{Endpoint, Failure};
 use rumqttc::{
-    AsyncClient, ConnectionError, Event, EventLoop, LastWill, MqttOptions, Outgoing, Packet, QoS,
-    SubscribeReasonCode, TlsConfiguration, Transport,
+    AsyncClient, Event, EventLoop, LastWill, Outgoing, Packet, QoS, SubscribeReasonCode,
 };
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
-use crate::config::Endpoint;
-use crate::failure::{Failure, SILENT};
-
 /// Beyond this many unwritten messages, the link is congested.
 const CONGESTED_MESSAGES: usize = 2048;
 /// An answer that takes this long shows that a live message would arrive late.
 const CONGESTED_AFTER: Duration = Duration::from_secs(2);
-/// Far above the window, so that the library never holds a message back or reuses a live id.
-const PACKET_IDS: u16 = 1024;
-/// Far above what callers that heed `room` and congestion queue, even a birth of every machine.
-const QUEUE: usize = 1 << 16;
-/// The library's default of 10 KiB would break the connection on a larger packet.
-const LARGEST_PACKET_BYTES: usize = 1 << 20;
-
-/// What the broker publishes, at QoS 1, if the link ends without a goodbye.
-pub(crate) struct Will {
-    pub(crate) topic: String,
-    pub(crate) payload: Vec<u8>,
-    pub(crate) retain: bool,
-}
 
 /// Something that the broker said.
 pub(crate) enum Notice {
@@ -47,6 +29,8 @@ pub(crate) enum Notice {
     },
     /// A subscription was turned down.
     Denied,
+    /// A subscription was granted, but at QoS 0 only.
+    Downgraded,
     /// Nothing for the caller, but there may be room again.
     Progress,
 }
@@ -62,11 +46,15 @@ struct Unanswered {
 
 pub(crate) struct Link {
     client: AsyncClient,
-    events: mpsc::Receiver<Result<Event, ConnectionError>>,
+    events: mpsc::Receiver<Result<Event, Failure>>,
     /// In the order sent. An answered one stays until those before it are answered too.
     unanswered: VecDeque<Unanswered>,
     /// QoS 0 messages not yet written to the socket.
     unwritten: usize,
+    /// How many subscriptions the broker has answered.
+    subscriptions: usize,
+    /// Whether the broker has acknowledged a message; `None` until one is sent that it should.
+    has_taken_any: Option<bool>,
     patience: Duration,
     task: JoinHandle<()>,
 }
@@ -75,19 +63,21 @@ impl Link {
     /// How many messages may await the broker's answer before [`Link::room`] is nil.
     const WINDOW: usize = 128;
 
-    pub(crate) async fn connect(endpoint: &Endpoint, will: Option<Will>) -> Result<Self, Failure> {
-        let (client, mut event_loop) = AsyncClient::new(options(endpoint, will)?, QUEUE);
-        event_loop.network_options.set_tcp_nodelay(true);
-        // The first poll connects, and returns only on the broker's acceptance.
-        event_loop.poll().await?;
+    pub(crate) async fn connect(
+        endpoint: &Endpoint,
+        will: Option<LastWill>,
+    ) -> Result<Self, Failure> {
+        let (client, event_loop) = endpoint.connect(will).await?;
         let (sender, events) = mpsc::channel(256);
         Ok(Self {
             client,
             events,
             unanswered: VecDeque::new(),
             unwritten: 0,
+            subscriptions: 0,
+            has_taken_any: None,
             patience: 2 * endpoint.keep_alive,
-            task: tokio::spawn(drive(event_loop, sender)),
+            task: tokio::spawn(drive(event_loop, endpoint.clone(), sender)),
         })
     }
 
@@ -111,6 +101,16 @@ impl Link {
         self.unanswered.is_empty()
     }
 
+    /// How many subscriptions the broker has answered.
+    pub(crate) fn subscriptions(&self) -> usize {
+        self.subscriptions
+    }
+
+    /// Whether messages were sent at QoS 1, and the broker has acknowledged none.
+    pub(crate) fn has_taken_none(&self) -> bool {
+        self.has_taken_any == Some(false)
+    }
+
     /// Publishes at QoS 0.
     pub(crate) fn send(&mut self, topic: String, payload: Vec<u8>) -> Result<(), Failure> {
         self.unwritten += 1;
@@ -124,14 +124,29 @@ impl Link {
         payload: Vec<u8>,
         mark: Option<i64>,
     ) -> Result<(), Failure> {
-        self.expect_answer(mark);
-        Ok(self.client.try_publish(topic, QoS::AtLeastOnce, false, payload)?)
+        self.publish(topic, payload, false, mark)
     }
 
-    /// Publishes a retained message at QoS 1. An empty payload clears the topic.
-    pub(crate) fn retain(&mut self, topic: String, payload: Vec<u8>) -> Result<(), Failure> {
-        self.expect_answer(None);
-        Ok(self.client.try_publish(topic, QoS::AtLeastOnce, true, payload)?)
+    /// Publishes a state at QoS 1. An empty payload clears the topic.
+    pub(crate) fn state(
+        &mut self,
+        topic: String,
+        payload: Vec<u8>,
+        retain: bool,
+    ) -> Result<(), Failure> {
+        self.publish(topic, payload, retain, None)
+    }
+
+    fn publish(
+        &mut self,
+        topic: String,
+        payload: Vec<u8>,
+        retain: bool,
+        mark: Option<i64>,
+    ) -> Result<(), Failure> {
+        self.has_taken_any.get_or_insert(false);
+        self.expect_answer(mark);
+        Ok(self.client.try_publish(topic, QoS::AtLeastOnce, retain, payload)?)
     }
 
     /// Subscribes at QoS 1. The broker's answer confirms `mark`.
@@ -155,9 +170,9 @@ impl Link {
         let deadline = self.unanswered.front().map_or_else(Instant::now, |first| first.since);
         let event = tokio::select! {
             biased;
-            event = self.events.recv() => event.ok_or_else(|| Failure::new("the connection ended"))??,
+            event = self.events.recv() => event.ok_or_else(Failure::silent)??,
             () = tokio::time::sleep_until(deadline + self.patience), if !self.is_settled() => {
-                return Err(Failure::new(SILENT));
+                return Err(Failure::silent());
             }
         };
         Ok(self.note(event))
@@ -174,13 +189,18 @@ impl Link {
                     request.packet_id = Some(id);
                 }
             }
-            Event::Incoming(Packet::PubAck(ack)) => return self.answer(ack.pkid),
+            Event::Incoming(Packet::PubAck(ack)) => {
+                self.has_taken_any = Some(true);
+                return self.answer(ack.pkid);
+            }
             Event::Incoming(Packet::SubAck(ack)) => {
-                let notice = self.answer(ack.pkid);
-                let is_denied = ack.return_codes.contains(&SubscribeReasonCode::Failure);
-                return match notice {
-                    Notice::Progress if is_denied => Notice::Denied,
-                    notice => notice,
+                self.subscriptions = self.subscriptions.saturating_add(1);
+                return match (self.answer(ack.pkid), ack.return_codes.first()) {
+                    (Notice::Progress, Some(SubscribeReasonCode::Failure)) => Notice::Denied,
+                    (Notice::Progress, Some(SubscribeReasonCode::Success(QoS::AtMostOnce))) => {
+                        Notice::Downgraded
+                    }
+                    (notice, _) => notice,
                 };
             }
             Event::Incoming(Packet::Publish(message)) => {
@@ -220,35 +240,14 @@ impl Drop for Link {
     }
 }
 
-fn options(endpoint: &Endpoint, will: Option<Will>) -> Result<MqttOptions, Failure> {
-    // The library joins host and port with a colon; the resolver splits them at the last one.
-    let mut options = MqttOptions::new(&endpoint.client_id, &endpoint.host, endpoint.port);
-    options
-        .set_clean_session(true)
-        .set_keep_alive(endpoint.keep_alive)
-        .set_inflight(PACKET_IDS)
-        .set_max_packet_size(LARGEST_PACKET_BYTES, LARGEST_PACKET_BYTES);
-    if let Some(Will { topic, payload, retain }) = will {
-        options.set_last_will(LastWill::new(topic, payload, QoS::AtLeastOnce, retain));
-    }
-    if let Some((username, password)) = &endpoint.login {
-        options.set_credentials(username, password.expose());
-    }
-    if let Some(tls) = &endpoint.tls {
-        let config = tls.load(&endpoint.host).map_err(|problems| {
-            let lines: Vec<_> =
-                problems.iter().map(|p| format!("{}. {}", p.cause, p.fix)).collect();
-            Failure { is_before_connect: true, ..Failure::new(lines.join(" ")) }
-        })?;
-        options.set_transport(Transport::Tls(TlsConfiguration::Rustls(Arc::new(config))));
-    }
-    Ok(options)
-}
-
 /// Polls on a task of its own, because a poll that is cancelled can leave a packet half written.
-async fn drive(mut event_loop: EventLoop, events: mpsc::Sender<Result<Event, ConnectionError>>) {
+async fn drive(
+    mut event_loop: EventLoop,
+    endpoint: Endpoint,
+    events: mpsc::Sender<Result<Event, Failure>>,
+) {
     loop {
-        let event = event_loop.poll().await;
+        let event = event_loop.poll().await.map_err(|error| endpoint.explain(&error));
         let has_failed = event.is_err();
         if events.send(event).await.is_err() || has_failed {
             return;

@@ -5,16 +5,17 @@ use std::time::Duration;
 
 use grindgate_board::{Board, BrokerStatus, Pulse, Task};
 use grindgate_driver::ConfigProblem;
+use grindgate_mqtt::{Endpoint, topic};
 use grindgate_store::{Lane, Store};
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
-use crate::config::Endpoint;
 use crate::json::JsonLane;
 use crate::lane::{Context, Protocol, patiently};
 use crate::link::Link;
+use crate::probe::Probe;
 use crate::sparkplug::SparkplugLane;
-use crate::{Metrics, MqttConfig, SparkplugConfig, topic};
+use crate::{Metrics, MqttConfig, SparkplugConfig};
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LONGEST_RETRY: Duration = Duration::from_secs(3);
@@ -34,6 +35,8 @@ pub struct Publisher {
     gateway: String,
     /// `<prefix>/<gateway>`.
     topic_root: String,
+    replay_per_s: u32,
+    retain: bool,
     sparkplug: Option<SparkplugConfig>,
 }
 
@@ -49,17 +52,18 @@ impl Publisher {
             endpoint: config.endpoint(base_dir, gateway)?,
             gateway: gateway.into(),
             topic_root: format!("{}/{}", config.topic_prefix, topic::level(gateway)),
+            replay_per_s: config.replay_per_s,
+            retain: config.retain,
             sparkplug: config.sparkplug.clone(),
         })
     }
 
-    /// Connects and disconnects without publishing, under a client id of its own so that a running
-    /// gateway keeps its connection. An error is the cause and what to do.
+    /// Connects as [`Self::run`] does, with a will of the same kind, and disconnects without
+    /// publishing. It has a client id of its own, so that a running gateway keeps its connection.
+    /// An error is the cause and what to do.
     pub async fn probe(&self) -> Result<(), String> {
-        let client_id = format!("{}-check", self.endpoint.client_id);
-        let endpoint = Endpoint { client_id, ..self.endpoint.clone() };
-        Link::connect(&endpoint, None).await.map_err(|failure| failure.cause)?.close().await;
-        Ok(())
+        let probe = Probe::new(self.endpoint.beside("-check"), &self.topic_root, self.retain);
+        probe.check().await.map_err(|failure| failure.to_string())
     }
 
     /// Publishes until `stop`, through any outage. Then it takes up to three seconds to work off
@@ -72,16 +76,17 @@ impl Publisher {
         store.set_lanes(&lanes);
         metrics.set_lanes(&lanes);
         board.edit_broker(|status| *status = BrokerStatus::new(true));
-        let context = Context::new(&lanes, board, store, metrics, stop);
+        let context = Context::new(&lanes, board, store, metrics, self.replay_per_s, stop);
 
-        let json = JsonLane::new(&self.gateway, &self.topic_root);
-        let json = keep_connected(json, &self.endpoint, &context, &json_pulse);
+        let json = JsonLane::new(&self.gateway, &self.topic_root, self.retain);
+        let probe = Probe::new(self.endpoint.clone(), &self.topic_root, self.retain);
+        let json = keep_connected(json, &self.endpoint, probe, &context, &json_pulse);
         let sparkplug = async {
             let (Some(config), Some(pulse)) = (&self.sparkplug, &sparkplug_pulse) else { return };
-            let client_id = format!("{}-spb", self.endpoint.client_id);
-            let endpoint = Endpoint { client_id, ..self.endpoint.clone() };
-            let lane = SparkplugLane::new(config, &self.gateway);
-            keep_connected(lane, &endpoint, &context, pulse).await;
+            let endpoint = self.endpoint.beside("-spb");
+            let probe = Probe::new(endpoint.clone(), &self.topic_root, false);
+            let lane = SparkplugLane::new(config, &self.gateway, context.store.next_bd_seq());
+            keep_connected(lane, &endpoint, probe, &context, pulse).await;
         };
         let both = async { tokio::join!(json, sparkplug) };
         let out_of_time = async {
@@ -101,22 +106,28 @@ impl Publisher {
 async fn keep_connected<P: Protocol>(
     mut protocol: P,
     endpoint: &Endpoint,
+    mut probe: Probe,
     context: &Context,
     pulse: &Pulse,
 ) {
     let mut pause = FIRST_RETRY;
     loop {
-        let connected = patiently(pulse, Link::connect(endpoint, Some(protocol.will()))).await;
+        let will = patiently(pulse, protocol.will(context)).await;
+        let connected = patiently(pulse, Link::connect(endpoint, Some(will))).await;
         if !connected.as_ref().is_err_and(|failure| failure.is_before_connect) {
             protocol.attempted();
         }
         let since = Instant::now();
         let ended = match connected {
             Ok(link) => {
+                probe.forget();
                 context.report(P::LANE, endpoint, None);
                 protocol.session(link, context, pulse).await
             }
-            Err(failure) => Err(failure),
+            Err(failure) => {
+                let explained = patiently(pulse, probe.explain(failure.clone()));
+                Err(context.stop.run_until_cancelled(explained).await.unwrap_or(failure))
+            }
         };
         if since.elapsed() >= SOUND_CONNECTION {
             pause = FIRST_RETRY;
@@ -124,7 +135,7 @@ async fn keep_connected<P: Protocol>(
         let mut longest = LONGEST_RETRY;
         if let Err(failure) = ended {
             context.metrics.disconnected(P::LANE);
-            context.report(P::LANE, endpoint, Some(failure.cause));
+            context.report(P::LANE, endpoint, Some(failure.to_string()));
             longest = if failure.is_refusal { LONGEST_RETRY_WHEN_REFUSED } else { longest };
         }
         // Jitter keeps a plant's gateways from all returning to the broker in the same instant.

@@ -8,6 +8,7 @@ use tokio::time::Instant;
 
 use crate::lane::Context;
 use crate::link::Link;
+use crate::pace::Pace;
 use crate::{Metrics, payload};
 
 /// The most records in flight, and so the most that a cut link repeats. Half the link's window.
@@ -23,6 +24,7 @@ pub(crate) struct Replay {
     confirmed: i64,
     /// The `seq` and `stored_ms` of each message between those two.
     in_flight: VecDeque<(i64, i64)>,
+    pace: Pace,
     /// Set while the outbox cannot be read.
     retry_at: Option<Instant>,
 }
@@ -33,6 +35,7 @@ impl Replay {
         let outbox = context.store.outbox(lane);
         let delivered = outbox.delivered();
         Self {
+            pace: Pace::new(context.replay_per_s, outbox.last_seq(), Instant::now()),
             outbox,
             lane,
             metrics: context.metrics.clone(),
@@ -57,18 +60,30 @@ impl Replay {
         self.taken >= self.last_seq()
     }
 
-    /// Waits until there is something to take. It is safe to cancel.
+    /// Waits until there is something to take, and the pace allows it. It is safe to cancel.
     pub(crate) async fn ready(&mut self) {
         if let Some(retry_at) = self.retry_at {
             tokio::time::sleep_until(retry_at).await;
         }
         self.outbox.wait_after(self.taken).await;
+        while self.allowance() == 0 {
+            // A new record brings its own allowance.
+            let new_record = self.outbox.wait_after(self.pace.last_seq());
+            let _ = tokio::time::timeout_at(self.pace.next_step(), new_record).await;
+        }
+    }
+
+    fn allowance(&mut self) -> usize {
+        self.pace.allowance(self.outbox.last_seq(), Instant::now())
     }
 
     /// The next messages, which the caller must send before it calls anything else here.
     pub(crate) async fn take(&mut self) -> Vec<Message> {
-        match self.outbox.read(self.taken, self.room()).await {
+        // The allowance may have lapsed in the instant since `ready`.
+        let most = self.room().min(self.allowance()).max(1);
+        match self.outbox.read(self.taken, most).await {
             Ok((messages, taken)) => {
+                self.pace.spend(messages.len());
                 (self.taken, self.retry_at) = (taken, None);
                 self.in_flight.extend(messages.iter().map(|m| (m.seq, m.stored_ms)));
                 messages
@@ -93,8 +108,10 @@ impl Replay {
         }
     }
 
-    /// Steps over messages that the store has dropped, which no answer will ever confirm.
+    /// Call it at every turn, also while nothing can be sent, so that the pace sees records age.
+    /// It steps over messages that the store has dropped, which no answer will ever confirm.
     pub(crate) fn settle(&mut self, link: &Link) {
+        self.allowance();
         if link.is_settled() {
             self.confirm(self.taken);
         }

@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use grindgate_files::{LockedOut, Need, create_dir_all, create_new};
 use nix::sys::statvfs::statvfs;
 use rusqlite::Connection;
 use rusqlite::config::DbConfig;
@@ -13,6 +14,8 @@ use crate::schema::{self, Identity};
 
 pub(crate) const FILE_NAME: &str = "grindgate.db";
 const RESERVE_NAME: &str = "grindgate.reserve";
+/// As SQLite makes its own.
+pub(crate) const FILE_MODE: u32 = 0o644;
 
 /// Space held back for the day that the disk fills: enough to move a whole write-ahead log into the
 /// database, and to start another.
@@ -56,6 +59,8 @@ pub enum OpenError {
          user may write to.", .path.display()
     )]
     Unusable { path: PathBuf, cause: String },
+    #[error("{}. {}", .0.cause, .0.fix)]
+    LockedOut(LockedOut),
 }
 
 impl OpenError {
@@ -87,8 +92,13 @@ pub(crate) struct DataDir {
 impl DataDir {
     /// The lock is on the directory itself: it needs no disk space, and ends with the process.
     pub(crate) fn lock(path: &Path) -> Result<Self, OpenError> {
+        // SQLite would open another user's database read-only, and not say why.
+        let files = ["", "-wal", "-shm"].map(|ending| format!("{FILE_NAME}{ending}"));
+        if let Some(locked_out) = LockedOut::find(path, files, Need::ReadAndWrite) {
+            return Err(OpenError::LockedOut(locked_out));
+        }
         let open = || -> io::Result<_> {
-            fs::create_dir_all(path)?;
+            create_dir_all(path)?;
             // An absolute path cannot be mistaken for one of SQLite's `file:` addresses.
             Ok((std::path::absolute(path)?, File::open(path)?))
         };
@@ -131,6 +141,8 @@ impl DataDir {
 
     fn inspect(&self, locking_mode: &str) -> Result<(Connection, i64), ConnectError> {
         let path = self.database();
+        // SQLite gives its other files the owner of this one. It also reports any failure here.
+        let _ = create_new(&path, FILE_MODE);
         let sql = Connection::open(&path)?;
         // Closing must not write to a file that turns out to be damaged, newer or not ours.
         checkpoint_on_close(&sql, false)?;
@@ -181,7 +193,9 @@ impl Drop for DataDir {
 }
 
 fn fill(path: &Path, bytes: u64) -> io::Result<u64> {
-    io::copy(&mut io::repeat(0xFF).take(bytes), &mut File::create(path)?)
+    // There may be none, and one that stays makes the next line fail.
+    let _ = fs::remove_file(path);
+    io::copy(&mut io::repeat(0xFF).take(bytes), &mut create_new(path, FILE_MODE)?)
 }
 
 pub(crate) fn checkpoint_on_close(sql: &Connection, wanted: bool) -> rusqlite::Result<()> {

@@ -5,6 +5,7 @@
 //! writes, commits are posted and offered all the same, and wait in memory for the disk to return.
 
 mod backlog;
+mod bd_seq;
 mod config;
 mod database;
 mod disk;

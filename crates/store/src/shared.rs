@@ -42,6 +42,8 @@ pub(crate) struct Inbox {
     pub(crate) machines_unsaved: bool,
     /// What a reader found wrong with the file.
     pub(crate) damage: Option<String>,
+    /// The `bdSeq` that Sparkplug's next will may use.
+    pub(crate) next_bd_seq: u8,
     /// Something other than the queue needs the writer.
     pub(crate) nudged: bool,
     pub(crate) closing: bool,
@@ -57,6 +59,8 @@ pub(crate) struct Shared {
     pub(crate) ledger: Mutex<Ledger>,
     /// How many of the commits submitted have been dealt with.
     pub(crate) progress: watch::Sender<u64>,
+    /// The last `next_bd_seq` that the writer has saved, or tried to.
+    pub(crate) tried_bd_seq: watch::Sender<u8>,
     pub(crate) watchers: Mutex<Vec<Watcher>>,
     /// Apart, so that a long query by the page does not hold up delivery.
     pub(crate) history_reader: Reader,

@@ -145,6 +145,17 @@ impl Store {
         self.shared().edit_ledger(|ledger| ledger.set_lanes(lanes));
     }
 
+    /// The `bdSeq` for Sparkplug's next will: 0 in a new data directory, and then as last set.
+    pub fn next_bd_seq(&self) -> u8 {
+        lock(&self.shared().inbox).next_bd_seq
+    }
+
+    /// Sets it, and waits until it is on the disk or the disk has refused it.
+    pub async fn set_next_bd_seq(&self, next: u8) {
+        self.shared().nudge(|inbox| inbox.next_bd_seq = next);
+        let _ = self.shared().tried_bd_seq.subscribe().wait_for(|tried| *tried == next).await;
+    }
+
     /// The outbox of one of the lanes. Until [`Self::set_lanes`], a new database has only JSON's.
     pub fn outbox(&self, lane: Lane) -> Outbox {
         Outbox::new(self.shared().clone(), lane)

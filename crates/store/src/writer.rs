@@ -7,6 +7,7 @@ use grindgate_board::{Board, Pulse, Update};
 use tokio::sync::watch;
 
 use crate::backlog::{Backlog, Entry};
+use crate::bd_seq::BdSeqFile;
 use crate::database::Changes;
 use crate::disk::DataDir;
 use crate::file::DatabaseFile;
@@ -28,12 +29,14 @@ struct Work {
     progress: u64,
     config: StoreConfig,
     damage: Option<String>,
+    next_bd_seq: u8,
     is_last: bool,
 }
 
 pub(crate) struct Writer {
     shared: Arc<Shared>,
     file: DatabaseFile,
+    bd_seq: BdSeqFile,
     /// Commits that have been made known although the disk refused them.
     held: Backlog,
     /// Why and when the last write failed.
@@ -51,14 +54,21 @@ impl Writer {
         outbox: bool,
         board: Board,
     ) -> Result<(Self, Arc<Shared>), OpenError> {
+        let (bd_seq, next_bd_seq) = BdSeqFile::open(dir.path());
         let (file, machines, places) = DatabaseFile::open(dir, pulse)?;
         let shared = Arc::new(Shared {
             path: file.path(),
             board,
-            inbox: Mutex::new(Inbox { machines, config: config.clone(), ..Inbox::default() }),
+            inbox: Mutex::new(Inbox {
+                machines,
+                config: config.clone(),
+                next_bd_seq,
+                ..Inbox::default()
+            }),
             wake: Default::default(),
             ledger: Default::default(),
             progress: watch::Sender::new(0),
+            tried_bd_seq: watch::Sender::new(next_bd_seq),
             watchers: Default::default(),
             history_reader: Default::default(),
             outbox_reader: Default::default(),
@@ -70,6 +80,7 @@ impl Writer {
             shared: shared.clone(),
             failure: (!file.is_open()).then(|| ("the disk is full".into(), now)),
             file,
+            bd_seq,
             held: Backlog::default(),
             saved: places,
             reviewed: now,
@@ -88,6 +99,8 @@ impl Writer {
                 self.file.replace(&self.shared, cause);
             }
             self.commit(work.batch, work.machines.as_ref(), work.is_last);
+            self.bd_seq.save(work.next_bd_seq);
+            self.shared.tried_bd_seq.send_replace(work.next_bd_seq);
             self.show_alarm();
             self.shared.progress.send_replace(work.progress);
             if work.is_last {
@@ -121,6 +134,7 @@ impl Writer {
             progress: inbox.submitted - inbox.queue.len() as u64,
             config: inbox.config.clone(),
             damage: inbox.damage.take(),
+            next_bd_seq: inbox.next_bd_seq,
             is_last: inbox.closing && is_drained,
         }
     }

@@ -5,24 +5,25 @@ mod retained;
 use std::time::Duration;
 
 use grindgate_board::{MachineStatus, Pulse, Update};
+use grindgate_mqtt::{Failure, topic};
 use grindgate_store::Lane;
+use rumqttc::{LastWill, QoS};
 use serde_json::json;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::MissedTickBehavior;
 
 use self::retained::Retained;
-use crate::failure::Failure;
 use crate::lane::{Context, Protocol};
-use crate::link::{Link, Notice, Will};
+use crate::link::{Link, Notice};
 use crate::payload::{self, Fields, fields};
 use crate::replay::Replay;
-use crate::topic;
 
 /// How often the retained topics are compared with the board, for the changes that it does not
 /// announce: a reload, or the store's alarm.
 pub(crate) const REVIEW_INTERVAL: Duration = Duration::from_secs(2);
 /// The gateway's status is restated this often, in case a broker cluster has published the last
-/// connection's will after this one's greeting.
+/// connection's will after this one's greeting. Where nothing is retained, every state is, since a
+/// subscriber that came later has no other way to learn it.
 const REVIEWS_PER_RESTATEMENT: u64 = 30;
 /// By then the broker has sent what it retains from earlier runs.
 const REVIEWS_OF_LEFTOVERS: u64 = 5;
@@ -33,14 +34,15 @@ const DRESS: &str = "recommendation/dress";
 pub(crate) struct JsonLane {
     gateway: String,
     root: String,
+    retain: bool,
     /// Leftovers are looked for on the first connection only, since some brokers hang up on a
     /// client that may not subscribe.
     has_connected: bool,
 }
 
 impl JsonLane {
-    pub(crate) fn new(gateway: &str, root: &str) -> Self {
-        Self { gateway: gateway.into(), root: root.into(), has_connected: false }
+    pub(crate) fn new(gateway: &str, root: &str, retain: bool) -> Self {
+        Self { gateway: gateway.into(), root: root.into(), retain, has_connected: false }
     }
 
     fn topic(&self, machine: &str, leaf: &str) -> String {
@@ -62,6 +64,16 @@ impl JsonLane {
         all
     }
 
+    fn first_message_refused(&self) -> Failure {
+        let retained = " If it has no retained messages, set `mqtt.retain: false`.";
+        let fix = format!(
+            "If this repeats, check that it lets this client publish under `{}/` at QoS 1.{}",
+            self.root,
+            if self.retain { retained } else { "" }
+        );
+        Failure::new("the broker accepted the connection, and hung up at the first message", fix)
+    }
+
     fn offline(&self, reason: &str) -> Fields {
         fields(&json!({ "online": false, "gateway": self.gateway, "reason": reason }))
     }
@@ -70,9 +82,9 @@ impl JsonLane {
 impl Protocol for JsonLane {
     const LANE: Lane = Lane::Json;
 
-    fn will(&self) -> Will {
+    async fn will(&self, _: &Context) -> LastWill {
         let payload = json!(self.offline("connection_lost")).to_string().into_bytes();
-        Will { topic: self.status_topic(), payload, retain: true }
+        LastWill::new(self.status_topic(), payload, QoS::AtLeastOnce, self.retain)
     }
 
     async fn session(
@@ -81,14 +93,20 @@ impl Protocol for JsonLane {
         context: &Context,
         pulse: &Pulse,
     ) -> Result<(), Failure> {
-        let seeks_leftovers = !std::mem::replace(&mut self.has_connected, true);
+        let seeks_leftovers = self.retain && !std::mem::replace(&mut self.has_connected, true);
         for filter in self.retained_filters().into_iter().filter(|_| seeks_leftovers) {
             link.subscribe(filter, None)?;
         }
         let replay = Replay::new(context, Lane::Json);
         let retained = Retained::default();
         let mut session = Session { lane: self, context, link, replay, retained, seeks_leftovers };
-        session.publish(pulse).await?;
+        match session.publish(pulse).await {
+            // MQTT 3.1.1 gives a broker no other way to refuse a message.
+            Err(failure) if failure.is_hang_up && session.link.has_taken_none() => {
+                return Err(self.first_message_refused());
+            }
+            ended => ended?,
+        }
         session.say_goodbye().await
     }
 }
@@ -201,7 +219,8 @@ impl Session<'_> {
             self.lane.retained_filters().into_iter().try_for_each(|f| self.link.unsubscribe(f))?;
         }
         if reviews.is_multiple_of(REVIEWS_PER_RESTATEMENT) {
-            self.retained.doubt(&self.lane.status_topic());
+            let status = self.lane.status_topic();
+            self.retained.doubt(|topic| !self.lane.retain || topic == status);
         }
         self.review();
         Ok(())
@@ -235,7 +254,8 @@ impl Session<'_> {
         while self.link.room() > self.replay.room()
             && let Some((topic, fields)) = self.retained.take_due()
         {
-            self.link.retain(topic, fields.map(payload::stamped).unwrap_or_default())?;
+            let payload = fields.map(payload::stamped).unwrap_or_default();
+            self.link.state(topic, payload, self.lane.retain)?;
         }
         Ok(())
     }

@@ -40,11 +40,10 @@ impl Retained {
         self.held.entry(topic).or_default();
     }
 
-    /// Has the topic sent again at the next wish, even if that is no change.
-    pub(super) fn doubt(&mut self, topic: &str) {
-        if let Some(held) = self.held.get_mut(topic) {
-            held.clear();
-        }
+    /// Has these topics sent again at the next wish, even if that is no change.
+    pub(super) fn doubt(&mut self, is_doubted: impl Fn(&str) -> bool) {
+        let doubted = self.held.iter_mut().filter(|(topic, _)| is_doubted(topic));
+        doubted.for_each(|(_, held)| held.clear());
     }
 
     /// The next change to send, which from now on counts as held.

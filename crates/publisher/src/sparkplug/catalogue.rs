@@ -3,10 +3,10 @@
 use std::sync::LazyLock;
 
 use grindgate_core::{CycleRecord, DressAdvice, Event, FeedAdvice};
+use grindgate_mqtt::sparkplug::{DataType, Metric, Scalar};
 use schemars::JsonSchema;
 use serde_json::Value;
 
-use super::wire::{DataType, Metric};
 use crate::payload::Fields;
 
 /// A folder of metrics, which mirrors one JSON payload.
@@ -43,10 +43,27 @@ impl Folder {
             Self::Dress => ("Dress", &*DRESS),
             Self::Feed => ("Feed", &*FEED),
         };
-        let metric = |(field, datatype): &(String, DataType)| {
-            Metric::new(&format!("{folder}/{field}"), *datatype, fields.get(field))
+        let of_field = |(field, datatype): &(String, DataType)| {
+            metric(&format!("{folder}/{field}"), *datatype, fields.get(field))
         };
-        catalogue.iter().map(metric).collect()
+        catalogue.iter().map(of_field).collect()
+    }
+}
+
+/// A value that is missing or of another type becomes null.
+pub(super) fn metric(name: &str, datatype: DataType, value: Option<&Value>) -> Metric {
+    let value = value.and_then(|value| match datatype {
+        DataType::Int64 => value.as_i64().map(|number| Scalar::Long(number.cast_unsigned())),
+        DataType::Double => value.as_f64().map(Scalar::Double),
+        DataType::Boolean => value.as_bool().map(Scalar::Boolean),
+        _ => value.as_str().map(|text| Scalar::Text(text.into())),
+    });
+    Metric {
+        name: Some(name.into()),
+        datatype: Some(datatype as u32),
+        is_null: value.is_none().then_some(true),
+        value,
+        ..Metric::default()
     }
 }
 

@@ -7,42 +7,54 @@
 mod catalogue;
 mod host;
 mod node;
-mod wire;
+
+use std::time::Duration;
 
 use grindgate_board::{Pulse, Update};
+use grindgate_mqtt::{Failure, topic};
 use grindgate_store::Lane;
+use rumqttc::{LastWill, QoS};
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::MissedTickBehavior;
 
 use self::host::PrimaryHost;
 use self::node::{Address, Moment, Node};
-use crate::failure::Failure;
 use crate::json::REVIEW_INTERVAL;
 use crate::lane::{Context, Protocol, patiently};
-use crate::link::{Link, Notice, Will};
+use crate::link::{Link, Notice};
 use crate::replay::Replay;
-use crate::{SparkplugConfig, payload, topic};
+use crate::{SparkplugConfig, payload};
+
+/// A disk that stalls holds up a connection by no more than this.
+const SAVE_BD_SEQ_WITHIN: Duration = Duration::from_secs(1);
 
 pub(crate) struct SparkplugLane {
     address: Address,
     primary_host: Option<String>,
     /// For the next CONNECT packet.
     next_bd_seq: u8,
+    /// The broker hung up without answering the subscription to DCMD, as some do on a client that
+    /// has no right to it. No device takes commands, so the next connection does without.
+    omits_device_commands: bool,
 }
 
 impl SparkplugLane {
-    pub(crate) fn new(config: &SparkplugConfig, gateway: &str) -> Self {
+    pub(crate) fn new(config: &SparkplugConfig, gateway: &str, next_bd_seq: u8) -> Self {
         let address = Address { group: config.group.clone(), node: topic::level(gateway) };
-        Self { address, primary_host: config.primary_host.clone(), next_bd_seq: 0 }
+        let primary_host = config.primary_host.clone();
+        Self { address, primary_host, next_bd_seq, omits_device_commands: false }
     }
 }
 
 impl Protocol for SparkplugLane {
     const LANE: Lane = Lane::Sparkplug;
 
-    fn will(&self) -> Will {
+    /// The number is used up on disk before the broker sees it, so no crash can bring it back.
+    async fn will(&self, context: &Context) -> LastWill {
+        let saved = context.store.set_next_bd_seq(self.next_bd_seq.wrapping_add(1));
+        let _ = tokio::time::timeout(SAVE_BD_SEQ_WITHIN, saved).await;
         let payload = node::death(self.next_bd_seq);
-        Will { topic: self.address.topic("NDEATH"), payload, retain: false }
+        LastWill::new(self.address.topic("NDEATH"), payload, QoS::AtLeastOnce, false)
     }
 
     fn attempted(&mut self) {
@@ -51,22 +63,36 @@ impl Protocol for SparkplugLane {
 
     async fn session(
         &mut self,
-        link: Link,
+        mut link: Link,
         context: &Context,
         pulse: &Pulse,
     ) -> Result<(), Failure> {
+        let host = self.primary_host.as_deref().map(PrimaryHost::new);
+        let mut filters = vec![self.address.topic("NCMD")];
+        if let Some(host) = &host {
+            tracing::info!("Sparkplug waits for the primary host on {}", host.topic);
+            filters.push(host.topic.clone());
+        }
+        // Only devices with outputs need it, but Eclipse's compatibility kit expects it of all.
+        let hears_devices = !std::mem::take(&mut self.omits_device_commands);
+        filters.extend(hears_devices.then(|| self.address.topic("DCMD") + "/+"));
+        let asked = filters.len();
+        filters.into_iter().try_for_each(|filter| link.subscribe(filter, None))?;
         let mut session = Session {
             address: self.address.clone(),
             bd_seq: self.next_bd_seq.wrapping_sub(1),
             context,
             link,
             replay: Replay::new(context, Lane::Sparkplug),
-            host: self.primary_host.as_deref().map(PrimaryHost::new),
+            host,
             node: None,
             owes_birth: true,
         };
         let ended = session.publish(pulse).await;
         context.metrics.set_sparkplug_online(false);
+        let is_hang_up = ended.as_ref().is_err_and(|failure| failure.is_hang_up);
+        self.omits_device_commands =
+            hears_devices && is_hang_up && session.link.subscriptions() < asked;
         ended?;
         patiently(pulse, session.say_goodbye()).await
     }
@@ -88,11 +114,6 @@ impl Session<'_> {
     /// Ends at a stop, or when the primary host goes offline.
     async fn publish(&mut self, pulse: &Pulse) -> Result<(), Failure> {
         let Context { board, stop, hurry, metrics, .. } = self.context;
-        self.link.subscribe(self.address.topic("NCMD"), None)?;
-        if let Some(host) = &self.host {
-            tracing::info!("Sparkplug waits for the primary host on {}", host.topic);
-            self.link.subscribe(host.topic.clone(), None)?;
-        }
         let mut updates = board.subscribe();
         let mut review = tokio::time::interval(REVIEW_INTERVAL);
         review.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -180,22 +201,27 @@ impl Session<'_> {
             Notice::Message { topic, payload, retained } => match &mut self.host {
                 Some(host) if host.topic == topic => host.hear(&payload),
                 // A retained request would come again with every repeat of the subscription.
-                _ => self.owes_birth |= !retained && node::is_rebirth_request(&payload),
+                _ if retained || topic != self.address.topic("NCMD") => {}
+                _ => self.owes_birth |= node::is_rebirth_request(&payload),
             },
             Notice::Denied => tracing::warn!(
                 "the broker refused a Sparkplug subscription. Allow this client to read its NCMD \
-                 topic and its primary host's STATE."
+                 and DCMD topics, and its primary host's STATE."
             ),
-            Notice::Progress => {}
+            Notice::Downgraded | Notice::Progress => {}
         }
     }
 
     async fn send_records(&mut self) -> Result<(), Failure> {
         let messages = self.replay.take().await;
         let (at, board) = (self.moment(), &self.context.board);
-        if let (Some(node), Some(last)) = (&mut self.node, messages.last()) {
-            node.records(&messages, |machine| board.machine(machine).unwrap_or_default(), at);
-            self.send()?;
+        let Some(node) = &mut self.node else { return Ok(()) };
+        node.records(&messages, |machine| board.machine(machine).unwrap_or_default(), at);
+        if self.replay.is_drained() {
+            node.bury_revived(at);
+        }
+        self.send()?;
+        if let Some(last) = messages.last() {
             self.link.subscribe(self.address.topic("NCMD"), Some(last.seq))?;
         }
         Ok(())

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use grindgate_board::MachineStatus;
 use grindgate_core::FeedAdvice;
+use grindgate_mqtt::sparkplug::{DataType, Metric, NAMESPACE, Payload, Scalar};
+use grindgate_mqtt::topic;
 use grindgate_store::{Message, MessageKind};
 use prost::Message as _;
 use serde_json::Value;
 
-use super::catalogue::Folder;
-use super::wire::{DataType, Metric, Payload, Scalar};
+use super::catalogue::{Folder, metric};
 use crate::payload::{self, Fields, fields};
-use crate::topic;
 
 const REBIRTH: &str = "Node Control/Rebirth";
 
@@ -24,7 +24,7 @@ pub(super) struct Address {
 
 impl Address {
     pub(super) fn topic(&self, verb: &str) -> String {
-        format!("spBv1.0/{}/{verb}/{}", self.group, self.node)
+        format!("{NAMESPACE}/{}/{verb}/{}", self.group, self.node)
     }
 }
 
@@ -40,6 +40,8 @@ pub(super) struct Moment {
 struct Device {
     /// Its birth stated values at least as new as this message, so those up to it are history.
     born_after: i64,
+    /// It has no power signal, and lives only until the backlog has gone out.
+    is_revived: bool,
     status: Vec<Metric>,
     dress: Vec<Metric>,
 }
@@ -60,11 +62,11 @@ pub(super) fn death(bd_seq: u8) -> Vec<u8> {
 }
 
 fn bd_seq_metric(bd_seq: u8) -> Metric {
-    Metric::new("bdSeq", DataType::Int64, Some(&bd_seq.into()))
+    metric("bdSeq", DataType::Int64, Some(&bd_seq.into()))
 }
 
 fn alarm_metric(alarm: Option<&str>) -> Metric {
-    Metric::new("Storage/alarm", DataType::String, alarm.map(Value::from).as_ref())
+    metric("Storage/alarm", DataType::String, alarm.map(Value::from).as_ref())
 }
 
 pub(super) fn is_rebirth_request(payload: &[u8]) -> bool {
@@ -78,8 +80,8 @@ impl Node {
         let version = env!("CARGO_PKG_VERSION").into();
         let metrics = vec![
             bd_seq_metric(bd_seq),
-            Metric::new(REBIRTH, DataType::Boolean, Some(&false.into())),
-            Metric::new("Properties/version", DataType::String, Some(&version)),
+            metric(REBIRTH, DataType::Boolean, Some(&false.into())),
+            metric("Properties/version", DataType::String, Some(&version)),
             alarm_metric(alarm.as_deref()),
         ];
         let mut node = Self { address, seq: 0, devices: BTreeMap::new(), alarm, said: Vec::new() };
@@ -94,10 +96,7 @@ impl Node {
 
     /// Makes these the devices.
     pub(super) fn review(&mut self, machines: &BTreeMap<String, MachineStatus>, at: Moment) {
-        let gone = self.devices.keys().filter(|id| !machines.contains_key(*id));
-        for machine in gone.cloned().collect::<Vec<_>>() {
-            self.bury(&machine, at);
-        }
+        self.bury_all(|id, device| !device.is_revived && !machines.contains_key(id), at);
         for (machine, status) in machines {
             self.update(machine, status, at);
         }
@@ -112,7 +111,8 @@ impl Node {
 
     /// A device lives while its power signal does, and reports only what has changed.
     pub(super) fn update(&mut self, machine: &str, status: &MachineStatus, at: Moment) {
-        if !status.is_live() {
+        let is_revived = self.devices.get(machine).is_some_and(|device| device.is_revived);
+        if !status.is_live() && !is_revived {
             return self.bury(machine, at);
         }
         let Some(device) = self.devices.get_mut(machine) else {
@@ -121,7 +121,7 @@ impl Node {
         let (state, dress) = standing_metrics(status);
         let pairs = state.iter().zip(&device.status).chain(dress.iter().zip(&device.dress));
         let changed: Vec<_> = pairs.filter(|(new, old)| new != old).map(|p| p.0.clone()).collect();
-        (device.status, device.dress) = (state, dress);
+        (device.status, device.dress, device.is_revived) = (state, dress, !status.is_live());
         if !changed.is_empty() {
             self.say("DDATA", Some(machine), changed, at);
         }
@@ -134,20 +134,18 @@ impl Node {
     }
 
     /// Sends stored records. Data needs a living device, so a dead one is born just for its
-    /// records, and dies again after them.
+    /// records. It stays until [`Self::bury_revived`], or a host would see it come and go with
+    /// every batch of a backlog.
     pub(super) fn records(
         &mut self,
         messages: &[Message],
         status_of: impl Fn(&str) -> MachineStatus,
         at: Moment,
     ) {
-        let mut revived = Vec::new();
         for message in messages {
             let machine = &*message.machine;
             if !self.devices.contains_key(machine) {
-                let status = status_of(machine);
-                self.bear(machine, &status, at);
-                revived.extend((!status.is_live()).then_some(machine));
+                self.bear(machine, &status_of(machine), at);
             }
             let is_old = self.devices.get(machine).is_some_and(|d| message.seq <= d.born_after);
             let folder = match message.kind {
@@ -162,7 +160,18 @@ impl Node {
             }
             self.say("DDATA", Some(machine), metrics, at);
         }
-        revived.into_iter().for_each(|machine| self.bury(machine, at));
+    }
+
+    /// Ends the devices that were born only for their records.
+    pub(super) fn bury_revived(&mut self, at: Moment) {
+        self.bury_all(|_, device| device.is_revived, at);
+    }
+
+    fn bury_all(&mut self, is_gone: impl Fn(&str, &Device) -> bool, at: Moment) {
+        let gone = self.devices.iter().filter(|(id, device)| is_gone(id, device));
+        for machine in gone.map(|(id, _)| id.clone()).collect::<Vec<_>>() {
+            self.bury(&machine, at);
+        }
     }
 
     /// Feed advice is null in a birth: late advice is dangerous.
@@ -172,8 +181,9 @@ impl Node {
         let [event, feed] = [Folder::Event, Folder::Feed].map(|f| f.metrics(&Fields::new()));
         let metrics = [state.clone(), dress.clone(), cycle, event, feed].concat();
         self.say("DBIRTH", Some(machine), metrics, at);
+        let (born_after, is_revived) = (at.last_seq, !status.is_live());
         self.devices
-            .insert(machine.into(), Device { born_after: at.last_seq, status: state, dress });
+            .insert(machine.into(), Device { born_after, is_revived, status: state, dress });
     }
 
     fn bury(&mut self, machine: &str, at: Moment) {
@@ -189,7 +199,8 @@ impl Node {
             metric.timestamp.get_or_insert(at.now_ms);
         }
         let device = machine.map(|id| format!("/{}", topic::level(id))).unwrap_or_default();
-        let payload = Payload { timestamp: Some(at.now_ms), metrics, seq: Some(self.seq.into()) };
+        let (timestamp, seq) = (Some(at.now_ms), Some(self.seq.into()));
+        let payload = Payload { timestamp, metrics, seq, uuid: None };
         self.said.push((self.address.topic(verb) + &device, payload));
         self.seq = self.seq.wrapping_add(1);
     }
@@ -258,6 +269,12 @@ mod tests {
         (0..300).for_each(|n| node.set_alarm(Some(n.to_string()), AT));
         let seqs: Vec<_> = node.said.iter().map(|(_, payload)| payload.seq).collect();
         assert_eq!(seqs, (0..=300).map(|n| Some(n % 256)).collect::<Vec<_>>());
+    }
+
+    /// The expected bytes come from code that `protoc` generated from Eclipse Tahu's schema.
+    #[test]
+    fn a_zero_is_written_out() {
+        assert_eq!(death(0), b"\x12\x0B\x0A\x05bdSeq\x20\x04\x58\x00");
     }
 
     #[test]

@@ -25,7 +25,9 @@ fn is_cycle(message: &Publish) -> bool {
 async fn a_backlog_from_before_the_broker_answered_arrives_in_order_at_qos_1() {
     let (broker, gateway) = (Broker::listen().await, Gateway::new());
     gateway.grind(1..=1200).await;
-    gateway.publish(&MqttConfig::new(broker.url()));
+    let mut config = MqttConfig::new(broker.url());
+    config.replay_per_s = 100_000;
+    gateway.publish(&config);
     assert_eq!((gateway.depth(), gateway.board.broker().connected), (1200, false));
     let mut peer = broker.accept().await;
     for cycle in 1..=1200 {
@@ -35,6 +37,33 @@ async fn a_backlog_from_before_the_broker_answered_arrives_in_order_at_qos_1() {
     }
     until("the outbox is empty", || gateway.depth() == 0).await;
     assert_eq!(gateway.metric(r#"delivery_seconds_count{lane="json"}"#), Some(1200.0));
+}
+
+#[tokio::test]
+async fn a_backlog_keeps_its_pace_while_new_records_and_advice_add_to_it() {
+    let (broker, gateway) = (Broker::listen().await, Gateway::new());
+    gateway.grind(1..=1000).await;
+    let mut config = MqttConfig::new(broker.url());
+    config.replay_per_s = 1;
+    let started = Instant::now();
+    gateway.publish(&config);
+    let mut peer = broker.accept().await;
+    peer.next("/cycle").await;
+    for round in 0..20 {
+        gateway.grind((1001..=1010).map(|cycle| cycle + 10 * round)).await;
+        while peer.payloads("/cycle").len() as u64 <= 10 * (round + 1) {
+            peer.next("/cycle").await;
+        }
+    }
+    assert!(started.elapsed() < Duration::from_secs(100), "the steady rate alone takes 200 s");
+    gateway.advise(80.0, fresh());
+    peer.next(FEED).await;
+    gateway.stop.cancel();
+    peer.serve_to_the_end().await;
+
+    let sent = peer.payloads("/cycle");
+    assert!(sent.iter().zip(1..).all(|(record, cycle)| record["cycle"] == cycle));
+    assert!(sent.len() as u64 <= 200 + 1 + started.elapsed().as_secs(), "{}", sent.len());
 }
 
 #[tokio::test]
@@ -64,7 +93,7 @@ async fn a_cut_link_repeats_from_the_first_record_that_was_not_acknowledged() {
 async fn a_broker_that_answers_only_pings_is_left_after_one_window_of_records() {
     let (broker, gateway) = (Broker::listen().await, Gateway::new());
     let mut config = MqttConfig::new(broker.url());
-    config.keep_alive_s = 1;
+    (config.keep_alive_s, config.replay_per_s) = (1, 100_000);
     gateway.grind(1..=300).await;
     gateway.publish(&config);
     let mut peer = broker.accept().await;

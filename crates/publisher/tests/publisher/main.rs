@@ -5,4 +5,5 @@ mod broker;
 mod gateway;
 mod json;
 mod metrics;
+mod probe;
 mod sparkplug;

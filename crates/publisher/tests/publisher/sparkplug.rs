@@ -1,5 +1,7 @@
 //! The order of things on the connection. `tests/interop/test_mqtt.py` decodes the payloads.
 
+use std::time::{Duration, Instant};
+
 use grindgate_board::Health;
 use grindgate_publisher::MqttConfig;
 use rumqttc::{Connect, ConnectReturnCode, Packet};
@@ -74,6 +76,18 @@ async fn a_dead_machines_record_is_sent_between_a_birth_and_a_death() {
     let (mut peer, _) = accept_node(&broker).await;
     peer.next("DDEATH/cell-7/bore-1").await;
     assert_eq!(verbs(&peer), ["NBIRTH", "DBIRTH", "DDATA", "DDEATH"]);
+}
+
+#[tokio::test]
+async fn a_backlog_is_paced_and_a_dead_machine_is_born_once_for_all_of_it() {
+    let (broker, gateway) = start(None).await;
+    gateway.set_power(Health::Down);
+    gateway.grind(1..=60).await;
+    let started = Instant::now();
+    let (mut peer, _) = accept_node(&broker).await;
+    peer.next("DDEATH/cell-7/bore-1").await;
+    assert_eq!(verbs(&peer), [&["NBIRTH", "DBIRTH"][..], &["DDATA"; 60], &["DDEATH"]].concat());
+    assert!(started.elapsed() > Duration::from_secs(1), "the default is 50 a second");
 }
 
 #[tokio::test]

@@ -45,6 +45,30 @@ async fn a_version_1_file_is_read_and_carried_on() {
     assert_eq!(kinds, ["cycle", "cycle", "event", "cycle"]);
 }
 
+#[tokio::test]
+async fn bd_seq_starts_at_0_and_is_on_the_disk_as_soon_as_it_is_set() {
+    let (dir, copy) = (tempdir().unwrap(), tempdir().unwrap());
+    let store = Gateway::start(dir.path()).store;
+    assert_eq!(store.next_bd_seq(), 0);
+    for next in [255, 0, 7] {
+        store.set_next_bd_seq(next).await;
+        fs::copy(dir.path().join("grindgate.bdseq"), copy.path().join("grindgate.bdseq")).unwrap();
+        assert_eq!(Gateway::start(copy.path()).store.next_bd_seq(), next);
+    }
+}
+
+#[tokio::test]
+async fn a_bd_seq_that_the_disk_refuses_is_kept_in_memory_and_saved_later() {
+    let dir = tempdir().unwrap();
+    let file = dir.path().join("grindgate.bdseq");
+    fs::create_dir(&file).unwrap();
+    let store = Gateway::start(dir.path()).store;
+    store.set_next_bd_seq(9).await;
+    assert_eq!(store.next_bd_seq(), 9);
+    fs::remove_dir(&file).unwrap();
+    until("it is saved", || fs::read(&file).is_ok_and(|text| text == b"009\n")).await;
+}
+
 #[test]
 fn a_newer_schema_or_another_programs_database_is_refused_and_not_touched() {
     let cases = [

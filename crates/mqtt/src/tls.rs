@@ -1,4 +1,4 @@
-//! TLS settings from PEM files, and TLS failures in words.
+//! TLS settings from PEM files.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use grindgate_driver::ConfigProblem;
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
-use rustls::{CertificateError, ClientConfig, RootCertStore};
+use rustls::{ClientConfig, RootCertStore};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -111,28 +111,4 @@ fn unreadable(key: &str, path: &Path, what: &str, error: &pem::Error) -> ConfigP
         _ => format!("{} does not hold {what} in PEM form", path.display()),
     };
     ConfigProblem::key(key, cause, format!("Give a readable PEM file with {what}."))
-}
-
-/// The cause of a TLS failure, and what to do.
-pub(crate) fn explain(error: &rustls::Error) -> String {
-    use CertificateError::*;
-    let fix = match error {
-        rustls::Error::InvalidCertificate(NotValidForName | NotValidForNameContext { .. }) => {
-            "Use a host in `mqtt.url` that is among the certificate's subject alternative names."
-        }
-        rustls::Error::InvalidCertificate(
-            Expired | ExpiredContext { .. } | NotValidYet | NotValidYetContext { .. },
-        ) => "Check this box's clock, and renew the broker's certificate if that is right.",
-        rustls::Error::InvalidCertificate(UnknownIssuer | BadSignature) => {
-            "Set `mqtt.tls.ca_file` to the certificate of the CA that signed the broker's."
-        }
-        rustls::Error::InvalidCertificate(_) => {
-            "The broker needs an X.509 version 3 certificate that is not itself a CA's."
-        }
-        rustls::Error::AlertReceived(_) => {
-            "The broker may want a client certificate that it trusts: see `mqtt.tls.cert_file`."
-        }
-        _ => "Check that this port of the broker speaks TLS.",
-    };
-    format!("TLS failed: {error}. {fix}")
 }
