@@ -1,12 +1,17 @@
-"""What outages, kills, a full disk and a damaged file may and may not cost."""
+"""What outages, kills, a full disk and a damaged file may and may not cost.
+
+GRINDGATE_CHAOS_FAULTS=1000 makes a long run of the first test, and GRINDGATE_CHAOS_SEED another one.
+"""
 
 import json
+import os
 import random
 import signal
 import subprocess
 import time
 from contextlib import suppress
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
 import pytest
@@ -14,7 +19,8 @@ from cable import Cable
 from grinders import committed, grinders, query
 from harness import Gateway, Mosquitto, Process, Subscriber, grindgate, wait_for
 
-SEED = 5
+SEED = int(os.environ.get("GRINDGATE_CHAOS_SEED", "5"))
+FAULTS = int(os.environ.get("GRINDGATE_CHAOS_FAULTS", "27"))
 MACHINES = 4
 CYCLES = 1000
 
@@ -100,11 +106,12 @@ class Plant:
             self.kill_gateway,
             self.kill_gateway_with_a_backlog,
         ]
-        faults = kinds * 5 + [self.freeze_broker] * 2
+        faults = list(islice(cycle(kinds * 5 + [self.freeze_broker] * 2), FAULTS))
         self.random.shuffle(faults)
         return faults
 
 
+@pytest.mark.timeout(900 + 30 * FAULTS)
 def test_no_committed_cycle_is_lost_or_reordered_and_no_advice_is_replayed(tmp_path):
     # The broker saves its queues when it stops, so that any loss is the gateway's.
     settings = f"allow_anonymous true\npersistence true\npersistence_location {tmp_path}/"
@@ -118,10 +125,12 @@ def test_no_committed_cycle_is_lost_or_reordered_and_no_advice_is_replayed(tmp_p
         with Gateway(tmp_path, {"mqtt": mqtt, **grinders(MACHINES, speed=25)}) as gateway:
             plant = Plant(gateway, cable, broker, database)
             faults = plant.faults()
-            for fault in faults:
+            for number, fault in enumerate(faults, 1):
                 gateway.wait_ready()
                 grind(gateway, plant.random.randint(3, 20))
                 fault()
+                if number % 50 == 0:
+                    print(f"{number} faults", flush=True)
             count = "SELECT count(*) FROM cycles"
             wait_for(lambda: query(database, count)[0][0] >= CYCLES, "the last cycles", 180)
             gateway.wait_ready()

@@ -1,4 +1,4 @@
-"""MQTT against Mosquitto: retained state, TLS, log-ins, and Sparkplug B as pysparkplug reads it."""
+"""MQTT against two brokers: retained state, TLS, log-ins, and Sparkplug B for pysparkplug."""
 
 import json
 import re
@@ -7,11 +7,18 @@ import subprocess
 
 import pysparkplug as psp
 import pytest
+from brokers import Aedes
 from cable import Cable
 from grinders import grinders
 from harness import ROOT, Gateway, Mosquitto, Subscriber, free_port, grindgate, wait_for
 
 PASSWORD = "s3cret: #1"
+
+
+@pytest.fixture(params=[Mosquitto, Aedes])
+def broker(request, tmp_path):
+    with request.param(tmp_path / "broker") as running:
+        yield running
 
 
 def retained(broker):
@@ -212,17 +219,17 @@ class Host:
         state = psp.State(timestamp=timestamp, online=online)
         self.publish("spBv1.0/STATE/scada", state.encode(), retain=True)
 
-    def ask_for_rebirth(self):
+    def ask_for_rebirth(self, topic="NCMD/cell-7"):
         rebirth = psp.Metric(1, "Node Control/Rebirth", psp.DataType.BOOLEAN, value=True)
         command = psp.NCmd(timestamp=1, metrics=(rebirth,)).encode(include_dtypes=True)
-        self.publish("spBv1.0/bearings/NCMD/cell-7", command)
+        self.publish(f"spBv1.0/bearings/{topic}", command)
 
     def heard(self, *verbs):
         """The verb and the metrics by name of each message with one of these verbs."""
         classes = {payload.__name__.upper(): payload for payload in self.PAYLOADS}
         found, births, seq, bd_seq = [], {}, None, None
         for message in list(self.subscriber.messages):
-            if not message.topic.startswith("spBv1.0/bearings/") or "/NCMD/" in message.topic:
+            if not message.topic.startswith("spBv1.0/bearings/") or "CMD/" in message.topic:
                 continue
             topic = psp.Topic.from_str(message.topic)
             verb, device = topic.message_type.value, topic.device_id
@@ -305,6 +312,44 @@ def test_pysparkplug_reads_a_whole_life_cycle(tmp_path, broker, subscriber):
         assert known == {
             k: v for k, v in record.items() if k not in ("schema", "gateway", "machine")
         }
+
+
+def test_bd_seq_goes_on_after_a_kill_a_reload_and_a_stop(tmp_path, broker, subscriber):
+    host = Host(subscriber)
+    mqtt = {"url": broker.url, "sparkplug": {"group": "bearings"}}
+
+    def lives(count):
+        wait_for(lambda: len(host.lives()) == count, f"{count} births and deaths")
+
+    with Gateway(tmp_path, {"mqtt": mqtt, **grinders(speed=1)}) as gateway:
+        lives(1)
+        gateway.kill()
+        lives(2)
+        gateway.start()
+        lives(3)
+        gateway.configure({"mqtt": {**mqtt, "replay_per_s": 10}, **grinders(speed=1)})
+        gateway.send(signal.SIGHUP)
+        lives(5)
+        assert gateway.stop() == 0
+        gateway.start()
+        lives(7)
+    assert [bd_seq for _, bd_seq in host.lives()[:7]] == [0, 0, 1, 1, 2, 2, 3]
+
+
+@pytest.mark.parametrize("options", [(), ("--forbid", "DCMD")], ids=["allowed", "forbidden"])
+def test_device_commands_are_heard_if_the_broker_allows_and_change_nothing(tmp_path, options):
+    with Aedes(tmp_path / "broker", *options) as broker, Subscriber(broker.port) as subscriber:
+        host = Host(subscriber)
+        mqtt = {"url": broker.url, "sparkplug": {"group": "bearings"}}
+        with Gateway(tmp_path, {"mqtt": mqtt, **grinders(speed=10)}):
+            host.wait_for_live_cycle()
+            before = host.lives()
+            host.ask_for_rebirth("DCMD/cell-7/bore-1")
+            host.wait_for_live_cycle()
+            host.wait_for_live_cycle()
+            assert host.lives() == before
+    has_subscribed = "-spb subscribes spBv1.0/bearings/DCMD/cell-7/+ 1" in broker.output()
+    assert has_subscribed == (not options)
 
 
 def test_records_wait_for_the_primary_host_and_come_as_historical(tmp_path, broker, subscriber):
