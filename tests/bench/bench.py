@@ -4,6 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import drivers
 import fleet
 import forwarding
 import offline
@@ -12,6 +13,7 @@ import soak
 BENCHMARKS = {
     "analyze": offline.analyze,
     "node-red": forwarding.beside_node_red,
+    "drivers": drivers.cost,
     "fleet": fleet.cost,
     "latency": fleet.latency,
     "soak": soak.replay,
