@@ -101,7 +101,14 @@ impl Stream {
         let skipped = |what| format!("a line was skipped, since it {what}. {ONE_OBJECT}");
         link.warn("skipped", decoder.complaint().map(skipped));
         let bursts = || format!("lines come in bursts, so they are late. {FLUSH}");
-        link.warn("buffered", decoder.is_buffered().then(bursts));
+        link.warn("buffered", (decoder.is_buffered() && !pace.is_flooded()).then(bursts));
+        let odd = |key| {
+            format!(
+                "the samples of `{key}` come over 2 % faster or slower than `rate_hz`, which distorts \
+                 tau and frequencies. Give the rate that the device really uses."
+            )
+        };
+        link.warn("rate", decoder.odd_rate().map(odd));
         let flood = "lines come faster than they are read, so they are late. Send under 4 MB and \
                      20,000 lines a second, with fast signals in lists.";
         link.warn("flood", pace.is_flooded().then(|| flood.into()));

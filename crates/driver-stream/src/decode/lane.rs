@@ -3,15 +3,19 @@
 use grindgate_driver::clock::SourceClock;
 use grindgate_driver::{Sample, Value};
 
+use super::drift::{Drift, Off};
+
 /// A key that has come this often in a row, each time within `SAMPLED_STEP_S`, is being sampled.
 const SAMPLED_RUN: u32 = 20;
 const SAMPLED_STEP_S: f64 = 0.25;
 /// A sampled key that the lines leave out for this long has failed.
 const MISSING_S: f64 = 1.0;
-/// No block is waited for longer than this.
+/// Blocks are waited for that long beyond their own length, up to this.
 const LONGEST_BLOCK_S: f64 = 2.0;
 /// A block's stamp may be this much off the count of samples, since programs read the clock late.
 const STAMP_JITTER_S: f64 = 0.05;
+const WRONG_RATE: &str = "has samples that come at a far other rate than `rate_hz`. Correct that, or if \
+                          the program skips samples, give `time_ms`.";
 
 /// Counts a key's samples, which spaces them more evenly than any block's stamp or arrival would.
 #[derive(Default)]
@@ -27,10 +31,16 @@ pub(super) struct Lane {
     /// No sample may be older, since a batch has promised so.
     floor_s: f64,
     newest_s: Option<f64>,
+    /// The time of the last line that had it.
+    seen_s: f64,
     run: u32,
     /// While it is being sampled, how long it may be missing.
     patience_s: Option<f64>,
     samples: Option<SampleClock>,
+    /// The length of all its blocks, and a gross and a slight check of that against real time.
+    total_s: f64,
+    drifts: [Drift; 2],
+    pub(super) has_odd_rate: bool,
     /// Why it has no value, to follow the key's name.
     pub(super) problem: Option<&'static str>,
     /// Samples that shared their time with a later one.
@@ -44,9 +54,13 @@ impl Lane {
             series: Vec::new(),
             floor_s,
             newest_s: None,
+            seen_s: floor_s,
             run: 0,
             patience_s: None,
             samples: None,
+            total_s: 0.0,
+            drifts: [Drift::gross(), Drift::slight()],
+            has_odd_rate: false,
             problem: None,
             lost: 0,
         }
@@ -58,7 +72,7 @@ impl Lane {
         if self.run >= SAMPLED_RUN && !self.on_change {
             self.patience_s.get_or_insert(MISSING_S);
         }
-        self.problem = None;
+        (self.seen_s, self.problem) = (time_s, None);
         self.put(time_s, value);
     }
 
@@ -68,6 +82,15 @@ impl Lane {
             return;
         }
         let length_s = values.len() as f64 / rate_hz;
+        (self.seen_s, self.total_s) = (end_s, self.total_s + length_s);
+        // Stamped blocks may have holes between them.
+        let [gross, slight] = self.drifts.each_mut().map(|drift| {
+            drift.observe(self.total_s, end_s).is_some_and(|off| off == Off::Fast || !is_stamped)
+        });
+        self.has_odd_rate = slight && !gross;
+        if gross {
+            return self.wrong(end_s, WRONG_RATE);
+        }
         // A stamp shows that samples are missing. A late arrival may be a mere delay.
         self.samples.take_if(|SampleClock { clock, counted_s }| {
             let off_s = end_s - (*counted_s + length_s - clock.offset_s());
@@ -118,7 +141,7 @@ impl Lane {
         let (Some(patience_s), Some(newest_s)) = (self.patience_s, self.newest_s) else {
             return latest_s;
         };
-        if latest_s - newest_s <= patience_s {
+        if latest_s - self.seen_s <= patience_s {
             return newest_s;
         }
         (self.patience_s, self.run) = (None, 0);

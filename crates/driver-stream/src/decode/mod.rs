@@ -1,5 +1,6 @@
 //! From one connection's bytes to batches. It reads no clock: time is an argument.
 
+mod drift;
 mod lane;
 mod message;
 mod stamps;
@@ -60,7 +61,7 @@ impl<'a> Decoder<'a> {
         Self {
             format,
             lines: Lines::new(MOST_LINE_BYTES),
-            stamps: Stamps::default(),
+            stamps: Stamps::new(),
             lanes: format.keys.iter().map(|_| Lane::new(format.on_change, floor_s)).collect(),
             others: Vec::new(),
             heard_s: None,
@@ -199,6 +200,12 @@ impl<'a> Decoder<'a> {
     /// What a recently skipped line was, to follow "a line".
     pub(crate) fn complaint(&self) -> Option<&str> {
         self.complaint.as_ref().map(|(what, _)| what.as_str())
+    }
+
+    /// A key whose blocks do not quite come at their rate.
+    pub(crate) fn odd_rate(&self) -> Option<&str> {
+        let index = self.lanes.iter().position(|lane| lane.has_odd_rate)?;
+        self.format.keys.get(index).map(String::as_str)
     }
 
     pub(crate) fn is_buffered(&self) -> bool {

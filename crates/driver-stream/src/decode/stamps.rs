@@ -3,67 +3,40 @@
 use grindgate_driver::Fault;
 use grindgate_driver::clock::SourceClock;
 
-/// Four of these fit into the time for which `check --connect` reads.
-const WINDOW_S: f64 = 0.7;
-/// A step of the clock shows in one window, and a stall in two that differ in sign.
-const WINDOWS_OFF: i32 = 3;
-/// Seconds gained or lost in a second. No clock is that bad, but a wrong unit or a replay is.
-const MOST_DRIFT: f64 = 0.25;
-/// Longer than a step backwards takes to be followed.
+use super::drift::{Drift, Off};
+
+/// Stamps that stay this far behind for this long are not being followed. A backlog drains sooner.
 const MOST_LATE_S: f64 = 5.0;
 /// The estimate of the clock is corrected slowly, and may be this far ahead of an arrival meanwhile.
 const MOST_EARLY_S: f64 = 0.1;
 
-/// The promptest arrival of a span of time.
-#[derive(Clone, Copy)]
-struct Window {
-    opened_s: f64,
-    /// Arrival less stamp.
-    lag_s: f64,
-    /// Arrival less the time that the stamp stands for.
-    late_s: f64,
-}
-
-#[derive(Default)]
 pub(super) struct Stamps {
     clock: SourceClock,
+    drift: Drift,
     /// The last stamp that moved time on, and its time.
     newest: Option<(f64, f64)>,
-    window: Option<Window>,
-    previous: Option<Window>,
-    /// Windows in a row in which the stamps lost time, or below zero gained it.
-    windows_off: i32,
+    late_since_s: Option<f64>,
 }
 
 impl Stamps {
+    pub(super) fn new() -> Self {
+        Self { clock: SourceClock::new(), drift: Drift::gross(), newest: None, late_since_s: None }
+    }
+
     /// Takes the last stamp of a read, before any of that read's are converted.
     pub(super) fn observe(&mut self, stamp_s: f64, arrival_s: f64) -> Result<(), Fault> {
         self.clock.observe(stamp_s, arrival_s);
-        let ended = self.window.take_if(|window| arrival_s - window.opened_s >= WINDOW_S);
-        let (lag_s, late_s) = (arrival_s - stamp_s, arrival_s - self.clock.estimate(stamp_s));
-        let window = self.window.get_or_insert(Window { opened_s: arrival_s, lag_s, late_s });
-        (window.lag_s, window.late_s) = (window.lag_s.min(lag_s), window.late_s.min(late_s));
-        ended.map_or(Ok(()), |ended| self.judge(ended))
-    }
-
-    fn judge(&mut self, ended: Window) -> Result<(), Fault> {
-        let Some(before) = self.previous.replace(ended) else { return Ok(()) };
-        let drift = (ended.lag_s - before.lag_s) / (ended.opened_s - before.opened_s);
-        self.windows_off = match drift {
-            MOST_DRIFT.. => self.windows_off.max(0) + 1,
-            _ if drift <= -MOST_DRIFT => self.windows_off.min(0) - 1,
-            _ => 0,
-        };
+        let is_late = arrival_s - self.clock.estimate(stamp_s) > MOST_LATE_S;
+        self.late_since_s = is_late.then(|| self.late_since_s.unwrap_or(arrival_s));
         let fix = "Give the time of each measurement in milliseconds, or leave `time_ms` out.";
-        let cause = match self.windows_off {
-            WINDOWS_OFF.. => "`time_ms` runs much slower than real time",
-            off if off <= -WINDOWS_OFF => "`time_ms` runs much faster than real time",
-            _ if before.late_s.min(ended.late_s) > MOST_LATE_S => {
-                return Err(Fault::new("`time_ms` has fallen seconds behind real time", fix));
+        Err(match self.drift.observe(stamp_s, arrival_s) {
+            Some(Off::Slow) => Fault::refused("`time_ms` runs much slower than real time", fix),
+            Some(Off::Fast) => Fault::refused("`time_ms` runs much faster than real time", fix),
+            None if self.late_since_s.is_some_and(|since_s| arrival_s - since_s > MOST_LATE_S) => {
+                Fault::new("`time_ms` has fallen seconds behind real time", fix)
             }
-            _ => return Ok(()),
-        };
-        Err(Fault::refused(cause, fix))
+            None => return Ok(()),
+        })
     }
 
     /// Lines about different keys may be out of order, and keep their own times.
@@ -80,6 +53,6 @@ impl Stamps {
 
     /// How far the stamps are ahead of the gateway's timeline, once there has been one.
     pub(super) fn offset_s(&self) -> Option<f64> {
-        self.window.map(|_| self.clock.offset_s())
+        self.newest.map(|_| self.clock.offset_s())
     }
 }

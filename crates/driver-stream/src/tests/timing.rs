@@ -94,6 +94,23 @@ fn a_missing_block_leaves_a_hole_and_shifts_no_other() {
 }
 
 #[test]
+fn blocks_at_another_rate_than_stated_are_warned_of_or_bad() {
+    let format = format(&["vib"]);
+    let cases = [(1001, false, false), (1040, true, false), (960, true, false)];
+    for (stated_hz, is_odd, is_bad) in
+        cases.into_iter().chain([(2000, false, true), (500, false, true)])
+    {
+        let mut decoder = Decoder::new(&format, 0.0);
+        let line = format!(r#"{{"rate_hz": {stated_hz}, "vib": {:?}}}"#, [1; 100]);
+        let each = (10..300).map(|i| send(&mut decoder, f64::from(i) / 10.0 + jitter_s(i), &line));
+        let last = each.collect::<Vec<_>>().pop().unwrap();
+        assert_eq!(values(&last.series[0]) == [Bad], is_bad, "{stated_hz}");
+        assert_eq!(decoder.problem(0).is_some_and(|said| said.contains("rate_hz")), is_bad);
+        assert_eq!(decoder.odd_rate().is_some(), is_odd, "{stated_hz}");
+    }
+}
+
+#[test]
 fn a_sampled_key_that_stops_is_bad_from_its_last_value_and_one_sent_on_change_holds() {
     for on_change in [false, true] {
         let format = Format { on_change, ..format(&["kw", "stage"]) };
