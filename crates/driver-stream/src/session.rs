@@ -16,6 +16,8 @@ const BYTE_TIME: Duration = Duration::from_nanos(250);
 const LINE_TIME: Duration = Duration::from_micros(50);
 /// A fast sender does not wake us for each line.
 const READ_TIME: Duration = Duration::from_millis(4);
+/// On a slow computer, a backlog gets one part of a thread's time for this many of rest.
+const REST_FOR_WORK: u32 = 3;
 /// A backlog that has not drained in this long is a flood.
 const FLOOD: Duration = Duration::from_secs(1);
 /// A gateway that was itself held up looks once more before it blames the sender.
@@ -74,6 +76,7 @@ impl Stream {
             let now = Instant::now();
             let read = timeout_at(deadline.max(now + LAST_LOOK), feed.read(&mut buffer)).await;
             let Some(count) = read.unwrap_or(Some(0)) else { return Ok(()) };
+            let arrived = Instant::now();
             let batch = decoder.push(&buffer[..count], timeline_s())?;
             let lost = decoder.take_lost();
             if lost > 0 {
@@ -90,7 +93,7 @@ impl Stream {
             } else if now >= deadline {
                 return Err(self.silent(decoder, is_up, lost_since_line > 0));
             }
-            pace.rest(&buffer[..count]).await;
+            pace.rest(&buffer[..count], arrived).await;
         }
     }
 
@@ -142,33 +145,32 @@ impl Stream {
 struct Pace {
     /// When what has been read so far would have come at the greatest rate.
     due: Instant,
-    /// When there was last nothing to catch up on.
-    level: Instant,
+    /// Since when every read has found much waiting.
+    backlog_since: Option<Instant>,
 }
 
 impl Pace {
     fn new() -> Self {
-        Self { due: Instant::now(), level: Instant::now() }
+        Self { due: Instant::now(), backlog_since: None }
     }
 
     /// A sender within the limits costs no timer, since its next line comes after `due`.
-    async fn rest(&mut self, bytes: &[u8]) {
+    async fn rest(&mut self, bytes: &[u8], arrived: Instant) {
         let lines = bytes.iter().filter(|&&byte| byte == b'\n').count();
         let cost = BYTE_TIME * bytes.len() as u32 + LINE_TIME * lines as u32;
+        if bytes.len() < READ_BYTES / 2 {
+            self.backlog_since = None;
+        } else {
+            self.backlog_since.get_or_insert(arrived);
+            self.due = self.due.max(Instant::now() + arrived.elapsed() * REST_FOR_WORK);
+        }
         if self.due > Instant::now() {
             sleep_until(self.due).await;
-        } else if cost > READ_TIME {
-            // Reading a flood would otherwise keep the thread from other tasks.
-            tokio::task::yield_now().await;
         }
-        let now = Instant::now();
-        self.due = now + cost.max(READ_TIME);
-        if bytes.len() < READ_BYTES / 2 {
-            self.level = now;
-        }
+        self.due = Instant::now() + cost.max(READ_TIME);
     }
 
     fn is_flooded(&self) -> bool {
-        self.due > self.level + FLOOD
+        self.backlog_since.is_some_and(|since| self.due > since + FLOOD)
     }
 }
