@@ -45,7 +45,9 @@ def cost(folder: Path) -> Iterator[str]:
             samples, usage = gateway.metric("grindgate_samples_total") or 0, Usage(gateway)
             time.sleep(MEASURE_S)
             core_pct, seconds = usage.core_pct(), usage.seconds()
-            rate_hz = ((gateway.metric("grindgate_samples_total") or 0) - samples) / seconds / VALUES
+            rate_hz = (
+                ((gateway.metric("grindgate_samples_total") or 0) - samples) / seconds / VALUES
+            )
             short = "" if rate_hz >= LEAST_SHARE * RATE_HZ else f", WHICH IS NOT {RATE_HZ} Hz"
             yield (
                 f"{name}: {core_pct:.2f} % of a core, {usage.peak_memory_mib():.0f} MiB at most, "
