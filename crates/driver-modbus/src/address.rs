@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use grindgate_driver::ConfigProblem;
+use grindgate_driver::poll::{Layout, Numeric};
 
 use crate::format::{Format, Kind, WordOrder};
 
@@ -56,9 +57,10 @@ impl Address {
             }
             Some(kind) => kind,
             None if table.holds_bits() => Kind::Bit(0),
-            None => Kind::Integer { signed: false, words: 1 },
+            None => Kind::Number(Numeric::unsigned(2)),
         };
-        let format = Format { kind, word_order, swap_bytes: false, scale: 1.0 };
+        let layout = Layout { low_first: word_order == WordOrder::LowFirst, ..Layout::default() };
+        let format = Format { kind, layout };
         let mut address = Self { text: text.into(), unit, table, start, format };
         for option in parts {
             address.set(option).ok_or_else(|| {
@@ -75,14 +77,11 @@ impl Address {
     }
 
     fn set(&mut self, option: &str) -> Option<()> {
-        let numeric = !matches!(self.format.kind, Kind::Bit(_) | Kind::Text { .. });
-        match option.split_once('=').unwrap_or((option, "")) {
-            ("unit", unit) => self.unit = number(unit)?.try_into().ok()?,
-            ("high_first", "") if numeric => self.format.word_order = WordOrder::HighFirst,
-            ("low_first", "") if numeric => self.format.word_order = WordOrder::LowFirst,
-            ("swap_bytes", "") if !self.table.holds_bits() => self.format.swap_bytes = true,
-            ("scale", scale) if numeric => {
-                self.format.scale = scale.parse().ok().filter(|scale: &f64| scale.is_normal())?;
+        match (option.strip_prefix("unit="), self.format.kind) {
+            (Some(unit), _) => self.unit = number(unit)?.try_into().ok()?,
+            (_, Kind::Number(_)) => self.format.layout.set(option)?,
+            _ if option == "swap_bytes" && !self.table.holds_bits() => {
+                self.format.layout.swap_bytes = true;
             }
             _ => return None,
         }
@@ -122,10 +121,10 @@ fn kind(text: &str) -> Option<Kind> {
     let (name, size) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
     Some(match (name, size.parse().ok()?) {
         ("u" | "i", bits @ (16 | 32 | 64)) => {
-            Kind::Integer { signed: name == "i", words: bits / 16 }
+            Kind::Number(Numeric::Integer { signed: name == "i", bytes: bits / 8 })
         }
-        ("f", 32) => Kind::F32,
-        ("f", 64) => Kind::F64,
+        ("f", 32) => Kind::Number(Numeric::F32),
+        ("f", 64) => Kind::Number(Numeric::F64),
         ("bit", bit @ 0..16) => Kind::Bit(bit),
         ("text", words @ 1..=MOST_TEXT_WORDS) => Kind::Text { words },
         _ => return None,

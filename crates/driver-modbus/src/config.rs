@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use grindgate_driver::poll::{out_of_range, parse_all};
 use grindgate_driver::serial::SerialDevice;
 use grindgate_driver::{BuildContext, ConfigProblem, Driver, DriverConfig};
 use schemars::JsonSchema;
@@ -106,11 +107,9 @@ impl Config {
             ("baud", self.baud, 300, 4_000_000),
             ("stop_bits", self.stop_bits, 1, 2),
         ];
-        let out_of_range = limits.into_iter().filter_map(|(key, value, least, most)| {
-            let value = value.filter(|value| !(least..=most).contains(value))?;
-            let fix = format!("Use {least} to {most}.");
-            Some(ConfigProblem::key(key, format!("{value} is out of range"), fix))
-        });
+        let beyond = limits
+            .into_iter()
+            .filter_map(|(key, value, least, most)| out_of_range(key, value?, least..=most));
         let serial = [
             ("baud", self.baud.is_some()),
             ("parity", self.parity.is_some()),
@@ -122,7 +121,7 @@ impl Config {
             .map(|(key, _)| {
                 ConfigProblem::key(key, "only an `rtu://` endpoint has it", "Remove it.")
             });
-        out_of_range.chain(misplaced).collect()
+        beyond.chain(misplaced).collect()
     }
 
     fn endpoint(&self, context: &BuildContext<'_>) -> Result<Endpoint, ConfigProblem> {
@@ -161,7 +160,7 @@ impl Config {
     }
 
     fn addresses(&self, texts: &[String], problems: &mut Vec<ConfigProblem>) -> Vec<Address> {
-        let parse = |text: &String| {
+        parse_all(texts, problems, |text| {
             let address = Address::parse(text, self.unit as u8, self.word_order)?;
             if self.is_rtu() && address.unit == 0 && self.unit != 0 {
                 let cause = "on a serial line, unit 0 is a broadcast";
@@ -172,7 +171,6 @@ impl Config {
                 return Err(ConfigProblem::address(text, cause, "Raise `max_registers`."));
             }
             Ok(address)
-        };
-        texts.iter().filter_map(|text| parse(text).map_err(|p| problems.push(p)).ok()).collect()
+        })
     }
 }

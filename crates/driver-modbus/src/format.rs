@@ -1,5 +1,6 @@
 //! How a value is laid out in registers.
 
+use grindgate_driver::poll::{Layout, Numeric};
 use grindgate_driver::{Rounding, Value};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -17,12 +18,7 @@ pub(crate) enum WordOrder {
 pub(crate) enum Kind {
     /// One bit of a register. A coil is bit 0 of a register of its own.
     Bit(u8),
-    Integer {
-        signed: bool,
-        words: u8,
-    },
-    F32,
-    F64,
+    Number(Numeric),
     /// Two characters a register, or one.
     Text {
         words: u8,
@@ -32,79 +28,43 @@ pub(crate) enum Kind {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Format {
     pub(crate) kind: Kind,
-    pub(crate) word_order: WordOrder,
-    pub(crate) swap_bytes: bool,
-    /// The value of one count.
-    pub(crate) scale: f64,
+    pub(crate) layout: Layout,
 }
 
 impl Format {
     pub(crate) fn words(&self) -> u16 {
         match self.kind {
             Kind::Bit(_) => 1,
-            Kind::F32 => 2,
-            Kind::F64 => 4,
-            Kind::Integer { words, .. } | Kind::Text { words } => words.into(),
+            Kind::Number(numeric) => numeric.bytes() as u16 / 2,
+            Kind::Text { words } => words.into(),
         }
     }
 
-    /// From the device's order to most significant first, or back again.
-    fn reorder(&self, words: &[u16]) -> Vec<u16> {
-        let swap = |&word: &u16| if self.swap_bytes { word.swap_bytes() } else { word };
-        let mut words: Vec<u16> = words.iter().map(swap).collect();
-        if self.word_order == WordOrder::LowFirst && !matches!(self.kind, Kind::Text { .. }) {
-            words.reverse();
-        }
-        words
-    }
-
-    /// Meters send NaN for "not available", which is bad.
     pub(crate) fn decode(&self, words: &[u16]) -> Value {
-        let words = self.reorder(words);
-        let bits = words.iter().fold(0_u64, |bits, &word| bits << 16 | u64::from(word));
-        let raw = match self.kind {
-            Kind::Bit(bit) => (bits >> bit & 1) as f64,
-            Kind::Integer { signed: false, .. } => bits as f64,
-            Kind::Integer { signed: true, words } => {
-                let unused = 64 - 16 * u32::from(words);
-                ((bits << unused).cast_signed() >> unused) as f64
+        let in_order = |&word: &u16| if self.layout.swap_bytes { word.swap_bytes() } else { word };
+        match self.kind {
+            Kind::Bit(bit) => Value::Number((in_order(&words[0]) >> bit & 1).into()),
+            Kind::Number(numeric) => {
+                self.layout.decode(numeric, bits(words)).map_or(Value::Bad, Value::Number)
             }
-            Kind::F32 => f32::from_bits(bits as u32).into(),
-            Kind::F64 => f64::from_bits(bits),
-            Kind::Text { .. } => return text(&words),
-        };
-        Some(raw * self.scale).filter(|value| value.is_finite()).map_or(Value::Bad, Value::Number)
+            Kind::Text { .. } => text(&words.iter().map(in_order).collect::<Vec<_>>()),
+        }
     }
 
-    /// Whether these are what meters and drives send for "no value": an integer's highest count, or
-    /// a signed one's lowest.
-    pub(crate) fn is_code(&self, words: &[u16]) -> bool {
-        let Kind::Integer { signed, .. } = self.kind else { return false };
-        let words = self.reorder(words);
-        let is = |first: u16, rest: u16| words[0] == first && words[1..].iter().all(|w| *w == rest);
-        if signed { is(0x7FFF, 0xFFFF) || is(0x8000, 0) } else { is(0xFFFF, 0xFFFF) }
-    }
-
-    /// The registers for the value, rounded to what the type holds. `None` if it is out of range: a
-    /// value that wrapped round or saturated must never reach a machine.
+    /// The registers for the value, rounded to what the type holds. `None` if it is out of range.
     pub(crate) fn encode(&self, value: f64, rounding: Rounding) -> Option<Vec<u16>> {
-        let raw = Some(value / self.scale).filter(|raw| raw.is_finite())?;
         let bits = match self.kind {
-            Kind::Bit(_) => u64::from(raw != 0.0),
-            Kind::Integer { signed, words } => {
-                let span = 1_i128 << (16 * words);
-                let least = if signed { -span / 2 } else { 0 };
-                let count = rounding.steps(value, self.scale) as i128;
-                (least..least + span).contains(&count).then_some(count as u64)?
-            }
-            Kind::F32 => Some(raw as f32).filter(|raw| raw.is_finite())?.to_bits().into(),
-            Kind::F64 => raw.to_bits(),
+            Kind::Bit(_) => value.is_finite().then_some(u64::from(value != 0.0))?,
+            Kind::Number(numeric) => self.layout.encode(numeric, value, rounding)?.0,
             Kind::Text { .. } => return None,
         };
-        let words: Vec<u16> =
-            (0..self.words()).rev().map(|at| (bits >> (16 * at)) as u16).collect();
-        Some(self.reorder(&words))
+        Some((0..self.words()).rev().map(|at| (bits >> (16 * at)) as u16).collect())
     }
+}
+
+/// A number's registers as one, with the first in the highest place.
+pub(crate) fn bits(words: &[u16]) -> u64 {
+    words.iter().fold(0, |bits, &word| bits << 16 | u64::from(word))
 }
 
 /// Text up to its first zero. Some PLCs keep one character in each register, and then the same

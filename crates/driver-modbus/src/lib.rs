@@ -1,6 +1,7 @@
 //! The Modbus driver, over TCP or a serial line, for drives, power meters and PLCs.
 //!
-//! `address`, `format` and `blocks` are pure. `bus` owns the connection, and `poller` the schedule.
+//! `address`, `format` and `blocks` are pure. `bus` owns the connection, and `poller` makes the
+//! requests of the schedule that it shares with other drivers.
 
 mod address;
 mod blocks;

@@ -1,32 +1,25 @@
-//! Reads every block once a period, and serves writes in between.
+//! The requests of a round, and what becomes of a block that is refused or ignored.
 
 use std::time::Duration;
 
 use async_trait::async_trait;
-use futures_util::FutureExt;
-use grindgate_driver::{Batch, Driver, Fault, Link, Rounding, Value, timeline_s};
-use tokio::time::{Instant, MissedTickBehavior, interval, sleep, sleep_until};
+use grindgate_driver::poll::{self, Answer, Condition, Device, Readings, Schedule};
+use grindgate_driver::{Driver, Fault, Link, Rounding, WriteRequest};
+use tokio::time::Instant;
 use tokio_modbus::ExceptionCode;
 
 use crate::address::Address;
 use crate::blocks::{Block, Limits, merge};
 use crate::bus::{Bus, Failure, explain};
 use crate::endpoint::Endpoint;
-use crate::write::{Writes, encode};
+use crate::format::{Kind, bits};
+use crate::write::{encode, read_back, write};
 
-/// Between slow polls, an empty batch tells the gateway that the values still stand.
-const KEEP_ALIVE: Duration = Duration::from_millis(250);
-/// A value that could not be read again stays good for this long, or for three periods. Over TCP
-/// the wait for one lost answer comes on top.
-const GRACE: Duration = Duration::from_millis(250);
 const REFUSED_REST: Duration = Duration::from_secs(1);
 /// Some devices give no answer at all for a register that they lack. A block counts as such after
 /// this many misses, and is then asked for seldom, since each miss holds up the rest.
 const IGNORED_MISSES: u32 = 3;
 const IGNORED_REST: Duration = Duration::from_secs(30);
-/// The pace is judged over this long.
-const PACE_WINDOW: Duration = Duration::from_secs(3);
-const TOO_SLOW: f64 = 1.5;
 
 pub(crate) struct Modbus {
     pub(crate) endpoint: Endpoint,
@@ -47,20 +40,25 @@ impl Driver for Modbus {
             let blocks = merge(polled, (0..polled.len()).collect(), self.limits);
             let mut poller = Poller {
                 bus: Bus::open(&mut self.endpoint, self.timeout).await?,
-                link,
                 polled,
-                reported: self.reads.len(),
-                writes: Writes::new(&self.writes),
-                period: self.period,
+                writes: &self.writes,
                 limits: self.limits,
-                complete_until_s: timeline_s(),
                 tasks: blocks.into_iter().map(Task::new).collect(),
+                missed: Vec::new(),
             };
-            poller.poll_for_ever().await
+            let texts: Vec<_> = self.reads.iter().map(|address| address.text.clone()).collect();
+            let schedule = Schedule {
+                addresses: &texts,
+                writes: self.writes.len(),
+                period: self.period,
+                cost_of_a_miss: poller.bus.cost_of_a_miss(),
+                pace_fix: "Raise `poll_ms` or `baud`, or read registers that lie closer together.",
+            };
+            poll::run(&mut poller, link, schedule).await
         };
         tokio::select! {
             () = stopped => Ok(()),
-            failed = polling => failed,
+            Err(fault) = polling => Err(fault),
         }
     }
 
@@ -72,9 +70,6 @@ impl Driver for Modbus {
 /// A block, and how reading it has gone.
 struct Task {
     block: Block,
-    last_read: Instant,
-    /// When its addresses were last given a value, good or bad.
-    seen_s: f64,
     misses: u32,
     /// A refused block is asked for again only now and then.
     rest_until: Option<Instant>,
@@ -82,96 +77,34 @@ struct Task {
 
 impl Task {
     fn new(block: Block) -> Self {
-        Self { block, last_read: Instant::now(), seen_s: timeline_s(), misses: 0, rest_until: None }
+        Self { block, misses: 0, rest_until: None }
     }
 }
 
 struct Poller<'a> {
     bus: Bus<'a>,
-    link: &'a mut Link,
     polled: &'a [Address],
-    /// How many of the polled addresses the gateway asked for.
-    reported: usize,
-    writes: Writes<'a>,
-    period: Duration,
+    writes: &'a [Address],
     limits: Limits,
-    complete_until_s: f64,
     tasks: Vec<Task>,
+    /// A unit sits out the rest of a round in which it has missed.
+    missed: Vec<u8>,
 }
 
-impl Poller<'_> {
-    async fn poll_for_ever(&mut self) -> Result<(), Fault> {
-        let mut ticks = interval(self.period);
-        ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
-        let mut up = false;
-        let mut pace = (Instant::now(), 0_u32);
-        loop {
-            let mut batch = Batch::new(self.reported, 0.0);
-            let due = self.writes.due();
-            tokio::select! {
-                _ = ticks.tick() => {
-                    pace.1 += 1;
-                    self.poll(&mut batch).await?;
-                }
-                request = self.link.next_write() => self.writes.serve(&mut self.bus, request).await?,
-                () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => {
-                    self.writes.read_back(&mut self.bus).await?;
-                }
-                () = sleep(KEEP_ALIVE) => {}
-            }
-            self.date(&mut batch);
-            if !up && (self.bus.has_answered || self.tasks.is_empty()) {
-                up = true;
-                self.link.connected();
-            }
-            if up {
-                self.link.send(batch).await;
-            }
-            if self.tasks.iter().any(|task| task.misses > 0) {
-                // Time-outs have their own message, and a higher `poll_ms` would not mend them.
-                pace = (Instant::now(), 0);
-            } else if pace.0.elapsed() >= PACE_WINDOW.max(10 * self.period) {
-                self.judge_pace(pace.0.elapsed() / pace.1.max(1));
-                pace = (Instant::now(), 0);
-            }
+impl Device for Poller<'_> {
+    async fn read(
+        &mut self,
+        step: usize,
+        readings: &mut Readings<'_>,
+    ) -> Result<Option<usize>, Fault> {
+        if step < self.tasks.len() {
+            let Some(parts) = self.read_block(step, readings).await? else {
+                return Ok(Some(step + 1));
+            };
+            drop(self.tasks.splice(step..=step, parts.into_iter().map(Task::new)));
+            return Ok(Some(step));
         }
-    }
-
-    /// Says how far the batch is complete, and how old each value is.
-    fn date(&mut self, batch: &mut Batch) {
-        // A reading that is overdue must not be taken for a value that held still meanwhile.
-        let overdue = self.period + GRACE;
-        let forgiven = |task: &Task| (overdue..=self.grace()).contains(&task.last_read.elapsed());
-        if !self.tasks.iter().any(|task| task.rest_until.is_none() && forgiven(task)) {
-            self.complete_until_s = timeline_s();
-        }
-        batch.complete_until_s = self.complete_until_s;
-        for task in &self.tasks {
-            task.block.members.iter().for_each(|&member| batch.last_seen(member, task.seen_s));
-        }
-    }
-
-    fn grace(&self) -> Duration {
-        GRACE.max(3 * self.period) + self.bus.cost_of_a_miss()
-    }
-
-    async fn poll(&mut self, batch: &mut Batch) -> Result<(), Fault> {
-        let mut index = 0;
-        // A unit sits out the rest of a round in which it has missed.
-        let mut missed = Vec::new();
-        while index < self.tasks.len() {
-            // A long round must not starve the heartbeat.
-            if let Some(request) = self.link.next_write().now_or_never() {
-                self.writes.serve(&mut self.bus, request).await?;
-            }
-            self.writes.read_back(&mut self.bus).await?;
-            match self.read(index, &mut missed, batch).await? {
-                Some(parts) => {
-                    drop(self.tasks.splice(index..=index, parts.into_iter().map(Task::new)))
-                }
-                None => index += 1,
-            }
-        }
+        self.missed.clear();
         // After a miss the unit's other blocks go first, to show whether it answers at all.
         self.tasks.sort_by_key(|task| task.misses);
         if let Some(first) = self.tasks.first()
@@ -179,38 +112,53 @@ impl Poller<'_> {
         {
             return Err(self.bus.silence(first.block.unit));
         }
-        Ok(())
+        Ok(None)
     }
 
-    /// Reads one task's block into the batch, or gives the smaller blocks to try in its place.
-    async fn read(
+    async fn write(&mut self, request: &mut WriteRequest) -> Result<Answer, Fault> {
+        write(&mut self.bus, &self.writes[request.address], request).await
+    }
+
+    async fn read_back(&mut self, address: usize) -> Result<Answer, Fault> {
+        read_back(&mut self.bus, &self.writes[address]).await
+    }
+
+    fn condition(&self) -> Condition {
+        if !self.bus.has_answered && !self.tasks.is_empty() {
+            Condition::Unheard
+        } else if self.tasks.iter().any(|task| task.misses > 0) {
+            Condition::Missing
+        } else {
+            Condition::Answering
+        }
+    }
+}
+
+impl Poller<'_> {
+    /// Reads one task's block, or gives the smaller blocks to try in its place.
+    async fn read_block(
         &mut self,
         index: usize,
-        missed: &mut Vec<u8>,
-        batch: &mut Batch,
+        readings: &mut Readings<'_>,
     ) -> Result<Option<Vec<Block>>, Fault> {
         use ExceptionCode::{Acknowledge, IllegalDataAddress, IllegalDataValue, ServerDeviceBusy};
-        let grace = self.grace();
         let task = &mut self.tasks[index];
         if task.rest_until.is_some_and(|until| Instant::now() < until) {
             return Ok(None);
         }
-        let asked_s = timeline_s();
-        let answer = match missed.contains(&task.block.unit) {
+        let answer = match self.missed.contains(&task.block.unit) {
             true => Err(Failure::Skipped),
             false => self.bus.read(&task.block).await?,
         };
         if answer == Err(Failure::Unanswered) {
             task.misses = task.misses.saturating_add(1);
-            missed.push(task.block.unit);
+            self.missed.push(task.block.unit);
         }
         let ignored = task.misses >= IGNORED_MISSES && self.bus.missed_only_once(task.block.unit);
-        let problem = match answer {
+        let (problem, is_passing) = match answer {
             Ok(answer) => {
-                (task.last_read, task.misses, task.rest_until) = (Instant::now(), 0, None);
-                // The device took the value at some time between the request and the answer.
-                task.seen_s = asked_s.midpoint(timeline_s());
-                self.take_answer(index, &answer, batch);
+                (task.misses, task.rest_until) = (0, None);
+                take_answer(&task.block, self.polled, &answer, readings);
                 return Ok(None);
             }
             Err(Failure::Refused(IllegalDataAddress | IllegalDataValue))
@@ -218,75 +166,37 @@ impl Poller<'_> {
             {
                 return Ok(Some(task.block.halves(self.polled, self.limits)));
             }
-            Err(Failure::Refused(exception))
-                if !matches!(exception, Acknowledge | ServerDeviceBusy) =>
-            {
+            Err(Failure::Refused(busy @ (Acknowledge | ServerDeviceBusy))) => (explain(busy), true),
+            Err(Failure::Refused(exception)) => {
                 task.rest_until = Some(Instant::now() + REFUSED_REST);
-                explain(exception)
+                (explain(exception), false)
             }
             Err(Failure::Unanswered) if ignored && task.block.members.len() > 1 => {
                 return Ok(Some(task.block.halves(self.polled, self.limits)));
             }
             Err(Failure::Unanswered) if ignored => {
                 task.rest_until = Some(Instant::now() + IGNORED_REST);
-                "the device answers other requests, but not this one. Check the number.".into()
+                let why = "the device answers other requests, but not this one. Check the number.";
+                (why.into(), false)
             }
-            Err(failure) => {
-                self.link.count_lost(task.block.members.len().min(self.reported) as u64);
-                match failure {
-                    _ if task.last_read.elapsed() <= grace => return Ok(None),
-                    Failure::Refused(exception) => explain(exception),
-                    _ => self.bus.silence(task.block.unit).to_string(),
-                }
-            }
+            Err(_) => (self.bus.silence(task.block.unit).to_string(), true),
         };
-        self.tasks[index].seen_s = asked_s;
-        for &member in &self.tasks[index].block.members {
-            self.report(member, asked_s, Err(&problem), batch);
+        for &member in &task.block.members {
+            // Until something answers, the one fault of the source says it all.
+            if (!is_passing || readings.lose(member)) && self.bus.has_answered {
+                readings.fail(member, &problem);
+            }
         }
         Ok(None)
     }
+}
 
-    fn take_answer(&self, index: usize, answer: &[u16], batch: &mut Batch) {
-        let Task { ref block, seen_s: time_s, .. } = self.tasks[index];
-        for &member in &block.members {
-            let address = &self.polled[member];
-            let words = block.words_of(address, answer);
-            let value = match address.format.decode(words) {
-                Value::Number(number)
-                    if member < self.reported && address.format.is_code(words) =>
-                {
-                    self.link.address_problem(member, None);
-                    batch.push_code(member, time_s, number);
-                    continue;
-                }
-                Value::Bad => Err("it holds no finite number. Check the type and `word_order`."),
-                value => Ok(value),
-            };
-            self.report(member, time_s, value, batch);
+fn take_answer(block: &Block, polled: &[Address], answer: &[u16], readings: &mut Readings<'_>) {
+    for &member in &block.members {
+        let (format, words) = (&polled[member].format, block.words_of(&polled[member], answer));
+        match format.kind {
+            Kind::Number(kind) => readings.take_number(member, &format.layout, kind, bits(words)),
+            _ => readings.take(member, format.decode(words)),
         }
-    }
-
-    fn report(&self, member: usize, time_s: f64, value: Result<Value, &str>, batch: &mut Batch) {
-        // Until something answers, the one fault of the source says it all.
-        if member < self.reported && self.bus.has_answered {
-            let problem =
-                value.as_ref().err().map(|why| format!("{}: {why}", self.polled[member].text));
-            self.link.address_problem(member, problem);
-            batch.push(member, time_s, value.unwrap_or(Value::Bad));
-        }
-    }
-
-    fn judge_pace(&self, round: Duration) {
-        let slow = round > self.period.mul_f64(TOO_SLOW);
-        let warning = slow.then(|| {
-            format!(
-                "readings come every {} ms, not every {} ms. Raise `poll_ms` or `baud`, or read \
-                 registers that lie closer together.",
-                round.as_millis(),
-                self.period.as_millis()
-            )
-        });
-        self.link.warn("rate", warning);
     }
 }

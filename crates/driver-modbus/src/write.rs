@@ -1,71 +1,35 @@
-//! Writes values, and reads them back between the polls.
+//! Writes values, and reads them back.
 
-use grindgate_driver::{Fault, ReadBack, Rounding, Value, WriteRequest};
-use tokio::time::Instant;
+use grindgate_driver::poll::Answer;
+use grindgate_driver::{Fault, Rounding, Value, WriteRequest};
 use tokio_modbus::{ExceptionCode, Request, Response};
 
 use crate::address::{Address, Table};
 use crate::blocks::Block;
 use crate::bus::{Bus, Failure, Outcome, explain};
 
-/// The writes of one connection.
-pub(crate) struct Writes<'a> {
-    allowed: &'a [Address],
-    /// Each ends within a second, which bounds their number.
-    unconfirmed: Vec<ReadBack>,
+/// Gives what the address should now hold.
+pub(crate) async fn write(
+    bus: &mut Bus<'_>,
+    address: &Address,
+    request: &WriteRequest,
+) -> Result<Answer, Fault> {
+    let (words, stored) = match encode(address, request.value, request.rounding) {
+        Ok(encoded) => encoded,
+        Err(why) => return Ok(Err(why)),
+    };
+    let mut sent = send(bus, address, &words, request).await?;
+    if sent == Err(Failure::Unanswered) && bus.may_ask_again() {
+        sent = send(bus, address, &words, request).await?;
+    }
+    Ok(sent.map(|()| stored).map_err(|failure| failed("write", address, failure, bus)))
 }
 
-impl<'a> Writes<'a> {
-    pub(crate) fn new(allowed: &'a [Address]) -> Self {
-        Self { allowed, unconfirmed: Vec::new() }
-    }
-
-    pub(crate) async fn serve(
-        &mut self,
-        bus: &mut Bus<'_>,
-        request: WriteRequest,
-    ) -> Result<(), Fault> {
-        let Some(address) = self.allowed.get(request.address) else {
-            request.fail("that is not one of the addresses listed for writing");
-            return Ok(());
-        };
-        let (words, stored) = match encode(address, request.value, request.rounding) {
-            Ok(encoded) => encoded,
-            Err(why) => {
-                request.fail(why);
-                return Ok(());
-            }
-        };
-        let mut sent = send(bus, address, &words, &request).await?;
-        if sent == Err(Failure::Unanswered) && bus.may_ask_again() {
-            sent = send(bus, address, &words, &request).await?;
-        }
-        match sent {
-            Ok(()) => self.unconfirmed.push(request.read_back(stored)),
-            Err(failure) => request.fail(failed("write", address, failure, bus)),
-        }
-        self.read_back(bus).await
-    }
-
-    /// When the next reading is due.
-    pub(crate) fn due(&self) -> Option<Instant> {
-        self.unconfirmed.iter().map(ReadBack::due).min()
-    }
-
-    /// Takes the readings that are due.
-    pub(crate) async fn read_back(&mut self, bus: &mut Bus<'_>) -> Result<(), Fault> {
-        let now = Instant::now();
-        let due: Vec<_> = self.unconfirmed.extract_if(.., |write| write.due() <= now).collect();
-        for write in due {
-            let address = &self.allowed[write.address()];
-            let read = match bus.read(&Block::of(address, 0)).await? {
-                Ok(words) => number(address, &words),
-                Err(failure) => Err(failed("read back", address, failure, bus)),
-            };
-            self.unconfirmed.extend(write.judge(read));
-        }
-        Ok(())
-    }
+pub(crate) async fn read_back(bus: &mut Bus<'_>, address: &Address) -> Result<Answer, Fault> {
+    Ok(match bus.read(&Block::of(address, 0)).await? {
+        Ok(words) => number(address, &words),
+        Err(failure) => Err(failed("read back", address, failure, bus)),
+    })
 }
 
 /// The registers for a value, and what they stand for.

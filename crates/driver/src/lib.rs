@@ -11,6 +11,8 @@ mod delivery;
 mod driver;
 mod fault;
 mod link;
+#[doc(hidden)]
+pub mod poll;
 mod registry;
 mod sample;
 mod secret;

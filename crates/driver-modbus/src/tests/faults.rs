@@ -7,7 +7,8 @@ use grindgate_driver::Value;
 use grindgate_driver::conformance::Check;
 use serde_json::json;
 
-use super::device::{Device, Mishap, Reader};
+use super::device::{Device, Mishap};
+use super::reader::Reader;
 use crate::Config;
 
 #[tokio::test]
@@ -142,9 +143,10 @@ async fn an_answer_from_another_unit_is_named() {
 #[tokio::test]
 async fn between_slow_polls_a_batch_tells_how_old_its_values_are_and_a_code_is_marked() {
     let device = Device::start("tcp", &[(0, 0xFFFF), (1, 7)]).await;
-    let mut reader = device.read(json!({ "poll_ms": 60_000 }), &["holding:0", "holding:1"], &[]);
+    let reads = ["holding:0", "holding:1", "holding:0:bit0"];
+    let mut reader = device.read(json!({ "poll_ms": 60_000 }), &reads, &[]);
     let polled = reader.batch().await;
-    assert!(polled.is_code(0, 65535.0) && !polled.is_code(1, 7.0));
+    assert!(polled.is_code(0, 65535.0) && !polled.is_code(1, 7.0) && !polled.is_code(2, 1.0));
     let later = reader.batch().await;
     assert_eq!(later.seen_until_s(1), polled.series[1][0].time_s);
     assert!(later.complete_until_s > later.seen_until_s(1) + 0.2);

@@ -3,4 +3,6 @@
 mod device;
 mod faults;
 mod pure;
+#[path = "../../../driver/tests/support/reader.rs"]
+mod reader;
 mod writes;

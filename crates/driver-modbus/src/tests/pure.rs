@@ -6,10 +6,10 @@ use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use serde_json::json;
 
-use super::device::build;
+use super::reader::build;
 use crate::address::Address;
 use crate::blocks::{Limits, merge};
-use crate::format::WordOrder;
+use crate::format::{Format, Kind, WordOrder, bits};
 
 fn parse(text: &str) -> Address {
     Address::parse(text, 1, WordOrder::HighFirst).unwrap()
@@ -63,9 +63,11 @@ fn the_ends_of_an_integers_range_are_codes_for_no_value() {
         ("holding:0:i16:swap_bytes", &[0xFF7F], true),
         ("holding:0:u32", &[0x0000, 0xFFFF], false),
         ("holding:0:i32:low_first", &[0x0000, 0x8000], true),
-        ("holding:0:bit0", &[0xFFFF], false),
     ] {
-        assert_eq!(parse(address).format.is_code(words), is_code, "{address} {words:x?}");
+        let Format { kind: Kind::Number(numeric), layout } = parse(address).format else {
+            panic!("{address}");
+        };
+        assert_eq!(layout.is_code(numeric, bits(words)), is_code, "{address} {words:x?}");
     }
 }
 

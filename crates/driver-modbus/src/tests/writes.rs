@@ -3,7 +3,8 @@ use std::time::Duration;
 use grindgate_driver::Rounding;
 use serde_json::json;
 
-use super::device::{Device, Mishap, Reader};
+use super::device::{Device, Mishap};
+use super::reader::Reader;
 
 /// A source that is only written to, with registers 0 to 3.
 async fn connect(writes: &[&str]) -> (Device, Reader) {
@@ -72,26 +73,13 @@ async fn a_write_made_while_the_device_is_silent_does_not_land_later() {
     assert_eq!(cells(&device), [7, 1, 7, 7]);
 }
 
-/// A write is given up after a second, which a busy build machine can exceed.
-async fn confirm(reader: &Reader, address: usize, value: f64, rounding: Rounding) -> f64 {
-    let mut failures = Vec::new();
-    while failures.len() < 5 {
-        match reader.source.writer().confirm(address, value, rounding).await {
-            Ok(stored) => return stored,
-            Err(why) if why.contains("in time") => failures.push(why),
-            Err(why) => panic!("{why}"),
-        }
-    }
-    panic!("{failures:?}");
-}
-
 #[tokio::test]
 async fn a_write_that_shows_late_is_read_again_while_the_polls_go_on() {
     let device = Device::start("tcp", &[(0, 7), (50, 7)]).await;
     let reader = device.read(json!({ "poll_ms": 5 }), &["holding:50"], &["holding:0"]);
     reader.health_when(|health| health.up).await;
     device.state().write_delay = Duration::from_millis(300);
-    assert_eq!(confirm(&reader, 0, 130.0, Rounding::Down).await, 130.0);
+    assert_eq!(reader.confirm(0, 130.0, Rounding::Down).await, Ok(130.0));
     let requests = device.state().requests.clone();
     let after = requests.iter().skip_while(|request| request.0 != 6);
     let read: Vec<_> = after.filter(|request| request.0 == 3).map(|request| request.1).collect();
@@ -103,8 +91,8 @@ async fn a_write_that_shows_late_is_read_again_while_the_polls_go_on() {
 async fn a_write_is_confirmed_at_the_registers_own_resolution() {
     let writes = ["holding:0:u16:scale=0.1", "holding:1:i16:scale=0.006103515625"];
     let (device, reader) = connect(&writes).await;
-    assert!((confirm(&reader, 0, 1.24, Rounding::Up).await - 1.3).abs() < 1e-9);
-    assert!((confirm(&reader, 1, 87.0, Rounding::Up).await - 87.0).abs() < 0.01);
+    assert!((reader.confirm(0, 1.24, Rounding::Up).await.unwrap() - 1.3).abs() < 1e-9);
+    assert!((reader.confirm(1, 87.0, Rounding::Up).await.unwrap() - 87.0).abs() < 0.01);
     assert_eq!(cells(&device)[..2], [13, 14254]);
 }
 
@@ -114,6 +102,6 @@ async fn a_write_survives_one_lost_answer_and_the_abandoned_connection_is_reset(
     let reader = device.read(json!({ "timeout_ms": 200 }), &["holding:50"], &["holding:0"]);
     reader.health_when(|health| health.up).await;
     device.state().mishap = Some((0, Mishap::Lost));
-    assert_eq!(confirm(&reader, 0, 130.0, Rounding::Down).await, 130.0);
+    assert_eq!(reader.confirm(0, 130.0, Rounding::Down).await, Ok(130.0));
     assert!(device.state().resets > 0);
 }
