@@ -1,14 +1,19 @@
-//! Siemens S7 driver.
+//! The S7 driver, for Siemens PLCs from the S7-300 to the 1500, and a SINUMERIK's.
+//!
+//! `address`, `format` and `plan` say what to ask for, and `iso` and `pdu` are the two layers of the
+//! wire format. All of those are pure. `session` sends the requests.
 
-use grindgate_driver::{BuildContext, ConfigProblem, Driver, DriverConfig};
+mod address;
+mod config;
+mod format;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzz;
+mod iso;
+mod pdu;
+mod plan;
+mod session;
+#[cfg(test)]
+mod tests;
 
-#[derive(serde::Deserialize, schemars::JsonSchema)]
-pub struct Config {}
-
-impl DriverConfig for Config {
-    const NAME: &'static str = "s7";
-
-    fn build(self, _: &BuildContext<'_>) -> Result<Box<dyn Driver>, Vec<ConfigProblem>> {
-        Err(vec![ConfigProblem::key("driver", "this driver is not finished", "Use another.")])
-    }
-}
+pub use config::Config;

@@ -1,0 +1,5 @@
+//! The S7 driver's replies.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| grindgate_driver_s7::fuzz::replies(bytes));
