@@ -1,14 +1,23 @@
-//! EtherNet/IP driver for Logix controllers.
+//! The EtherNet/IP driver, for the tags of Allen-Bradley's Logix and Micro800 controllers.
+//!
+//! `address`, `route`, `tag` and `plan` say what to ask for, and `encapsulation`, `cip` and `data`
+//! are the wire format. All of those are pure. `channel` holds the connection, and `session` sends
+//! the requests.
 
-use grindgate_driver::{BuildContext, ConfigProblem, Driver, DriverConfig};
+mod address;
+mod channel;
+mod cip;
+mod config;
+mod data;
+mod encapsulation;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzz;
+mod plan;
+mod route;
+mod session;
+mod tag;
+#[cfg(test)]
+mod tests;
 
-#[derive(serde::Deserialize, schemars::JsonSchema)]
-pub struct Config {}
-
-impl DriverConfig for Config {
-    const NAME: &'static str = "ethernet-ip";
-
-    fn build(self, _: &BuildContext<'_>) -> Result<Box<dyn Driver>, Vec<ConfigProblem>> {
-        Err(vec![ConfigProblem::key("driver", "this driver is not finished", "Use another.")])
-    }
-}
+pub use config::Config;
