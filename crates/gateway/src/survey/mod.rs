@@ -1,6 +1,7 @@
 //! Reads every signal for a few seconds and judges it, for commissioning. Nothing is written to any
 //! machine, and nothing is published.
 
+mod misread;
 mod signal;
 
 use std::collections::BTreeMap;
@@ -8,13 +9,13 @@ use std::time::Duration;
 
 use grindgate_board::Health;
 use grindgate_core::Signal;
-use grindgate_driver::{Batch, Delivery, SourceHealth, timeline_s};
+use grindgate_driver::{Batch, Delivery, SourceHealth, Value, timeline_s};
 use tokio::time::{Instant, timeout};
 
 use self::signal::Samples;
 pub use self::signal::Verdict;
 use crate::config::Config;
-use crate::input::Input;
+use crate::input::{Conversion, Input};
 use crate::machine::{StageAge, allowed_age_s};
 use crate::pump::signal_health;
 use crate::tap::Tap;
@@ -64,6 +65,16 @@ impl Watch {
     fn take(&mut self, input: &mut Input, batch: &Batch) {
         let until_s = input.convert(batch, |time_s, reading| self.samples.add(time_s, reading));
         self.samples.until(until_s);
+        if let Conversion::Scaled { address, .. } = input.plan.conversion {
+            for sample in batch.series.get(address).into_iter().flatten() {
+                match sample.value {
+                    Value::Number(number) if !batch.is_code(address, number) => {
+                        self.samples.raw.add(number);
+                    }
+                    _ => {}
+                }
+            }
+        }
         self.age.arrive(timeline_s(), input.seen_until_s(batch));
     }
 
@@ -77,7 +88,8 @@ impl Watch {
             ((Health::Good, _), verdict, _) => verdict,
             ((Health::Down, _), ..) => Verdict::Failed("its source is down.".into()),
             ((_, cause), ..) => {
-                Verdict::Failed(cause.unwrap_or("no value arrived. Check the address.".into()))
+                let cause = cause.unwrap_or("no value arrived. Check the address.".into());
+                Verdict::Failed(self.samples.with_hint(&cause))
             }
         };
         let name = format!("{}.{}", input.plan.machine, input.plan.signal.name());

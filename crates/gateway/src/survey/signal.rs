@@ -2,6 +2,8 @@
 
 use grindgate_core::{Reading, Signal};
 
+use super::misread::RawNumbers;
+
 /// Below this the fit cannot follow a transient; see the accuracy table in docs/model.md.
 const SLOWEST_POWER_HZ: f64 = 9.0;
 /// Chatter lies between about 100 Hz and a few kHz.
@@ -28,11 +30,13 @@ pub(super) struct Samples {
     bad: u64,
     range: Option<[f64; 2]>,
     texts: Vec<String>,
+    pub(super) raw: RawNumbers,
 }
 
 impl Samples {
     pub(super) fn new(signal: Signal) -> Self {
-        Self { signal, span_s: None, good: 0, bad: 0, range: None, texts: Vec::new() }
+        let (texts, raw) = Default::default();
+        Self { signal, span_s: None, good: 0, bad: 0, range: None, texts, raw }
     }
 
     pub(super) fn add(&mut self, time_s: f64, reading: Reading) {
@@ -84,11 +88,23 @@ impl Samples {
     }
 
     fn is_garbled(&self) -> bool {
-        let size = self.range.map_or(0.0, |[low, high]| low.abs().max(high.abs()));
+        // Where `valid` has rejected every value, the source's own numbers are all there is.
+        let size = self.range.map_or(self.raw.largest(), |[low, high]| low.abs().max(high.abs()));
         // Vibration may be in a converter's raw counts.
         size != 0.0
             && !SENSIBLE.contains(&size)
             && (self.signal != Signal::Vibration || size > 1e10)
+    }
+
+    /// Says which wrong type or order of bytes would explain the values, if one does.
+    fn hint(&self) -> Option<String> {
+        // Vibration jumps about by nature.
+        let is_garbled = self.is_garbled();
+        self.raw.hint(is_garbled).filter(|_| is_garbled || self.signal != Signal::Vibration)
+    }
+
+    pub(super) fn with_hint(&self, advice: &str) -> String {
+        self.hint().map_or(advice.into(), |hint| format!("{advice} {hint}"))
     }
 
     pub(super) fn verdict(&self) -> Verdict {
@@ -96,12 +112,13 @@ impl Samples {
         let size = low.abs().max(high.abs());
         let rate_hz = self.rate_hz().unwrap_or(0.0);
         let doubt = match self.signal {
+            _ if self.is_garbled() => {
+                "no unit explains that size. Check the address's type, its order of words and \
+                 bytes, and `scale`."
+            }
+            _ if self.hint().is_some() => "it jumps about, as no machine's signal does.",
             _ if self.bad > self.good / 20 + 1 => {
                 "many values are bad. Check the wiring and the device."
-            }
-            _ if self.is_garbled() => {
-                "no unit explains that size. Check the address's type and its order of words \
-                 (`low_first` in Modbus), then `scale`."
             }
             Signal::Program | Signal::PartId if self.texts.iter().all(String::is_empty) => {
                 "the text is empty. If it should not be, check the address and its order of bytes."
@@ -110,7 +127,8 @@ impl Samples {
                 "a feature is a whole number from 1. Check the address, `scale` and `offset`."
             }
             Signal::Power if size > MOST_KW => {
-                "that is over 500 kW. If it is in watts, add `unit: W`."
+                "that is over 500 kW. If it is in watts, add `unit: W`. If not, check the \
+                 address's type."
             }
             Signal::Power if high < 0.0 => {
                 "power is negative. Check `scale`, `offset` and the polarity."
@@ -135,7 +153,7 @@ impl Samples {
             }
             _ => return Verdict::Sound,
         };
-        Verdict::Doubtful(doubt.into())
+        Verdict::Doubtful(self.with_hint(doubt))
     }
 }
 
