@@ -3,6 +3,14 @@
 use crate::model::{Family, Pacing};
 use crate::plan::Scanner;
 
+/// A packet is held back until it is full, so the time that takes is added to every sample's age.
+const LONGEST_PACKET_S: f64 = 0.008;
+/// `ps 0`. Each step doubles it. A scan of eight entries divides it, and so every larger one.
+const SMALLEST_PACKET_BYTES: u32 = 16;
+/// 512 bytes, which at the highest rate is 625 packets a second. The devices take up to `ps 7`, but
+/// that is as large as their whole buffer is thought to be.
+const LARGEST_PACKET_CODE: u32 = 5;
+
 /// A command, as it goes on the wire and as it comes back.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Command {
@@ -55,6 +63,15 @@ impl Scanner {
         answer.trim_start_matches(|c: char| !c.is_ascii_digit()).starts_with(self.model.number)
     }
 
+    /// The largest packet that fills in time. Small ones at a high rate leave the device too many to
+    /// send, and its buffer overflows.
+    fn packet_code(&self) -> u32 {
+        let bytes_per_s = self.pace.scan_hz * (size_of::<i16>() * self.entries.len()) as f64;
+        let fills_in_time =
+            |code: &u32| f64::from(SMALLEST_PACKET_BYTES << code) <= bytes_per_s * LONGEST_PACKET_S;
+        (0..=LARGEST_PACKET_CODE).rfind(fills_in_time).unwrap_or(0)
+    }
+
     /// Everything between naming the model and starting it.
     pub(crate) fn set_up(&self) -> Vec<Command> {
         let words = self.entries.iter().map(|e| e.range_code << 8 | u16::from(e.channel));
@@ -64,7 +81,8 @@ impl Scanner {
         let (mut needed, mut optional) = (Vec::<String>::new(), Vec::new());
         match self.model.family {
             Family::Current => {
-                needed.extend(["encode 0".into(), "ps 0".into()].into_iter().chain(slist));
+                let packet = format!("ps {}", self.packet_code());
+                needed.extend(["encode 0".into(), packet].into_iter().chain(slist));
                 if dec > 1 {
                     // Averaging keeps a drive's ripple from folding into the signal.
                     let channels = self.entries.iter().map(|entry| entry.channel);

@@ -28,6 +28,21 @@ fn the_documented_commands_are_the_ones_sent() {
 }
 
 #[test]
+fn packets_grow_with_the_rate_and_the_scan_list() {
+    for (rate_hz, addresses, expected) in [
+        (10, &["0"][..], "|ps 0|"),
+        (1000, &["0"], "|ps 0|"),
+        (1000, &["0", "1", "2"], "|ps 2|"),
+        (20_000, &["0"], "|ps 4|"),
+        (20_000, &["0", "1"], "|ps 5|"),
+        (160_000, &["0"], "|ps 5|"),
+    ] {
+        let sent = commands(json!({ "model": "di-2108", "rate_hz": rate_hz }), addresses);
+        assert!(sent.contains(expected), "{sent} lacks {expected} at {rate_hz} Hz");
+    }
+}
+
+#[test]
 fn every_model_with_a_divisor_comes_within_a_percent_of_slow_rates() {
     for model in
         ["1100", "1110", "1120", "2008", "2108", "4108", "4208", "149", "155", "148u", "710"]

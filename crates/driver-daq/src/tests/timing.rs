@@ -6,7 +6,9 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::{Value as Json, json};
 
 use super::{plan, sync_bit_scan};
+use crate::emulator::{Di2108, Firmware};
 use crate::pipeline::{Carried, Pipeline};
+use crate::plan::Device;
 
 const START_S: f64 = 100.0;
 
@@ -38,6 +40,31 @@ fn stream(
         }
     }
     samples
+}
+
+/// The emulator sends what the driver asks for, which at this rate is packets of 256 bytes.
+#[test]
+fn the_packets_of_a_fast_scan_hold_no_sample_back_for_long() {
+    let plan = plan(json!({ "model": "di-2108", "rate_hz": 20_000 }), &["0"]);
+    let Device::Dataq(scanner) = &plan.device else { panic!("not a DATAQ") };
+    let commands = scanner.set_up().into_iter().chain([scanner.start()]);
+    let commands: Vec<u8> = commands.flat_map(|command| command.bytes()).collect();
+    let mut device = Di2108::new(|_, _| 2.5);
+    device.tick(&commands, 0.0, &mut Vec::new());
+
+    let (mut pipeline, mut reads) = (Pipeline::new(&plan, Carried::default()), 0);
+    for now_s in (1..=1000).map(|ms| f64::from(ms) / 1000.0) {
+        let mut bytes = Vec::new();
+        device.tick(&[], now_s, &mut bytes);
+        let samples = push(&mut pipeline, &bytes, START_S + now_s);
+        if let Some(oldest) = samples.first() {
+            reads += 1;
+            assert_eq!(samples.len(), 128);
+            assert!(samples.iter().all(|sample| sample.value == Value::Number(2.5)));
+            assert!(START_S + now_s - oldest.time_s < 0.008);
+        }
+    }
+    assert_eq!(reads, 20_000 / 128);
 }
 
 /// A ramp, from which a sample's true time can be read to 3 ms.
