@@ -1,5 +1,7 @@
 # The gateway on simulated grinders, with Mosquitto, Prometheus and Grafana:
 #   docker compose -f deploy/compose/compose.yaml up --build
+# After editing grindgate.yaml:
+#   docker compose -f deploy/compose/compose.yaml exec grindgate grindgate reload
 # Nothing here asks for a log-in, which is why every port is bound to loopback.
 name: grindgate
 
@@ -15,12 +17,15 @@ services:
     image: grindgate:local
     build: { context: ../.., dockerfile: deploy/Dockerfile }
     read_only: true
+    # Longer than the 12 s that the gateway may take to write neutral and save.
+    stop_grace_period: 30s
     cap_drop: [ALL]
     environment:
       MQTT_URL: mqtt://mosquitto:1883
     ports: ["127.0.0.1:9470:9470"]
     volumes:
-      - ./grindgate.yaml:/etc/grindgate/grindgate.yaml:ro
+      # The folder, since a file that is mounted alone stays as it was when an editor replaces it.
+      - ./:/etc/grindgate:ro
       - grindgate:/var/lib/grindgate
     depends_on: [mosquitto]
     # For a serial DAQ, pass its device through, and add the group that owns it on the host
@@ -38,7 +43,7 @@ services:
     image: docker.io/library/eclipse-mosquitto:2.0
     ports: ["127.0.0.1:1883:1883"]
     volumes:
-      - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
+      - ./:/mosquitto/config:ro
       - mosquitto:/mosquitto/data
 
   prometheus:

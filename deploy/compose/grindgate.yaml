@@ -1,8 +1,11 @@
 # Three simulated grinders. Replace the sources with your own; config/ has examples.
 version: 1
 gateway: { id: cell-7, data_dir: /var/lib/grindgate }
-# Every address of the container. compose.yaml publishes the port on the host's loopback only.
-http: { listen: "0.0.0.0:9470" }
+http:
+  # Every address of the container. compose.yaml publishes the port on the host's loopback only.
+  listen: "0.0.0.0:9470"
+  # The name that Prometheus uses. With no list, any web site could read the page through a browser.
+  hosts: [grindgate]
 mqtt:
   url: ${MQTT_URL:-mqtt://127.0.0.1:1883}
   sparkplug: { group: bearings }

@@ -12,7 +12,14 @@ data:
   grindgate.yaml: |
     version: 1
     gateway: { id: cell-7, data_dir: /var/lib/grindgate }
-    http: { listen: "0.0.0.0:9470" }
+    http:
+      listen: "0.0.0.0:9470"
+      # The Service's names. Add an Ingress's here. Probes and Prometheus use the pod's address.
+      hosts:
+        - grindgate-cell-7
+        - grindgate-cell-7.${POD_NAMESPACE:-default}
+        - grindgate-cell-7.${POD_NAMESPACE:-default}.svc
+        - grindgate-cell-7.${POD_NAMESPACE:-default}.svc.cluster.local
     mqtt:
       url: mqtt://broker.mqtt.svc:1883
       username: ${MQTT_USERNAME:-}
@@ -74,6 +81,9 @@ spec:
       containers:
         - name: grindgate
           image: registry.example/grindgate:0.1.0 # where you pushed it
+          env:
+            - name: POD_NAMESPACE
+              valueFrom: { fieldRef: { fieldPath: metadata.namespace } }
           envFrom:
             - secretRef: { name: grindgate-cell-7, optional: true }
           ports:
