@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from harness import Gateway, Mosquitto, Process, Subscriber, wait_for
-from peers.live_grinder import CYCLE, CYCLE_S, STAGES, STARTED, TAU_S
+from live_grinder import CYCLE, CYCLE_S, STAGES, STARTED, TAU_S
 
 TAU_TOLERANCE = 0.05
 BACK_WITHIN_S = 10

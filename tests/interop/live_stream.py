@@ -7,7 +7,7 @@ from typing import Self
 
 from harness import free_port
 from live import Peer
-from peers.live_grinder import STARTED, VALUES
+from live_grinder import STARTED, VALUES
 
 KEYS = [f"v{index}" for index in range(VALUES)]
 
