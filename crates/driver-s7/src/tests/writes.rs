@@ -28,12 +28,16 @@ async fn a_write_takes_the_address_s_type_and_touches_nothing_else() {
 }
 
 #[tokio::test]
-async fn a_write_that_is_ignored_or_forbidden_fails_and_the_source_stays_up() {
+async fn a_write_that_is_ignored_forbidden_or_choked_on_fails_and_the_source_stays_up() {
     let (cpu, reader) = connect(5000, &["DB1,B0"]).await;
     cpu.state().ignores_writes = true;
     assert!(reader.confirm(0, 120.0, Down).await.unwrap_err().contains("and 7 read back"));
     cpu.state().forbidden = vec![5];
     assert!(reader.confirm(0, 120.0, Down).await.unwrap_err().contains("protection level"));
+    for (mishap, words) in [(Mishap::HangUp, "closed the"), (Mishap::Garbage, "cannot be used")] {
+        cpu.state().mishap = Some((5, mishap));
+        assert!(reader.confirm(0, 120.0, Down).await.unwrap_err().contains(words));
+    }
     assert_eq!(reader.source.health().borrow().reconnects, 0);
 }
 

@@ -2,7 +2,8 @@
 //!
 //! A request that misses its time takes its connection with it. That discards a write that is still
 //! unsent, and leaves no job open in a PLC that allows only one. A new connection follows at once,
-//! so that one miss costs a few samples and not the part. A second in a row is a fault.
+//! so that one miss costs a few samples and not the part. A second reading missed in a row is a
+//! fault.
 
 use std::io::ErrorKind;
 use std::time::Duration;
@@ -251,6 +252,7 @@ impl<S: Session> Device for Plc<'_, S> {
 
     async fn write(&mut self, request: &mut WriteRequest) -> Result<Answer, Fault> {
         let WriteRequest { address, value, rounding, .. } = *request;
+        let mut may_repeat = true;
         let stored = loop {
             let mut wire = self.take_wire().await?;
             let writing = self.session.write(&mut wire, address, value, rounding);
@@ -260,9 +262,18 @@ impl<S: Session> Device for Plc<'_, S> {
                 () = request.reply.closed() => break Err("its time is up".into()),
                 done = timeout(self.settings.timeout, writing) => done,
             };
-            // A second miss is a fault, so it is sent at most twice.
-            if let Ok(stored) = self.settle(wire, done)? {
-                break stored;
+            match done.unwrap_or(Err(Mishap::Silent)) {
+                Ok(stored) => {
+                    self.wire = Some(wire);
+                    break stored;
+                }
+                Err(Mishap::Fatal(fault)) => return Err(fault),
+                Err(Mishap::Silent) if std::mem::take(&mut may_repeat) => {}
+                // A PLC that chokes on a write can still be read. If it cannot, that soon shows.
+                Err(mishap) => {
+                    let cause = self.fault(mishap).cause;
+                    break Err(format!("{cause}. Check that it can take a write of this type."));
+                }
             }
         };
         Ok(stored.map_err(|why| cannot("write", &self.settings.write_addresses[address], &why)))
