@@ -41,5 +41,5 @@ pub use recipe::{
     WorkMaterial,
 };
 pub use record::CycleRecord;
-pub use signal::{Reading, Signal, Stage};
+pub use signal::{Phase, Reading, Signal, Stage};
 pub use statistics::{median, quantile};

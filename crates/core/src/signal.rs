@@ -51,11 +51,6 @@ impl Stage {
         if let Some(exact) = Self::ALL.into_iter().find(|stage| stage.name() == text) {
             return Some(exact);
         }
-        let stem = |name: &str| {
-            let letters =
-                name.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase());
-            letters.collect::<String>().replace("ing", "").replace("grind", "")
-        };
         let typed = stem(text);
         Self::ALL.into_iter().find(|stage| stem(stage.name()) == typed)
     }
@@ -66,13 +61,83 @@ impl Stage {
     }
 }
 
+fn stem(name: &str) -> String {
+    let letters = name.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase());
+    letters.collect::<String>().replace("ing", "").replace("grind", "")
+}
+
+fn unknown_stage<E: serde::de::Error>(text: &str, names: &[&str]) -> E {
+    E::custom(format!("unknown stage `{text}`, expected one of `{}`", names.join("`, `")))
+}
+
 impl<'de> Deserialize<'de> for Stage {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
-        Self::from_name(&text).ok_or_else(|| {
-            let names = Self::ALL.map(|stage| format!("`{}`", stage.name())).join(", ");
-            serde::de::Error::custom(format!("unknown stage `{text}`, expected one of {names}"))
-        })
+        Self::from_name(&text).ok_or_else(|| unknown_stage(&text, &Self::ALL.map(Self::name)))
+    }
+}
+
+/// What a stage signal may say. Many PLCs tell only that a cycle is running.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Its stages must come from the feed, the recipe or power.
+    Running,
+    Stage(Stage),
+}
+
+impl Phase {
+    /// The names that configuration and recordings may use.
+    pub fn names() -> Vec<&'static str> {
+        Stage::ALL.map(Stage::name).into_iter().chain([Self::Running.name()]).collect()
+    }
+
+    pub fn name(self) -> &'static str {
+        self.stage().map_or("running", Stage::name)
+    }
+
+    /// As [`Stage::from_name`], and also "Running" and "Cycle running".
+    pub fn from_name(text: &str) -> Option<Self> {
+        let runs = || stem(text).trim_start_matches("cycle") == stem(Self::Running.name());
+        Stage::from_name(text).map(Self::Stage).or_else(|| runs().then_some(Self::Running))
+    }
+
+    /// The reading to push for [`Signal::Stage`].
+    pub fn reading(self) -> Reading {
+        self.stage().map_or_else(|| Reading::Text(self.name().into()), Reading::Stage)
+    }
+
+    pub(crate) fn of(reading: &Reading) -> Option<Self> {
+        match reading {
+            Reading::Stage(stage) => Some(Self::Stage(*stage)),
+            Reading::Text(name) if **name == *Self::Running.name() => Some(Self::Running),
+            Reading::Text(name) => Self::from_name(name),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn stage(self) -> Option<Stage> {
+        match self {
+            Self::Running => None,
+            Self::Stage(stage) => Some(stage),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Phase {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        Self::from_name(&text).ok_or_else(|| unknown_stage(&text, &Self::names()))
+    }
+}
+
+impl JsonSchema for Phase {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "Phase".into()
+    }
+
+    fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({ "type": "string", "enum": Self::names() })
     }
 }
 

@@ -1,6 +1,6 @@
 //! One stage from separate PLC bits.
 
-use grindgate_core::{Reading, Stage};
+use grindgate_core::{Phase, Reading, Stage};
 use grindgate_driver::{Batch, Value};
 
 /// Bits are sampled one by one, so between two stages none may seem set for a sampling interval.
@@ -21,7 +21,7 @@ impl StageBits {
     /// reads the value of an address as a bit, where it can.
     pub(crate) fn combine(
         &mut self,
-        bits: &[(Stage, usize)],
+        bits: &[(Phase, usize)],
         batch: &Batch,
         mut level: impl FnMut(usize, &Value) -> Option<bool>,
         mut emit: impl FnMut(f64, Reading),
@@ -42,9 +42,7 @@ impl StageBits {
             // Some programs leave earlier bits set, so the latest stage wins.
             let latest = bits.iter().zip(&self.levels).rfind(|(_, level)| **level != Some(false));
             match latest {
-                Some(((stage, _), Some(_))) => {
-                    self.change(time_s, Reading::Stage(*stage), &mut emit)
-                }
+                Some(((phase, _), Some(_))) => self.change(time_s, phase.reading(), &mut emit),
                 Some((_, None)) => self.change(time_s, Reading::Bad, &mut emit),
                 None => self.cleared_at_s = self.cleared_at_s.or(Some(time_s)),
             }
@@ -78,7 +76,7 @@ mod tests {
 
     /// Each change is (time, bit, level), and comes in a batch of its own.
     fn stages(changes: &[(f64, usize, f64)], until_s: f64) -> (Vec<(f64, Reading)>, f64) {
-        let bits = [(Stage::Roughing, 0), (Stage::SparkOut, 1)];
+        let bits = [(Phase::Stage(Stage::Roughing), 0), (Phase::Stage(Stage::SparkOut), 1)];
         let (mut state, mut readings) = (StageBits::default(), Vec::new());
         let mut first = Batch::new(2, 0.0);
         (0..2).for_each(|bit| first.push(bit, 0.0, Value::Number(0.0)));

@@ -152,7 +152,7 @@ impl Input {
 
 #[cfg(test)]
 mod tests {
-    use grindgate_core::Stage;
+    use grindgate_core::{Phase, Stage};
     use grindgate_recording::ValueMap;
 
     use super::*;
@@ -211,7 +211,7 @@ mod tests {
         let count = Conversion::Text { address: 0, map: ValueMap::default() };
         assert_eq!(judged(count.clone(), None, &[]), (vec![Reading::Text("65535".into())], 0));
         assert_eq!(judged(count, Some([1.0, 9999.0]), &[]), (vec![Reading::Bad], 1));
-        let bits = Conversion::Bits(vec![(Stage::Roughing, 0)]);
+        let bits = Conversion::Bits(vec![(Phase::Stage(Stage::Roughing), 0)]);
         let readings = vec![Reading::Stage(Stage::Roughing), Reading::Bad];
         assert_eq!(judged(bits, Some([0.0, 1.0]), &[1.0]), (readings, 1));
     }

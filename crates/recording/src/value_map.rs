@@ -1,6 +1,6 @@
 //! A signal's `map`, which the live gateway and the offline run both read values through.
 
-use grindgate_core::{Reading, Stage};
+use grindgate_core::{Phase, Reading};
 
 /// Text from a machine is cut to this length, so that records stay small.
 const MAX_TEXT_CHARS: usize = 200;
@@ -85,7 +85,7 @@ impl ValueMap {
     /// A stage: by the map, then by its own name, then as `other`. It is never guessed.
     pub fn stage(&self, raw: Raw<'_>) -> Option<Reading> {
         let named = || match raw {
-            Raw::Text(name) => Stage::from_name(name).map(Reading::Stage),
+            Raw::Text(name) => Phase::from_name(name).map(Phase::reading),
             Raw::Number(_) => None,
         };
         self.listed(raw).or_else(named).or_else(|| self.other.clone())
@@ -100,6 +100,8 @@ impl ValueMap {
 
 #[cfg(test)]
 mod tests {
+    use grindgate_core::Stage;
+
     use super::*;
 
     fn map(entries: &[(&str, Stage)]) -> ValueMap {

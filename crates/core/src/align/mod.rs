@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::{Reading, Signal, Stage};
+use crate::{Phase, Reading, Signal, Stage};
 
 /// How far another signal may trail power before its last value is taken to hold.
 const MAX_WAIT_S: f64 = 3.0;
@@ -24,6 +24,8 @@ pub struct Frame {
     pub time_s: f64,
     pub power_kw: Option<f64>,
     pub stage: Option<Stage>,
+    /// The stage signal says that a cycle is running, and not in which stage.
+    pub running: bool,
     pub feed_mm_s: Option<f64>,
     pub override_pct: Option<f64>,
     pub position_mm: Option<f64>,
@@ -46,11 +48,9 @@ impl Frame {
         };
         match signal {
             Signal::Stage => {
-                self.stage = match reading {
-                    Reading::Stage(stage) => Some(*stage),
-                    Reading::Text(name) => Stage::from_name(name),
-                    _ => None,
-                }
+                let phase = Phase::of(reading);
+                self.stage = phase.and_then(Phase::stage);
+                self.running = phase == Some(Phase::Running);
             }
             Signal::Feed => self.feed_mm_s = number(reading),
             Signal::Override => self.override_pct = number(reading),

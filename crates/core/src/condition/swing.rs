@@ -32,6 +32,10 @@ const HIGH_SHARES: [f64; 2] = [0.6, 0.2];
 const FIRST_SHARE: f64 = 0.25;
 /// Up to this many periods may make one repeat, as do a table's two directions or a cam's flanks.
 const MOST_IN_A_REPEAT: u32 = 3;
+/// A traverse's dips are looked for in means over this long, or multiples of it. Those a stroke apart
+/// must correlate this well, and those two apart half as well.
+const DIP_SAMPLE_S: f64 = 0.13;
+const DIPS_ALIKE: f64 = 0.6;
 /// Its phase is taken from this many periods.
 const PHASE_PERIODS: f64 = 2.0;
 /// No work turns more slowly than this in production, so a longer period is a stroke.
@@ -71,7 +75,9 @@ impl Swing {
             // Only a period too long for the first look can be new in the second.
             let shortest_s = if share == HIGH_SHARES[0] { 0.0 } else { (last_s - first_s) / 24.0 };
             let even = Even::of(high)?;
-            let lag = even.search(shortest_s, LEAST_SHARE * (top_kw - low_kw), expected_s)?;
+            let least_kw = LEAST_SHARE * (top_kw - low_kw);
+            let lag = (even.search(shortest_s, least_kw, expected_s))
+                .or_else(|| even.reversals(least_kw))?;
             even.describe(lag)
         })
     }
@@ -148,6 +154,33 @@ impl Even {
         expected
     }
 
+    /// The period in samples of a traverse that takes so few strokes that its steps in level hide
+    /// its dips. So the dips are taken alone.
+    fn reversals(&self, least_kw: f64) -> Option<f64> {
+        let size = (DIP_SAMPLE_S / self.step_s).ceil() as usize;
+        let mean = |run: &[f32]| run.iter().sum::<f32>() / size as f32;
+        let mut values: Vec<f32> = self.values.chunks_exact(size).map(mean).collect();
+        let mut size = size as f64;
+        while values.len() as f64 > LEAST_REPEATS * (OCTAVE / 2) as f64 {
+            let dips = dips(&values, OCTAVE / 8);
+            let last = OCTAVE.min((dips.len() as f64 / LEAST_REPEATS) as usize);
+            let product = |lag: usize| {
+                let pairs = dips.iter().zip(&dips[lag..]);
+                pairs.map(|(a, b)| f64::from(a * b)).sum::<f64>() / (dips.len() - lag) as f64
+            };
+            let best = (OCTAVE / 2..=last).max_by(|a, b| product(*a).total_cmp(&product(*b)))?;
+            let repeats = product(best) > DIPS_ALIKE * product(0)
+                && product(2 * best).max(product(2 * best + 1)).max(product(2 * best - 1))
+                    > DIPS_ALIKE / 2.0 * product(0);
+            if repeats && product(best).sqrt() > least_kw {
+                return Some(best as f64 * size);
+            }
+            values = values.as_chunks::<2>().0.iter().map(|[a, b]| (a + b) / 2.0).collect();
+            size *= 2.0;
+        }
+        None
+    }
+
     /// The place of a crest in samples, from the phase of the change over each half period. A change
     /// has no level, and next to no slope.
     fn crest(&self, period: f64) -> f64 {
@@ -198,6 +231,17 @@ impl Even {
             low_share: low.count() as f64 / levels.len() as f64,
         })
     }
+}
+
+/// How far each value lies under the highest on both sides of it within `reach`, about the mean of
+/// that. A step or a slope has none.
+fn dips(values: &[f32], reach: usize) -> Vec<f32> {
+    let highest = |run: &[f32]| run.iter().copied().fold(f32::MIN, f32::max);
+    let depth = |run: &[f32]| highest(&run[..=reach]).min(highest(&run[reach..])) - run[reach];
+    let mut dips: Vec<f32> = values.windows(2 * reach + 1).map(depth).collect();
+    let mean = dips.iter().sum::<f32>() / dips.len().max(1) as f32;
+    dips.iter_mut().for_each(|dip| *dip -= mean);
+    dips
 }
 
 /// The mean square of the second difference at this lag.

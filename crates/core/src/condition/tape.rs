@@ -9,6 +9,10 @@ const TICK_S: f64 = 0.0095;
 const MAX_TICKS: usize = 8192;
 /// A sample this many standard deviations from the median of its neighbours is a spike.
 const SPIKE_SIGMAS: f32 = 5.0;
+/// Where power swings, more spikes than this in about this many ticks are a keyway's notches. To take
+/// out only those that fall on one sample would make the mean wander.
+const MOST_SPIKES: f32 = 4.0;
+const SPIKE_TICKS: f32 = 120.0;
 /// No meter reads in larger steps than this share of its reading. A clean step of load is not one.
 const COARSEST_SHARE: f32 = 0.08;
 /// The least change seen is raised by this factor with each larger one, so that it can be unlearned.
@@ -26,11 +30,18 @@ pub(crate) struct Tick {
     change_age_s: f32,
     move_age_s: f32,
     pub stage: Option<Stage>,
+    /// The stage signal says that a cycle is running, and not in which stage.
+    pub running: bool,
 }
 
 impl Tick {
     pub(crate) fn power(&self) -> Option<f64> {
         self.power_kw.is_finite().then_some(f64::from(self.power_kw))
+    }
+
+    /// Whether the stage signal says anything at all.
+    pub(crate) fn is_signalled(&self) -> bool {
+        self.stage.is_some() || self.running
     }
 
     /// When this tick's stage and feed took over from those of the tick before.
@@ -88,6 +99,7 @@ struct Pending {
     last_s: f64,
     sum_kw: f64,
     stage: Option<Stage>,
+    running: bool,
     /// Feed, override and position.
     values: [Option<f64>; 3],
     changed_s: f64,
@@ -96,6 +108,8 @@ struct Pending {
 
 #[derive(Debug)]
 pub(crate) struct Tape {
+    /// Earlier parts have shown that power swings.
+    pub swings: bool,
     ticks: Vec<Tick>,
     tick_s: f64,
     pending: Pending,
@@ -104,6 +118,8 @@ pub(crate) struct Tape {
     raw_kw: [f32; 5],
     noise_kw: f32,
     noise_ticks: f32,
+    /// How many spikes there have been of late.
+    spikes: f32,
     /// The least change of power seen of late.
     step_kw: f32,
 }
@@ -111,6 +127,7 @@ pub(crate) struct Tape {
 impl Tape {
     pub(crate) fn new() -> Self {
         Self {
+            swings: false,
             ticks: Vec::new(),
             tick_s: TICK_S,
             pending: Pending::default(),
@@ -118,6 +135,7 @@ impl Tape {
             raw_kw: [f32::NAN; 5],
             noise_kw: 0.0,
             noise_ticks: 0.0,
+            spikes: 0.0,
             step_kw: f32::INFINITY,
         }
     }
@@ -149,7 +167,7 @@ impl Tape {
     pub(crate) fn breaks_at(&self, frame: &Frame) -> bool {
         let open = &self.pending;
         open.frames > 0.0
-            && (open.stage != frame.stage
+            && ((open.stage, open.running) != (frame.stage, frame.running)
                 || open.sum_kw.is_nan() != frame.power_kw.is_none()
                 || frame.time_s - open.last_s > self.tick_s)
     }
@@ -163,7 +181,7 @@ impl Tape {
         open.frames += 1.0;
         open.last_s = frame.time_s;
         open.sum_kw += frame.power_kw.unwrap_or(f64::NAN);
-        open.stage = frame.stage;
+        (open.stage, open.running) = (frame.stage, frame.running);
         open.values = [frame.feed_mm_s, frame.override_pct, frame.position_mm];
         (open.changed_s, open.moved_s) = (frame.changed_s, frame.moved_s);
         frame.time_s - self.flushed_s >= self.tick_s
@@ -191,6 +209,7 @@ impl Tape {
             change_age_s: (time_s - open.changed_s) as f32,
             move_age_s: (time_s - open.moved_s) as f32,
             stage: open.stage,
+            running: open.running,
         });
         self.despike();
         true
@@ -229,7 +248,9 @@ impl Tape {
 
         let (low, high) = (a.min(b).max(d.min(e)), a.max(b).min(d.max(e)));
         let middle_kw = c.clamp(low.min(high), low.max(high));
-        if (c - middle_kw).abs() > SPIKE_SIGMAS * self.noise_kw + floor_kw {
+        let is_spike = (c - middle_kw).abs() > SPIKE_SIGMAS * self.noise_kw + floor_kw;
+        self.spikes += f32::from(u8::from(is_spike)) - self.spikes / SPIKE_TICKS;
+        if is_spike && !(self.swings && self.spikes > MOST_SPIKES) {
             self.ticks[count - 3].power_kw = (low + high) / 2.0;
         }
     }

@@ -167,7 +167,7 @@ impl Advisor {
         let feed = match (self.signals.fault(), stage) {
             (Some(why), _) => Err(why),
             _ if !settings.has_band() => Ok((None, Reason::NoBand)),
-            _ if !self.signals.stage.configured => Ok((None, Reason::NoStage)),
+            _ if !self.signals.has_stages() => Ok((None, Reason::NoStage)),
             (_, None) => Ok((Some(100.0), Reason::Uncontrolled)),
             (_, Some(stage)) => self.steer(stage, live, recipe, next),
         };
@@ -271,8 +271,8 @@ impl Advisor {
             Reason::Withdrawn(why) => return format!("withdrawn: {why}"),
             Reason::NoBand => "the recipe has no band, so the feed is not advised",
             Reason::NoStage => {
-                "live feed advice needs a stage signal, since an override makes one stage's feed \
-                 look like another's; each cycle's record has the next part's override"
+                "live feed advice needs a stage signal that names each stage, since an override \
+                 makes one stage's feed look like another's; each cycle's record has the next part's override"
             }
             Reason::Uncontrolled => "outside the controlled stages, run the programmed feed",
             Reason::Controlled(Activity::InAir) => "the wheel has not met the part yet",

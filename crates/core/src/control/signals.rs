@@ -3,7 +3,7 @@
 //! The analysis waits until every signal has caught up. Control cannot, so it keeps its own copy.
 
 use super::series::Series;
-use crate::{Reading, Signal};
+use crate::{Phase, Reading, Signal, Stage};
 
 /// Power samples further apart than this cannot steer a feed.
 const POWER_GAP_S: f64 = 0.5;
@@ -59,6 +59,8 @@ pub(super) struct Signals {
     pub feed: Input,
     pub override_pct: Input,
     pub stage: Input,
+    /// The stage signal says that a cycle is running, and not in which stage.
+    only_runs: bool,
     /// The two power readings before the newest.
     earlier_kw: [f64; 2],
     /// When the power reading last changed.
@@ -90,6 +92,11 @@ impl Signals {
         }
     }
 
+    /// Whether a signal tells one stage of a cut from another.
+    pub(super) fn has_stages(&self) -> bool {
+        self.stage.configured && !self.only_runs
+    }
+
     /// The time of the newest power reading.
     pub(super) fn now_s(&self) -> f64 {
         self.power.known_s
@@ -97,8 +104,11 @@ impl Signals {
 
     pub(super) fn push(&mut self, signal: Signal, time_s: f64, reading: &Reading) {
         let mut value = match (signal, reading) {
-            (Signal::Stage, Reading::Stage(_)) => Some(0.0),
-            (Signal::Stage, _) => None,
+            (Signal::Stage, _) => Phase::of(reading).map(|phase| {
+                let cuts = phase.stage().is_some_and(Stage::is_cutting);
+                self.only_runs = phase == Phase::Running || (self.only_runs && !cuts);
+                0.0
+            }),
             (_, Reading::Number(value)) => Some(*value),
             _ => None,
         };

@@ -20,8 +20,9 @@ const REPEATS_IN_A_CYCLE: f64 = 14.0;
 const TURN_RATIO: f64 = 1.25;
 /// The wheel's leaving is expected once this many more parts have shown it than have not.
 const CLIFFS_SEEN: u32 = 2;
-/// Power has died away below this share of its height.
+/// Power has died away below this share of its height, or this many of the meter's steps.
 const TAIL_SHARE: f64 = 0.03;
+const TAIL_STEPS: f64 = 2.5;
 /// The wheel's leaving is looked for up to this long after power is back at idle.
 const AFTER_S: f64 = 0.5;
 
@@ -77,8 +78,8 @@ pub(crate) struct Cycle<'a> {
     pub cliff: Option<Cliff>,
     /// The stage signal held throughout.
     pub staged: bool,
-    /// The fit has shown a decay, however much it looks like a ramp.
-    pub decays: bool,
+    /// It has been found to end with no decay.
+    pub flat: bool,
 }
 
 impl<'a> Cycle<'a> {
@@ -102,7 +103,7 @@ impl<'a> Cycle<'a> {
             marks: None,
             cliff: None,
             staged,
-            decays: false,
+            flat: false,
         };
         if staged {
             cycle.spans = spans::signalled(ticks, cut.start_s, cut.end_s);
@@ -115,8 +116,15 @@ impl<'a> Cycle<'a> {
             cycle.shape = Shape::of(ticks);
             cycle.bound_by_power_and_feed();
         }
-        let landmarks =
-            |shape| Landmarks::of(cycle.pass(), shape, cycle.idle_kw, cycle.roughing_end_s());
+        let landmarks = |shape| {
+            Landmarks::of(
+                (cycle.pass(), seen.raw),
+                shape,
+                cycle.idle_kw,
+                cycle.roughing_end_s(),
+                past.flat,
+            )
+        };
         cycle.marks = cycle.shape.as_ref().and_then(landmarks);
         cycle
     }
@@ -206,7 +214,8 @@ impl<'a> Cycle<'a> {
         let Some((marks, idle_kw)) = self.marks.zip(self.idle_kw).filter(|_| unbounded) else {
             return;
         };
-        let least_kw = idle_kw + TAIL_SHARE * (marks.top_kw - idle_kw);
+        let least_kw = idle_kw
+            + (TAIL_SHARE * (marks.top_kw - idle_kw)).max(TAIL_STEPS * self.cut.resolution_kw);
         let tail = between(self.tape, marks.down_s, self.end_s);
         let above = tail.iter().filter(|tick| tick.power().is_none_or(|kw| kw > least_kw)).count();
         self.end_s = tail.get(above).map_or(self.end_s, |tick| tick.time_s);

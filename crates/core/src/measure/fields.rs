@@ -60,7 +60,7 @@ pub(crate) fn measure(
         true => estimate(cycle, method, signature, response, sound),
         false => Estimate::none(reason),
     };
-    let (fit, flat) = (estimate.fit.as_ref(), cycle.is_flat());
+    let fit = estimate.fit.as_ref();
     cycle.trim_tail();
     let mut m = Measurement {
         outcome,
@@ -108,7 +108,7 @@ pub(crate) fn measure(
         }
     }
     fill_signal(&mut m, cycle, fit, response);
-    lesson::remember(cycle, &m, levels, flat, signature, sound);
+    lesson::remember(cycle, &m, levels, signature, sound);
     if let Some(fit) = fit.filter(|fit| fit.scaled) {
         let known = signature.is_exponent_known() || fit.decay.exponent != 1.0;
         m.force_exponent = tidy(fit.decay.exponent).filter(|_| known);

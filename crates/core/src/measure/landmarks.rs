@@ -6,7 +6,9 @@ use crate::condition::bins::{Bin, bins};
 use crate::condition::tape::{Tick, between, level_kw};
 use crate::statistics::quantile;
 
-const BINS: usize = 240;
+/// A cycle is seen in means over this long, and in no fewer or more of them than these.
+const BIN_S: f64 = 0.15;
+const BINS: (usize, usize) = (240, 1200);
 /// Roughing is where power is above the second share of what the first share of the cycle is below.
 /// Its level is this quantile of that, since a hard spot may stand above it for a while.
 const HIGH_QUANTILE: f64 = 0.9;
@@ -19,6 +21,8 @@ const LATE_SHARE: f64 = 0.35;
 /// The level at the end is taken between these times before it, or shares of the cycle if less.
 const END_S: [f64; 2] = [0.6, 0.15];
 const END_SHARE: f64 = 0.07;
+/// Power has come to rest there if it was within this share of the cut just before.
+const RESTING_SHARE: f64 = 0.04;
 /// Power stands level in air if the two halves of its later part are within this share of it. It
 /// must be this share of the level at the end and of the cut, or the drag has not come yet.
 const LEVEL_SHARE: f64 = 0.12;
@@ -46,7 +50,9 @@ pub(crate) struct Landmarks {
     pub top_kw: f64,
     pub late_s: (f64, f64),
     pub end_kw: f64,
-    /// The lower of that and the power at contact.
+    /// The same with no average, which would smear a ramp into it.
+    pub raw_end_kw: f64,
+    /// The lower of `end_kw` and the power at contact.
     pub low_kw: f64,
     /// Power before contact, if it stood level there.
     pub air_kw: Option<f64>,
@@ -60,18 +66,20 @@ pub(crate) struct Landmarks {
 }
 
 impl Landmarks {
-    /// `ticks` are those of the pass. `roughing_end_s` is given where a signal shows it.
+    /// `ticks` are those of the pass, with any swing averaged out of them but not out of `raw`.
+    /// `roughing_end_s` is given where a signal shows it, and `was_flat` is of the parts before.
     pub(super) fn of(
-        ticks: &[Tick],
+        (ticks, raw): (&[Tick], &[Tick]),
         shape: &Shape,
         idle_kw: Option<f64>,
         roughing_end_s: Option<f64>,
+        was_flat: bool,
     ) -> Option<Self> {
         let (start_s, end_s) = (ticks.first()?.time_s, ticks.last()?.time_s);
         let short = (END_SHARE * (end_s - start_s) / END_S[0]).min(1.0);
-        let last = between(ticks, end_s - short * END_S[0], end_s - short * END_S[1]);
-        let end_kw = level_kw(last).or(level_kw(ticks.iter().rev().take(3)))?;
-        let bins = bins(ticks, BINS);
+        let last = |ticks| between(ticks, end_s - short * END_S[0], end_s - short * END_S[1]);
+        let end_kw = level_kw(last(ticks)).or(level_kw(ticks.iter().rev().take(3)))?;
+        let bins = bins(ticks, (((end_s - start_s) / BIN_S) as usize).clamp(BINS.0, BINS.1));
         let mut powers_kw: Vec<f64> = bins.iter().map(|bin| bin.power_kw).collect();
         let most_kw = quantile(&mut powers_kw, HIGH_QUANTILE)?;
         let low_kw = end_kw.min(shape.foot_kw).max(idle_kw.unwrap_or(f64::MIN)).min(most_kw);
@@ -87,7 +95,12 @@ impl Landmarks {
         let top_kw = level_kw(between(ticks, late_s.0, late_s.1)).unwrap_or(high_kw);
 
         let (middle, bin_s) = ((up + down) / 2, (end_s - start_s) / bins.len() as f64);
-        let last_kw = level_kw(ticks.iter().rev().take(3)).unwrap_or(end_kw).min(end_kw);
+        // After a ramp, what follows a level at the end is the drag leaving.
+        let earlier = between(ticks, end_s - 2.0 * short * END_S[0], end_s - short * END_S[0]);
+        let falls = !was_flat
+            || level_kw(earlier).is_none_or(|kw| kw - end_kw > RESTING_SHARE * (high_kw - end_kw));
+        let last_kw =
+            level_kw(ticks.iter().rev().take(3)).filter(|_| falls).unwrap_or(end_kw).min(end_kw);
         let time_s = |bins: &[Bin], floor_kw: f64, from: f64, to: f64| {
             let within = |bin: &&Bin| {
                 (from..to).contains(&((bin.power_kw - floor_kw) / (high_kw - floor_kw)))
@@ -103,7 +116,7 @@ impl Landmarks {
         let air_kw = idle_kw.and_then(|idle_kw| {
             let least_kw = (AIR_OF_END * (end_kw.min(level(0.5)) - idle_kw))
                 .max(AIR_OF_CUT * (top_kw - low_kw));
-            air_kw(between(ticks, start_s, shape.foot_s.min(up_s)), idle_kw)
+            air_kw(between(raw, start_s, shape.foot_s.min(up_s)), idle_kw)
                 .filter(|kw| kw - idle_kw > least_kw)
         });
         Some(Self {
@@ -112,6 +125,7 @@ impl Landmarks {
             top_kw,
             late_s,
             end_kw,
+            raw_end_kw: level_kw(last(raw)).unwrap_or(end_kw),
             low_kw,
             air_kw,
             rise_s: time_s(&bins[..middle], low_kw, 0.15, DOWN_SHARE),

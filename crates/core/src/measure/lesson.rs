@@ -4,6 +4,7 @@ use super::contact::Contact;
 use super::cycle::Cycle;
 use super::estimate::Estimate;
 use super::landmarks::Landmarks;
+use super::steps::Fall;
 use crate::condition::tape::{between, override_share};
 use crate::gpsm::mean_feed;
 use crate::signature::Signature;
@@ -30,6 +31,8 @@ const MOST_GROWTH: f64 = 1.5;
 const ABORT_PULL: f64 = 0.2;
 /// After this many parts in a row that do not show the wheel leaving, it is not expected any more.
 const MOST_CLIFFS: u32 = 12;
+/// Nor is a cut with no decay, after this many that do not look like one.
+const MOST_FLATS: u32 = 5;
 /// A cut with no decay shows the drag at its end if it ends under this share of its height.
 const RAN_OFF_SHARE: f64 = 0.5;
 /// A stored feed is given up for one that differs by more than this factor: the unit has changed.
@@ -82,8 +85,8 @@ impl Levels {
             || cycle.roughing_end_s().is_none();
         let levelled =
             fit.filter(|fit| fit.scaled || (dwelt && estimate.quality == FitQuality::Good));
-        let ended_kw = Some(end_kw).filter(|kw| {
-            if cycle.is_flat() { kw - idle_kw < RAN_OFF_SHARE * (top_kw - idle_kw) } else { dwelt }
+        let ended_kw = Some(if cycle.flat { marks.raw_end_kw } else { end_kw }).filter(|kw| {
+            if cycle.flat { kw - idle_kw < RAN_OFF_SHARE * (top_kw - idle_kw) } else { dwelt }
         });
         let base_kw =
             levelled.map(|fit| fit.base_kw).or(ended_kw).map(|kw| (kw - idle_kw).max(0.0));
@@ -129,7 +132,6 @@ pub(super) fn remember(
     cycle: &Cycle,
     m: &Measurement,
     levels: Levels,
-    flat: bool,
     signature: &mut Signature,
     sound: bool,
 ) {
@@ -157,7 +159,11 @@ pub(super) fn remember(
         None => (past.tail_s.0, past.tail_s.1.saturating_sub(1)),
     };
     (past.cliff_share, past.flat) =
-        (share.or(past.cliff_share.filter(|_| past.tail_s.1 > 0)), flat);
+        (share.or(past.cliff_share.filter(|_| past.tail_s.1 > 0)), cycle.flat);
+    past.flats = match cycle.fall() {
+        Fall::Flat => (past.flats + 1).min(MOST_FLATS),
+        _ => past.flats.saturating_sub(1),
+    };
     past.swing_s =
         cycle.seen.swing.map(|swing| (stored(swing.period_s), stored(cycle.seen.window_s)));
     past.stroke_s = cycle.strokes().map(|strokes| stored(strokes.period_s));

@@ -10,6 +10,8 @@ use crate::signature::Past;
 pub(crate) struct LiveState {
     /// As signalled, or else the recipe's stage whose feed the feed signal matches.
     pub stage: Option<Stage>,
+    /// The stage signal says only that a cycle is running.
+    pub running: bool,
     pub in_cycle: bool,
     pub idle_kw: Option<f64>,
     /// Idle plus drag. Drag is the last part's if known, else this part's, else zero.

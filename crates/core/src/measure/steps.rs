@@ -16,6 +16,18 @@ const TOP_SHARE: f64 = 0.85;
 /// Power is seen to be coming down this share of its rise's time after it begins to.
 const FALLEN_RISES: f64 = 0.4;
 
+/// How power comes down at the end of a cut. The last two are left to the fit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Fall {
+    Decay,
+    /// The wheel leaves at full power, or runs off the work.
+    Flat,
+    /// Several short decays in a row can look like a ramp.
+    LikeARamp,
+    /// It does not look like a ramp, but the parts before it did.
+    OfAFlatKind,
+}
+
 impl<'a> Cycle<'a> {
     /// The signalled feeds and the end of roughing, if the feed changes during the cut.
     fn stepped(&self) -> Option<(&Feeds, f64)> {
@@ -24,13 +36,11 @@ impl<'a> Cycle<'a> {
         self.feeds.as_ref().filter(stepped).zip(self.roughing_end_s())
     }
 
-    /// Whether the cut ends with no decay: the wheel leaves at full power, or runs off the work.
-    pub(super) fn is_flat(&self) -> bool {
+    /// What the fall of power looks like, before any fit.
+    pub(super) fn fall(&self) -> Fall {
         let left_at_top = self.shape.as_ref().is_some_and(|shape| !shape.has_fallen())
             || self.cliff.is_some_and(|cliff| cliff.share > TOP_SHARE);
-        let ramps = self.marks.is_some_and(|marks| marks.ramps(self.past.flat))
-            && (self.past.flat || self.past.tau_s.is_none())
-            && !self.decays;
+        let ramps = self.marks.is_some_and(|marks| marks.ramps(self.past.flat));
         let told_of_steps = match self.staged {
             true => self.stepped().is_some(),
             false => {
@@ -38,7 +48,14 @@ impl<'a> Cycle<'a> {
                     || (self.stepped().is_some() && !self.is_fed_along())
             }
         };
-        !told_of_steps && (left_at_top || ramps || self.is_fed_along())
+        match (ramps, self.past.flat) {
+            _ if told_of_steps => Fall::Decay,
+            _ if left_at_top || self.is_fed_along() => Fall::Flat,
+            (true, true) => Fall::Flat,
+            (true, false) if !self.past.decayed => Fall::LikeARamp,
+            (false, true) => Fall::OfAFlatKind,
+            (_, false) => Fall::Decay,
+        }
     }
 
     /// Fits a complete cycle. With power alone, this also finds its stages.

@@ -173,6 +173,7 @@ impl Monitor {
         let (live, (name, recipe)) = (self.analyzer.now(), self.analyzer.recipe());
         Snapshot {
             stage: live.stage,
+            running: live.running,
             in_cycle: live.in_cycle,
             baseline_kw: live.baseline_kw,
             recipe: name.to_owned(),

@@ -28,6 +28,8 @@ pub struct MachineSetup {
 #[non_exhaustive]
 pub struct Snapshot {
     pub stage: Option<Stage>,
+    /// The stage signal says that a cycle is running, and not in which stage.
+    pub running: bool,
     pub in_cycle: bool,
     /// Idle and drag: the total power from which grinding power is counted.
     pub baseline_kw: Option<f64>,

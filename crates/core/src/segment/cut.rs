@@ -18,6 +18,8 @@ pub(crate) struct Known {
     pub dwell_s: f64,
     pub base_kw: Option<f64>,
     pub period_s: Option<f64>,
+    /// How many plunges a part has, where that is set, or has been seen to be several.
+    pub plunges: Option<u32>,
     /// The cut ends with no decay.
     pub flat: bool,
     /// The time constant with which power falls when the wheel leaves.

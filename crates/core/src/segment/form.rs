@@ -13,7 +13,7 @@ const LOW_SHARE: f64 = 0.1;
 const HIGH_SHARE: f64 = 0.75;
 /// A plunge's fall takes this share of its length, or else this long, on top of the signal's own.
 const DECAY_SHARE: f64 = 0.15;
-const DECAY_S: f64 = 1.0;
+const DECAY_S: f64 = 0.5;
 /// The signal's own fall between those levels, in its time constants, and the least allowed for it.
 const OWN_FALL: f64 = 2.5;
 const LEAST_FALL_S: f64 = 0.2;

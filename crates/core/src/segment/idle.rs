@@ -19,6 +19,9 @@ const TAUGHT_S: f64 = 1.5;
 const MARGIN_SIGMAS: f64 = 5.0;
 const MARGIN_STEPS: f64 = 1.3;
 const MARGIN_SHARE: f64 = 0.004;
+/// The ends of cuts that rise and fall slowly pass for noise. That must not hide more than this share
+/// of them, or the margin would grow with each.
+const MOST_OF_CUT: f64 = 0.15;
 /// Only power within this share of the margin above the level teaches it.
 const TEACHING_SHARE: f64 = 0.5;
 /// Slow noise takes seconds to show itself. So the share starts here, and falls over this long.
@@ -39,6 +42,8 @@ pub(super) struct Idle {
     pub sigma_kw: f64,
     /// A coarse meter flickers by this much, however quiet it has been.
     pub resolution_kw: f64,
+    /// The height of the lowest cut that is known.
+    pub cut_kw: Option<f64>,
     /// The mean distance of power from the level, which includes slow noise, and over how long.
     wander: (f64, f64),
     below_since_s: Option<f64>,
@@ -52,6 +57,7 @@ impl Idle {
     pub(super) fn margin_kw(&self) -> f64 {
         let first_share = FIRST_MARGIN_SHARE * (1.0 - self.wander.1 / FIRST_MARGIN_S);
         (MARGIN_SIGMAS * self.sigma_kw)
+            .min(self.cut_kw.map_or(f64::MAX, |kw| MOST_OF_CUT * kw))
             .max(MARGIN_STEPS * self.resolution_kw)
             .max(MARGIN_SHARE.max(first_share) * self.level_kw.abs())
             .max(LEAST_MARGIN_KW)

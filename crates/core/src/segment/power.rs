@@ -9,10 +9,16 @@ use super::form::Form;
 use super::idle::Idle;
 use super::sieve::Episode;
 use super::split;
+use super::trim::Bounds;
+use crate::Stage;
 use crate::condition::swing::Swing;
-use crate::condition::tape::{Tape, Tick, between};
+use crate::condition::tape::{Tape, Tick, between, level_kw};
 
+/// Power is smoothed over this long. Where strokes are slow, up to the second share of one is taken,
+/// to bring the noise down to the third share of the cut: their drag may be no more than the noise.
 const SMOOTHING_S: f64 = 0.06;
+const SMOOTHING_SHARE: f64 = 0.04;
+const QUIET_SHARE: f64 = 0.004;
 /// How long power must be back at idle before a plunge is over.
 const HOLD_S: f64 = 0.3;
 /// Power is back at idle within this share of its height.
@@ -20,6 +26,8 @@ const BACK_SHARE: f64 = 0.01;
 /// A table reverses within this long. Once it has, it does so within this many times as long again.
 const REVERSAL_S: f64 = 1.9;
 const REVERSAL_RATIO: f64 = 1.5;
+/// No stroke that runs off the work lasts this long.
+const LONGEST_STROKE_S: f64 = 15.0;
 /// A plunge lasts this long, and is this many times as long or as high as any pulse before it.
 const PLUNGE_S: f64 = 1.5;
 const PLUNGE_RATIO: f64 = 3.0;
@@ -38,6 +46,8 @@ const PLATEAU_S: f64 = 1.0;
 const DRIFT_REST_S: f64 = 4.0;
 const CUT_REST_S: f64 = 10.0;
 const CUT_REST_SHARE: f64 = 0.3;
+/// Drift creeps over the margin. What leaves a steady idle by this many margins has been switched on.
+const STEP_MARGINS: f64 = 1.3;
 /// A spindle stands still below this share of its idle power.
 const STANDSTILL_SHARE: f64 = 0.1;
 /// A spindle has started if its inrush was this much above a level that then lasted this long, if
@@ -186,10 +196,14 @@ impl PowerWatch {
             return None;
         };
         let dt_s = Some(now_s - then_s).filter(|dt_s| *dt_s > 0.0)?;
-        let gain = dt_s / (SMOOTHING_S + dt_s);
+        let wanted_s = known.period_s.zip(known.height_kw).map_or(0.0, |(period_s, height_kw)| {
+            let quiet_s = dt_s / 2.0 * (tape.noise_kw() / (QUIET_SHARE * height_kw)).powi(2);
+            quiet_s.min(SMOOTHING_SHARE * period_s)
+        });
+        let gain = dt_s / (SMOOTHING_S.max(wanted_s) + dt_s);
         let now = Rest { level_kw: smooth_kw + gain * (raw_kw - smooth_kw), since_s: now_s };
         self.last = Some((now_s, now.level_kw));
-        self.idle.resolution_kw = tape.resolution_kw();
+        (self.idle.resolution_kw, self.idle.cut_kw) = (tape.resolution_kw(), known.height_kw);
         let left = self.idle.is_left(dt_s, now.level_kw);
         if self.open.is_some() {
             return self.follow(tape.ticks(), now, dt_s, left, known);
@@ -216,6 +230,21 @@ impl PowerWatch {
         self.close(tape.ticks(), end_s, self.idle.level_kw, !back, known)
     }
 
+    /// A signal has started a cycle, so what raised power before is no part of it. If the machine
+    /// was said to be idle for long enough, that level is idle.
+    pub(super) fn begin_anew(&mut self, ticks: &[Tick], start_s: f64) {
+        let Some(((now_s, power_kw), _)) = self.last.zip(self.open) else { return };
+        let rest = between(ticks, start_s - DRIFT_REST_S, start_s);
+        let rested = rest.iter().all(|tick| tick.stage == Some(Stage::Idle));
+        if let Some(idle_kw) = level_kw(&rest[rest.len() / 2..]).filter(|_| rested) {
+            self.idle.settle(idle_kw, start_s - DRIFT_REST_S);
+        }
+        let now = Rest { level_kw: power_kw, since_s: now_s };
+        let raised = power_kw > self.idle.level_kw + self.idle.margin_kw();
+        (self.open, self.idle.quiet_s) =
+            (raised.then(|| Open::new(start_s, MAX_CYCLE_S, now)), start_s);
+    }
+
     fn least_kw(&self) -> f64 {
         (LEAST_SHARE * self.idle.level_kw.abs())
             .max(LEAST_SIGMAS * self.idle.sigma_kw)
@@ -236,12 +265,18 @@ impl PowerWatch {
         let open = self.open.as_mut()?;
         open.track_rest(now, dt_s, margin_kw.max(BACK_SHARE * (power_kw - idle_kw)));
         if let Some((plateau, until_s)) = open.true_idle(&self.idle, power_kw, known) {
+            // What came before it may have been a cut, from a level that was a little off.
+            let cut = plateau.since_s - open.start_s > PLUNGE_S
+                && idle_kw > STANDSTILL_SHARE * plateau.level_kw;
+            let episode = cut.then(|| self.close(ticks, plateau.since_s, idle_kw, false, known));
             self.idle.settle(plateau.level_kw, plateau.since_s);
             (self.open, self.idle.quiet_s) = (None, until_s);
-            return None;
+            return episode.flatten();
         }
-        open.valley_kw =
-            if power_kw > open.peak_kw { power_kw } else { open.valley_kw.min(power_kw) };
+        let rise_kw = margin_kw + RISE_SHARE * (open.peak_kw - idle_kw);
+        // A deep valley stands until it has been looked at, however fast power passes its old peak.
+        let forgotten = power_kw > open.peak_kw && open.peak_kw - open.valley_kw < rise_kw;
+        open.valley_kw = if forgotten { power_kw } else { open.valley_kw.min(power_kw) };
         open.peak_kw = open.peak_kw.max(power_kw);
         let height_kw = open.peak_kw - idle_kw;
         let back = power_kw
@@ -272,7 +307,8 @@ impl PowerWatch {
             && rest.since_s - open.start_s > PLUNGE_S
             && rested_s > (2.0 * (rest.since_s - open.start_s)).max(CUT_REST_S);
         // Drag alone may be an empty chuck's whole cycle, so that must be outlasted.
-        let like_drag = known.base_kw.is_none_or(|kw| height_kw > CUT_REST_SHARE * kw);
+        let stepped = open.lead_s > PLATEAU_S && power_kw - idle_kw > STEP_MARGINS * margin_kw;
+        let like_drag = stepped || known.base_kw.is_none_or(|kw| height_kw > CUT_REST_SHARE * kw);
         let empty_s = known.next_s.filter(|_| like_drag).map_or(0.0, |s| REVERSAL_RATIO * s);
         let drifted = height_kw
             < least_kw.max(known.height_kw.unwrap_or(0.0) * CUT_REST_SHARE / 2.0)
@@ -292,8 +328,7 @@ impl PowerWatch {
             self.open = known.flat.then(|| Open::new(now_s, MAX_CYCLE_S, now));
             return episode;
         }
-        let rises = power_kw - open.valley_kw > margin_kw + RISE_SHARE * height_kw;
-        (rises && now_s - open.looked_s > LOOK_EVERY_S)
+        (power_kw - open.valley_kw > rise_kw && now_s - open.looked_s > LOOK_EVERY_S)
             .then(|| self.split(ticks, now, base_kw, known))?
     }
 
@@ -309,8 +344,9 @@ impl PowerWatch {
                 && form.height_kw > PLUNGE_RATIO * (open.earlier_kw - idle_kw)
                 && form.decays);
         let longest_stroke_s = known.period_s.map_or(0.0, |s| REVERSAL_RATIO * s);
-        let whole =
-            form.length_s > PLUNGE_S.max(longest_stroke_s) && dwarfs && (form.decays || usual);
+        let whole = form.length_s > PLUNGE_S.max(longest_stroke_s)
+            && dwarfs
+            && (form.decays || usual || form.length_s > LONGEST_STROKE_S);
         if whole {
             open.start_s = if gap_s > APART_S { pulse_s } else { open.start_s };
             open.pulses = 0;
@@ -326,12 +362,20 @@ impl PowerWatch {
     fn split(&mut self, ticks: &[Tick], now: Rest, base_kw: f64, known: &Known) -> Option<Episode> {
         let open = self.open.as_mut()?;
         open.looked_s = now.since_s;
+        if now.level_kw > open.peak_kw - self.idle.margin_kw() {
+            open.valley_kw = now.level_kw;
+        }
         let stretch = between(ticks, open.start_s, now.since_s);
         let find = |window_s: Option<f64>| {
             let window_s = window_s
                 .or(known.period_s)
                 .map_or(split::WINDOW_S, |s| s * (split::WINDOW_S / s).ceil());
-            split::find(stretch, window_s, base_kw, self.idle.margin_kw())
+            split::find(
+                stretch,
+                (window_s, known.period_s.unwrap_or(0.0)),
+                base_kw,
+                self.idle.margin_kw(),
+            )
         };
         let mut split = find(open.window_s)?;
         if open.window_s.is_none() {
@@ -373,7 +417,16 @@ impl PowerWatch {
         let strokes = open.pulses >= LEAST_STROKES && open.longest_s < PLUNGE_RATIO * mean_s;
         let stroke_s = (open.longest_s + open.longest_gap_s).min(2.0 * mean_s);
         let stroke_s = if strokes { stroke_s } else { 0.0 };
-        let form = Form::of(between(ticks, open.start_s, end_s), idle_kw, stroke_s, known.fall_s)?;
+        let form_of = |of: Bounds| {
+            Form::of(between(ticks, of.start_s, of.end_s), of.idle_kw, stroke_s, known.fall_s)
+        };
+        let whole = Bounds { start_s: open.start_s, end_s, idle_kw };
+        let bounds = whole.trimmed(ticks, form_of(whole)?.height_kw, margin_kw, stroke_s);
+        let bounds = bounds.unwrap_or(whole);
+        if bounds.idle_kw != idle_kw && after_kw == idle_kw {
+            self.idle.level_kw = bounds.idle_kw;
+        }
+        let (Bounds { start_s, end_s, idle_kw }, form) = (bounds, form_of(bounds)?);
         let from_standstill = idle_kw < STANDSTILL_SHARE / 5.0 * open.peak_kw
             && known.idle_kw.is_none_or(|kw| kw > STANDSTILL_SHARE * open.peak_kw);
         if from_standstill && (open_end || form.block || after_kw > STANDSTILL_SHARE * open.peak_kw)
@@ -385,7 +438,7 @@ impl PowerWatch {
             open.lead_s < HOLD_S && idle_kw - now_kw > STANDSTILL_SHARE * form.height_kw;
         let idle_kw = Some(if open_start { now_kw } else { idle_kw });
         let cut = Cut {
-            start_s: open.start_s,
+            start_s,
             end_s,
             open_start,
             open_end,

@@ -1,8 +1,9 @@
 //! Follows the stage signal and power together, so that either can take over from the other.
 
 use super::cut::{Cut, Known, MAX_BLIND_S, MAX_CYCLE_S};
+use super::gate::Gate;
 use super::power::PowerWatch;
-use super::sieve::Sieve;
+use super::sieve::{Episode, Sieve};
 use super::staged::{Run, Verdict};
 use crate::Stage;
 use crate::condition::tape::{Tape, Tick, between};
@@ -22,6 +23,7 @@ pub(crate) struct News {
 #[derive(Debug)]
 pub(crate) struct Segmenter {
     run: Option<Run>,
+    gate: Option<Gate>,
     power: PowerWatch,
     sieve: Sieve,
     before: Option<Tick>,
@@ -39,6 +41,7 @@ impl Segmenter {
     pub(crate) fn new() -> Self {
         Self {
             run: None,
+            gate: None,
             power: PowerWatch::default(),
             sieve: Sieve::default(),
             before: None,
@@ -54,7 +57,8 @@ impl Segmenter {
     pub(crate) fn cutting_since_s(&self, known: &Known) -> Option<f64> {
         match &self.run {
             Some(run) => run.has_cut().then_some(run.start_s),
-            None => self.unstaged_since_s().filter(|_| self.power.is_convincing(known)),
+            None => (self.gate.as_ref().and_then(Gate::since_s))
+                .or(self.unstaged_since_s().filter(|_| self.power.is_convincing(known))),
         }
     }
 
@@ -69,8 +73,10 @@ impl Segmenter {
         let feeding_s = self
             .feeding_since_s
             .filter(|since_s| known.next_s.is_some_and(|usual_s| now_s - since_s < 1.5 * usual_s));
-        [open_s, feeding_s, self.sieve.since_s()].into_iter().flatten().fold(now_s, f64::min)
-            - LEAD_S
+        let gated_s =
+            self.gate.iter().flat_map(|gate| [gate.empty_from_s(now_s, known), gate.since_s()]);
+        let needed_s = [open_s, feeding_s, self.sieve.since_s()];
+        needed_s.into_iter().chain(gated_s).flatten().fold(now_s, f64::min) - LEAD_S
     }
 
     /// Looks at the tape's newest tick.
@@ -79,13 +85,16 @@ impl Segmenter {
         let before = self.before.replace(tick);
         let changed_s = before.map_or(tick.time_s, |before| tick.changed_s(&before));
         let mut news = News::default();
-        let episode = self.power.step(tape, known);
+        let mut episode = self.power.step(tape, known);
+        if self.gate.is_some() || tick.running {
+            news.closed = self.follow_gate(episode.take(), (before, tick), tape, known);
+        }
         let parts =
             self.sieve.sift(episode, self.power.since_s().is_none().then_some(tick.time_s), known);
 
         if tick.stage == Some(Stage::Dressing) {
             self.dressing_since_s.get_or_insert(changed_s);
-        } else if tick.stage.is_some() || tick.time_s - self.staged_s > 1.0 {
+        } else if tick.is_signalled() || tick.time_s - self.staged_s > 1.0 {
             news.dressing_s = self.dressing_since_s.take().map(|from| (from, changed_s - from));
         }
 
@@ -110,13 +119,15 @@ impl Segmenter {
             if let Some((end_s, open_end)) = end {
                 news.closed.extend(self.close_run(end_s, open_end));
             }
-        } else if tick.stage.is_none() || before.is_some_and(|before| before.stage.is_none()) {
-            news.closed = self.accept(parts, tape);
+        } else if self.gate.is_some() {
+            self.sieve.clear();
+        } else if tick.stage.is_none() || before.is_some_and(|before| !before.is_signalled()) {
+            news.closed.extend(self.accept(parts, tape));
             news.closed.extend(self.follow_feed(&tick, changed_s, known));
         }
 
         if let Some(stage) = tick.stage {
-            let unseen = before.is_none_or(|before| before.stage.is_none());
+            let unseen = before.is_none_or(|before| !before.is_signalled());
             let rising_s = self.unstaged_since_s().filter(|_| unseen);
             self.overlong &= stage.is_cutting() || stage == Stage::Approach;
             if self.run.is_none() && !self.overlong {
@@ -145,17 +156,67 @@ impl Segmenter {
             Some(run) => {
                 Vec::from_iter(self.close_run(last.time_s.next_up(), !run.is_retracting()))
             }
+            None if self.gate.is_some() => self.close_gate(true, tape, known),
             None => self.finish_by_power(tape, known),
         };
         let dressing_s = self.dressing_since_s.take().map(|from| (from, last.time_s - from));
         News { closed, dressing_s }
     }
 
+    /// Follows a signal that says only whether a cycle is running.
+    fn follow_gate(
+        &mut self,
+        episode: Option<Episode>,
+        (before, tick): (Option<Tick>, Tick),
+        tape: &Tape,
+        known: &Known,
+    ) -> Vec<Cut> {
+        let changed_s = before.map_or(tick.time_s, |before| tick.changed_s(&before));
+        let mut cuts = Vec::new();
+        if let Some(gate) = &mut self.gate {
+            tick.stage.into_iter().for_each(|stage| gate.fall(changed_s, stage));
+            episode.into_iter().for_each(|episode| gate.hold(episode));
+            let (fallen, idle) = (gate.has_fallen(), self.power.since_s().is_none());
+            cuts = if gate.is_over(tick.time_s) || (fallen && tick.stage.is_none()) {
+                self.close_gate(true, tape, known)
+            } else if !tick.is_signalled() || tick.stage.is_some_and(Stage::is_cutting) {
+                self.close_gate(false, tape, known)
+            } else {
+                let ready = gate.ready(idle.then_some(tick.time_s), known);
+                self.claim(ready)
+            };
+        }
+        if tick.running && self.gate.is_none() && self.run.is_none() {
+            let before = before.and_then(|before| before.stage);
+            if before.is_some() {
+                self.power.begin_anew(tape.ticks(), changed_s);
+            }
+            self.gate = Some(Gate::open(before.map_or(self.closed_s, |_| changed_s), before));
+        }
+        cuts
+    }
+
+    /// Unless power's open stretch `ends` with the gate, it goes on to whatever takes over.
+    fn close_gate(&mut self, ends: bool, tape: &Tape, known: &Known) -> Vec<Cut> {
+        let Some(mut gate) = self.gate.take() else { return Vec::new() };
+        if let Some(episode) = ends.then(|| self.power.finish(tape, known)).flatten() {
+            gate.hold(episode);
+        }
+        self.claim(gate.close(known))
+    }
+
+    fn claim(&mut self, mut cuts: Vec<Cut>) -> Vec<Cut> {
+        for cut in &mut cuts {
+            cut.earliest_s = std::mem::replace(&mut self.closed_s, cut.end_s);
+        }
+        cuts
+    }
+
     /// The start of an episode of power that no known stage accounts for.
     fn unstaged_since_s(&self) -> Option<f64> {
         let blind_s = self.before?.time_s - self.staged_s;
         let since_s = self.power.since_s()?;
-        (since_s >= self.closed_s && blind_s > 0.5).then_some(since_s)
+        (since_s >= self.closed_s && (blind_s > 0.5 || self.gate.is_some())).then_some(since_s)
     }
 
     /// A slide that feeds for as long as a cycle does, while power rests, has met no part.

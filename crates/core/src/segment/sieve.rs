@@ -15,6 +15,8 @@ const LEAST_WIDTH_S: f64 = 0.25;
 const LIKE_HEIGHT: f64 = 0.4;
 const LIKE_LENGTH: f64 = 0.35;
 const LIKE_BLOCK_HEIGHT: f64 = 0.7;
+/// What follows a plunge with the drag still on may be a narrow seat, and so lower.
+const LIKE_JOINED_HEIGHT: f64 = 0.25;
 /// It is slight below this share of a known part's height or, with none known, of idle.
 const SLIGHT_OF_PART: f64 = 0.4;
 const SLIGHT_OF_IDLE: f64 = 0.1;
@@ -27,17 +29,24 @@ const EMPTY_LEVEL: f64 = 0.4;
 /// No dressing holds one level for this long.
 const NO_DRESSING_S: f64 = 30.0;
 /// A block this long is more likely a cut than a dressing. Two make a run, and one stands if
-/// nothing follows it. Of shorter ones it takes three.
+/// nothing follows it. Of shorter ones it takes three, as it does of those slight beside a part.
 const LONG_BLOCK_S: f64 = 6.0;
 /// Blocks are alike within this ratio of height and of length.
 const ALIKE: f64 = 1.5;
 /// A block is held back for this long.
 const HOLD_S: f64 = 60.0;
-/// A table's first strokes over a high spot look like small plunges. With no part known, up to this
-/// many belong to a stretch that follows within this long and is this many times as long as each.
+/// With no part known, what is brief may be a dressing, or one of a table's first strokes over a high
+/// spot. Up to this many wait for the next stretch.
 const OPENING: usize = 3;
+/// They were strokes if that follows within this long, is higher, and is this many times as long.
 const OPENING_GAP_S: f64 = 2.0;
 const OPENING_RATIO: f64 = 4.0;
+/// One was a dressing if that is this many times as high. The second ratio is for what lasts as a
+/// narrow seat's plunge may.
+const DRESSING_RATIOS: [f64; 2] = [2.5, 6.0];
+/// The next stretch is awaited after one that is shorter than this, or lower than this share of idle.
+const BRIEF_S: f64 = 8.0;
+const MODEST_OF_IDLE: f64 = 0.5;
 
 /// A stretch of raised power.
 #[derive(Clone, Copy, Debug)]
@@ -49,10 +58,24 @@ pub(super) struct Episode {
     pub margin_kw: f64,
 }
 
+impl Episode {
+    fn is_like(&self, other: &Self) -> bool {
+        let ratios =
+            [self.form.height_kw / other.form.height_kw, self.form.length_s / other.form.length_s];
+        ratios.iter().all(|ratio| ratio.ln().abs() < ALIKE.ln())
+    }
+
+    fn is_noise(&self, least_kw: f64) -> bool {
+        self.form.height_kw < least_kw
+            || self.cut.end_s - self.cut.start_s < LEAST_LENGTH_S
+            || self.form.width_s < LEAST_WIDTH_S
+    }
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Sieve {
     held: Vec<Episode>,
-    /// The very first stretches, while they may yet prove to be the first strokes of a long cycle.
+    /// The very first stretches, while a cycle may yet dwarf them.
     opening: Vec<Episode>,
 }
 
@@ -93,28 +116,38 @@ impl Sieve {
         idle_at_s: Option<f64>,
         known: &Known,
     ) -> Vec<Episode> {
-        let length_s = |episode: &Episode| episode.cut.end_s - episode.cut.start_s;
-        if let Some(mut episode) = episode {
-            let dwarfed = |first: &Episode| {
-                length_s(&episode) > OPENING_RATIO * length_s(first)
-                    && episode.form.height_kw > first.form.height_kw
-            };
-            if !self.opening.is_empty() && self.opening.iter().all(dwarfed) {
-                let Cut { end_s, open_end, .. } = episode.cut;
-                episode.cut = Cut { end_s, open_end, ..self.opening[0].cut };
-                self.opening.clear();
-            }
-            self.opening.push(episode);
+        if let Some(next) =
+            episode.filter(|next| known.length_s.is_some() || !next.is_noise(next.least_kw))
+        {
+            let gap_s = self.opening.last().map_or(0.0, |last| next.cut.start_s - last.cut.end_s);
+            self.opening.retain(|Episode { form, .. }| {
+                let (longer, higher) =
+                    (next.form.length_s / form.length_s, next.form.height_kw / form.height_kw);
+                let follows = gap_s < OPENING_GAP_S || next.cut.joined;
+                let stroke = follows && longer > OPENING_RATIO && higher > 1.0;
+                let ratio = DRESSING_RATIOS[usize::from(form.length_s > LONG_BLOCK_S)];
+                let dressing = form.length_s < NO_DRESSING_S && higher > ratio;
+                !stroke && !dressing
+            });
+            self.opening.push(next);
         }
-        let over = |last: &Episode| idle_at_s.is_some_and(|s| s - last.cut.end_s > OPENING_GAP_S);
+        let over = |last: &Episode| {
+            let Form { height_kw, length_s, .. } = last.form;
+            let modest = height_kw < MODEST_OF_IDLE * last.cut.idle_kw.unwrap_or(0.0);
+            let lone = self.opening.iter().filter(|other| other.is_like(last)).count() == 1;
+            let wait_s =
+                if lone && (modest || length_s < BRIEF_S) { HOLD_S } else { OPENING_GAP_S };
+            idle_at_s.is_some_and(|now_s| now_s - last.cut.end_s > wait_s)
+        };
         let ready = known.length_s.is_some()
             || self.opening.len() > OPENING
+            || self.opening.last().is_some_and(|last| last.form.length_s > NO_DRESSING_S)
             || self.opening.last().is_some_and(over);
         if ready { std::mem::take(&mut self.opening) } else { Vec::new() }
     }
 
     fn take(&mut self, episode: Episode, known: &Known) -> Vec<Cut> {
-        let Form { height_kw, length_s, width_s, block, .. } = episode.form;
+        let Form { height_kw, length_s, block, .. } = episode.form;
         let whole_s = episode.cut.end_s - episode.cut.start_s;
         let empty = known.next_s.zip(known.base_kw).is_some_and(|(usual_s, base_kw)| {
             (whole_s / usual_s - 1.0).abs() < EMPTY_LENGTH
@@ -123,22 +156,23 @@ impl Sieve {
         // However noisy idle seems, it must not hide what is as high as a part.
         let least_kw =
             episode.least_kw.min(known.height_kw.map_or(f64::MAX, |kw| LIKE_HEIGHT * kw));
-        if !empty && (height_kw < least_kw || whole_s < LEAST_LENGTH_S || width_s < LEAST_WIDTH_S) {
+        if !empty && episode.is_noise(least_kw) {
             return Vec::new();
         }
         let (slight, of_known) = (is_slight(&episode, known), known.length_s.map(|s| length_s / s));
-        let least = if block && !known.flat { LIKE_BLOCK_HEIGHT } else { LIKE_HEIGHT };
+        let least = match block && !known.flat {
+            _ if episode.cut.joined => LIKE_JOINED_HEIGHT,
+            true => LIKE_BLOCK_HEIGHT,
+            false => LIKE_HEIGHT,
+        };
         let like = of_known.is_some_and(|share| share > LIKE_LENGTH)
             && known.height_kw.map_or(!slight, |kw| height_kw > least * kw);
         let lasts = length_s > SLIGHT_S && of_known.is_none_or(|share| share > SLIGHT_LENGTH);
         let formed = if block { !slight && length_s > NO_DRESSING_S } else { lasts || !slight };
-        let alike = |other: &Episode| {
-            let ratios = [height_kw / other.form.height_kw, length_s / other.form.length_s];
-            ratios.iter().all(|ratio| ratio.ln().abs() < ALIKE.ln())
-        };
-        self.held.retain(alike);
+        self.held.retain(|other| other.is_like(&episode));
         self.held.push(episode);
-        let run = self.held.len() >= if length_s > LONG_BLOCK_S { 2 } else { 3 };
+        let run = self.held.len()
+            >= if length_s > LONG_BLOCK_S && !(slight && of_known.is_some()) { 2 } else { 3 };
         if !(empty || like || formed || run) {
             return Vec::new();
         }

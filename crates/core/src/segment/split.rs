@@ -20,6 +20,10 @@ const HIGH_WINDOWS: f64 = 2.5;
 const FALL_SHARE: f64 = 0.06;
 const FALL_S: f64 = 1.0;
 const LEAST_FALL_S: f64 = 0.22;
+/// Power then lay in the valley for this share of that time, kept between these times. A slide
+/// takes that to move on and come in again, where a table only turns round.
+const LOW_S: (f64, f64) = (0.75, 2.0);
+const LOW_SHARE: f64 = 0.12;
 /// Power cannot show the wheel's leaving or its approach. Each is given at most this long.
 const UNSEEN_S: f64 = 1.2;
 
@@ -30,10 +34,17 @@ pub(super) struct Split {
     pub valley_kw: f64,
 }
 
-/// `base_kw` is the power that earlier plunges ended at, or else idle.
-pub(super) fn find(ticks: &[Tick], window_s: f64, base_kw: f64, margin_kw: f64) -> Option<Split> {
+/// `base_kw` is the power that earlier plunges ended at, or else idle. No valley shorter than
+/// `period_s`, that of their swing, parts two plunges.
+pub(super) fn find(
+    ticks: &[Tick],
+    (window_s, period_s): (f64, f64),
+    base_kw: f64,
+    margin_kw: f64,
+) -> Option<Split> {
     let length_s = ticks.last()?.time_s - ticks[0].time_s;
-    let size = (window_s / length_s * ticks.len() as f64).round().max(1.0) as usize;
+    let tick_s = length_s / ticks.len() as f64;
+    let size = (window_s / tick_s).round().max(1.0) as usize;
     let ticks = &ticks[ticks.len() % size..];
     let bins = bins(ticks, ticks.len() / size);
     let now_kw = bins.last()?.power_kw;
@@ -49,24 +60,34 @@ pub(super) fn find(ticks: &[Tick], window_s: f64, base_kw: f64, margin_kw: f64) 
         (0..valley).filter(move |at| before[*at].power_kw > valley_kw + share * fall_kw)
     };
     let (left, settling) = (above(0.75).next_back()?, above(0.15).next_back()?);
-    let high_s = above(0.6).count() as f64 * window_s;
+    let rose = before[..left].iter().rposition(|bin| bin.power_kw < valley_kw + 0.15 * fall_kw);
+    let high_s = above(0.6).filter(|at| Some(*at) > rose).count() as f64 * size as f64 * tick_s;
     let around =
         between(ticks, before[left].time_s - window_s / 2.0, before[settling].time_s + window_s);
     let is_falling = |kw: &f64| (0.15..0.75).contains(&((kw - valley_kw) / fall_kw));
     let falling = around.iter().filter_map(Tick::power).filter(is_falling).count();
-    let falling_s = falling as f64 * window_s / size as f64;
+    let falling_s = falling as f64 * tick_s;
+    // A drive may undershoot, and later valleys are no part of this one.
+    let low_kw = valley_kw.max(base_kw.min(valley_kw + fall_kw / 2.0)) + 0.15 * fall_kw;
+    let risen = bins[valley..].iter().position(|bin| bin.power_kw > low_kw + 0.15 * fall_kw);
+    let bottom = &bins[left..risen.map_or(bins.len(), |after| valley + after + 1)];
+    let low = between(ticks, bottom[0].time_s, bottom[bottom.len() - 1].time_s);
+    let low_s =
+        low.iter().filter_map(Tick::power).filter(|kw| *kw < low_kw).count() as f64 * tick_s;
 
     let rising = &before[..above(0.75).find(|at| *at > 1)?];
     let air_kw =
         median(rising.iter().take(rising.len().div_ceil(3)).map(|bin| bin.power_kw))?.max(base_kw);
     let noise_kw = (RISE_SIGMAS * scatter_kw(&bins[left..])).max(2.0 * margin_kw);
     let stands = valley_kw - air_kw < VALLEY_SHARE * (top_kw - air_kw)
+        && fall_kw > noise_kw
+        && low_s > (LOW_SHARE * high_s).clamp(LOW_S.0, LOW_S.1).max(period_s)
         && now_kw - valley_kw > noise_kw.max(RISE_SHARE * fall_kw)
         && high_s > HIGH_S.max(HIGH_WINDOWS * window_s)
         && falling_s > (FALL_SHARE * high_s).clamp(LEAST_FALL_S, FALL_S);
     let level_kw = valley_kw + (noise_kw / 2.0).max(0.01 * fall_kw);
     let (settled_s, foot_s) =
-        range(bins[left..].iter().filter(|bin| bin.power_kw < level_kw).map(|bin| bin.time_s))?;
+        range(bottom.iter().filter(|bin| bin.power_kw < level_kw).map(|bin| bin.time_s))?;
     let end_s = (settled_s + UNSEEN_S).min((settled_s + foot_s) / 2.0);
     stands.then_some(Split { end_s, start_s: end_s.max(foot_s - UNSEEN_S), valley_kw })
 }

@@ -42,8 +42,12 @@ pub(crate) struct Past {
     pub tail_s: (f64, u32),
     /// The last cutting stage of each, newest first.
     pub endings: [Option<Stage>; 3],
+    /// A fit has found decays, with nothing against them.
+    pub decayed: bool,
     /// The cut ends with no decay.
     pub flat: bool,
+    /// How many more of the latest parts plainly did so than did not.
+    pub flats: u32,
     /// The period of the power's swing, and the time that it was averaged over.
     pub swing_s: Option<(f64, f64)>,
     pub stroke_s: Option<f64>,

@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use super::curve::{self, Curve, Point};
 use super::state::{Held, Wheel};
-use super::track::Track;
+use super::track::{Carried, Track};
 use crate::statistics::{median, stored};
 use crate::{Dress, WheelState};
 
@@ -104,7 +104,8 @@ impl FirstWheel {
         wheel.points = merged(&|wear| wear.points(&wear.current));
         for (name, wear) in &self.recipes {
             let Some(fresh_s) = wear.fresh_s() else { continue };
-            let mut track = Track::from_tau(name, fresh_s);
+            let latest_s = wear.current.last().map(|part| part.tau_s).filter(|s| *s > 0.0);
+            let mut track = Track::from_tau(name, Carried { fresh_s, latest_s });
             track.drag_kw = median(wear.drag_kw.iter().copied());
             let residual = wear
                 .latest

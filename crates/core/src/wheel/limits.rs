@@ -59,6 +59,8 @@ struct Limit {
     power: f64,
     /// The dullness at which it is reached.
     level: f64,
+    /// The dullness from which wear is counted.
+    sharpest: f64,
     /// The rise that it allows, if it is one on a rise.
     rise_pct: Option<f64>,
 }
@@ -69,12 +71,18 @@ impl Limit {
     }
 }
 
-/// A plunge's limits on tau, on power and on the residual, as far as each can be judged.
-fn limits(track: &Track, recipe: &Recipe, sharpest: f64) -> [Option<Limit>; 3] {
+/// A plunge's limits on tau, on power and on the residual, as far as each can be judged. It takes
+/// the wheel's dullness at its sharpest, and now.
+fn limits(track: &Track, recipe: &Recipe, sharpest: f64, now: Option<f64>) -> [Option<Limit>; 3] {
+    let carried = track.carried.zip(track.ln_tau()).map(|(carried, ln_tau)| {
+        let ln_tau = carried.latest_s.zip(now).map_or(ln_tau, |(s, now)| s.ln() - now);
+        (Some(ln_tau), carried.fresh_s.ln() - ln_tau + track.tau_alone())
+    });
+    let (ln_tau, sharpest) = carried.unwrap_or((track.ln_tau(), sharpest));
     let set = &recipe.dress;
     let default = (*set == DressLimits::default()).then_some(DressLimits::DEFAULT_RISE_PCT);
     let risen = |pct: f64, beyond: f64| (sharpest + (pct / 100.0).ln_1p() - beyond, Some(pct));
-    let tau = track.ln_tau().and_then(|ln_at_zero| {
+    let tau = ln_tau.and_then(|ln_at_zero| {
         let fixed = set.tau_limit_s.map(|limit_s| (limit_s.ln() - ln_at_zero, None));
         let learned = set.tau_rise_pct.or(default).map(|pct| risen(pct, track.tau_alone()));
         let (level, rise_pct) =
@@ -86,10 +94,11 @@ fn limits(track: &Track, recipe: &Recipe, sharpest: f64) -> [Option<Limit>; 3] {
             ln_at_zero,
             power: 1.0,
             level,
+            sharpest,
             rise_pct,
         })
     });
-    let residual = track.ln_tau().zip(track.residual).zip(residual_limit_um(recipe));
+    let residual = ln_tau.zip(track.residual).zip(residual_limit_um(recipe));
     let residual = residual.map(|((ln_tau, [ln_um, at_ln_tau, power]), limit_um)| {
         let ln_at_zero = ln_um + power * (ln_tau - at_ln_tau);
         let level = (limit_um.ln() - ln_at_zero) / power;
@@ -100,6 +109,7 @@ fn limits(track: &Track, recipe: &Recipe, sharpest: f64) -> [Option<Limit>; 3] {
             ln_at_zero,
             power,
             level,
+            sharpest,
             rise_pct: None,
         }
     });
@@ -117,6 +127,7 @@ fn limits(track: &Track, recipe: &Recipe, sharpest: f64) -> [Option<Limit>; 3] {
                 ln_at_zero,
                 power: 1.0,
                 level,
+                sharpest,
                 rise_pct,
             }
         });
@@ -156,8 +167,9 @@ impl Wheel {
         recipe: &Recipe,
     ) -> [Option<f64>; 2] {
         let known = self.track(signature, name).zip(self.reference());
-        let [tau, power, _] =
-            known.map_or([None, None, None], |(track, sharpest)| limits(track, recipe, sharpest));
+        let [tau, power, _] = known.map_or([None, None, None], |(track, sharpest)| {
+            limits(track, recipe, sharpest, self.level())
+        });
         let value = |limit: Option<Limit>| limit.map(|limit| limit.at(limit.level));
         [value(tau).or(recipe.dress.tau_limit_s), value(power)]
     }
@@ -264,6 +276,10 @@ impl Wheel {
         }
     }
 
+    fn level(&self) -> Option<f64> {
+        self.outlook.levels.first().map(|now| now.1)
+    }
+
     fn why_unknown(&self) -> String {
         match self.unjudged {
             0 if self.outlook.scatter > MOST_SCATTER => {
@@ -281,23 +297,23 @@ impl Wheel {
             .reference()
             .filter(|_| self.unjudged < UNKNOWN_AFTER && self.outlook.scatter <= MOST_SCATTER)?;
         let of_plunge = |(at, (signature, recipe)): (usize, &(u32, &Recipe))| {
-            let all =
-                self.track(*signature, plunges.name).map(|track| limits(track, recipe, sharpest));
+            let all = self
+                .track(*signature, plunges.name)
+                .map(|track| limits(track, recipe, sharpest, self.level()));
             all.into_iter().flatten().flatten().map(move |limit| (at, limit))
         };
         let all = plunges.each.iter().enumerate().flat_map(of_plunge);
         let (at, limit) = all.min_by(|a, b| a.1.level.total_cmp(&b.1.level))?;
-        let mut verdict = self.judge_by(&limit, sharpest)?;
+        let mut verdict = self.judge_by(&limit)?;
         if plunges.each.len() > 1 {
             verdict.reason = format!("on plunge {}, {}", at + 1, verdict.reason);
         }
         Some(verdict)
     }
 
-    fn judge_by(&self, limit: &Limit, sharpest: f64) -> Option<Verdict> {
-        let Limit { name, unit, basis, .. } = *limit;
-        let (level, breaking_in) =
-            (self.outlook.levels.first()?.1, self.state == WheelState::BreakingIn);
+    fn judge_by(&self, limit: &Limit) -> Option<Verdict> {
+        let Limit { name, unit, basis, sharpest, .. } = *limit;
+        let (level, breaking_in) = (self.level()?, self.state == WheelState::BreakingIn);
         let origin = limit.rise_pct.map(|pct| {
             let so_far = if self.dress_seen { "" } else { " so far" };
             format!(

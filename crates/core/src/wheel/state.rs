@@ -59,6 +59,8 @@ const NOT_RESTORED: f64 = 0.18;
 const TREND_SHARE: f64 = 0.6;
 /// No wheel breaks in by this much from one part to the next.
 const SUDDEN: f64 = 0.3;
+/// Version 1 let a part count at once unless it was this far from its forecast.
+const JUMP: f64 = 0.14;
 /// The forecast is drawn this many parts ahead, at steps that grow by this factor.
 const HORIZON: f64 = 20_000.0;
 const FURTHER: f64 = 1.6;
@@ -221,6 +223,10 @@ impl Wheel {
                     self.refresh();
                 }
             }
+        }
+        let is_jump = !self.doubtful.is_empty() && (level - expected).abs() > JUMP;
+        if let Some(carried) = self.tracks[at].carried.as_mut().filter(|_| !is_jump) {
+            carried.latest_s = part.evidence.tau.map(|(tau_s, _)| stored(tau_s));
         }
         notices
     }

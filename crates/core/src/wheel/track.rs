@@ -96,13 +96,25 @@ pub(super) struct Track {
     pub drag_kw: Option<f64>,
     threshold_kw: f64,
     exponent: Option<f64>,
+    pub carried: Option<Carried>,
+}
+
+/// What version 1 judged a wheel by. It holds until the next dressing, so that an upgrade does not
+/// move the part on which that is called for.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Carried {
+    /// Tau on the first part after a dressing.
+    pub fresh_s: f64,
+    /// Tau on the last part that counted, with no smoothing.
+    pub latest_s: Option<f64>,
 }
 
 impl Track {
-    /// For a recipe of which only the fresh wheel's tau is known.
-    pub(super) fn from_tau(recipe: &str, fresh_s: f64) -> Self {
-        let constant = Some((stored(fresh_s.ln()), MOST_CALIBRATING));
+    /// For a recipe of which only tau is known.
+    pub(super) fn from_tau(recipe: &str, carried: Carried) -> Self {
+        let constant = Some((stored(carried.fresh_s.ln()), MOST_CALIBRATING));
         Self {
+            carried: Some(carried),
             recipe: recipe.to_owned(),
             constant,
             is_by_tau: true,
@@ -226,6 +238,7 @@ impl Track {
 
     /// A dressing may undo what wear did to the excess.
     pub(super) fn dressed(&mut self) {
+        self.carried = None;
         let moved = self.sharp.map_or(0.0, |(excess, _)| self.excess - excess);
         self.excess_variance =
             self.excess_variance.map(|variance| stored(variance + moved * moved));

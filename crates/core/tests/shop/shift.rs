@@ -1,6 +1,8 @@
 //! Runs a simulated machine through a monitor.
 
-use grindgate_core::{CycleRecord, Event, MachineSetup, Monitor, Output, Reading, Signal, Stage};
+use grindgate_core::{
+    CycleRecord, Event, MachineSetup, Monitor, Output, Phase, Reading, Signal, Stage,
+};
 use grindgate_physics::grinder::{Grinder, GrinderSample, GrinderSpec, PartTruth};
 
 use crate::machines::Machine;
@@ -21,6 +23,8 @@ pub(crate) struct Said {
     pub records: Vec<CycleRecord>,
     pub events: Vec<Event>,
     pub state: String,
+    /// The stage signal tells only whether a cycle or a dressing is running.
+    pub two_bits: bool,
 }
 
 pub(crate) fn setup(signals: &[Signal]) -> MachineSetup {
@@ -37,7 +41,17 @@ impl Shift {
     }
 
     pub(crate) fn run(&self, setup: MachineSetup) -> Said {
-        let (mut monitor, mut said) = (Monitor::new(setup), Said::default());
+        self.run_into(Said::default(), setup)
+    }
+
+    /// With power, and a PLC's bits for a running cycle and for dressing.
+    pub(crate) fn run_on_two_bits(&self) -> Said {
+        let said = Said { two_bits: true, ..Said::default() };
+        self.run_into(said, setup(&[Signal::Power, Signal::Stage]))
+    }
+
+    fn run_into(&self, mut said: Said, setup: MachineSetup) -> Said {
+        let mut monitor = Monitor::new(setup);
         said.hear(&mut monitor, &self.samples);
         monitor.finish();
         said.hear(&mut monitor, &[]);
@@ -53,7 +67,11 @@ impl Said {
                 batch.iter().flat_map(|s| signals.iter().map(move |of| (s, of)))
             {
                 let reading = match signal {
-                    Signal::Stage => Reading::Stage(Stage::ALL[sample.stage as usize]),
+                    Signal::Stage => match Stage::ALL[sample.stage as usize] {
+                        stage @ (Stage::Idle | Stage::Dressing) => Reading::Stage(stage),
+                        _ if self.two_bits => Phase::Running.reading(),
+                        stage => Reading::Stage(stage),
+                    },
                     Signal::Feed => Reading::Number(sample.feed_mm_s),
                     Signal::Override => Reading::Number(sample.override_pct),
                     Signal::Feature => Reading::Number(sample.feature.into()),

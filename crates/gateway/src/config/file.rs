@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use grindgate_core::{Recipe, Signal, Stage};
+use grindgate_core::{Phase, Recipe, Signal};
 use grindgate_publisher::MqttConfig;
 use grindgate_store::StoreConfig;
 use grindgate_web::HttpConfig;
@@ -98,8 +98,9 @@ pub(super) struct SignalFile {
     pub(super) on_diameter: Option<bool>,
     /// For `stage` and `program`: raw values to stage or recipe names. `other` takes the rest.
     pub(super) map: Option<BTreeMap<String, String>>,
-    /// For `stage`, in place of `address`: a PLC bit for each stage. With none set, it is idle.
-    pub(super) bits: Option<BTreeMap<Stage, String>>,
+    /// For `stage`, in place of `address`: a PLC bit for each stage, or one for `running` and one
+    /// for `dressing`. With none set, it is idle.
+    pub(super) bits: Option<BTreeMap<Phase, String>>,
     /// How much later than the event the signal is stamped, where that is known.
     pub(super) delay_ms: Option<f64>,
     /// The lowest and the highest value to believe, in `unit`. Any other is bad, and is counted.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use grindgate_core::{Reading, Recipe, Signal, Stage};
+use grindgate_core::{Phase, Reading, Recipe, Signal, Stage};
 use grindgate_recording::{UnitMiss, ValueMap, unit_factor};
 use serde::Deserialize;
 use serde_json::Value;
@@ -183,8 +183,21 @@ impl Check<'_> {
     }
 
     fn stage_map(&mut self) -> ValueMap {
-        let stage = |name: &str| Stage::from_name(name).map(Reading::Stage);
-        self.map("stage", &Stage::ALL.map(Stage::name), stage)
+        let names = self.written.map.iter().flat_map(|map| map.values());
+        self.runs_alone("map", names.filter_map(|name| Phase::from_name(name)).collect());
+        self.map("stage", &Phase::names(), |name| Phase::from_name(name).map(Phase::reading))
+    }
+
+    /// With some stages named, `running` would have to stand for all the others.
+    fn runs_alone(&mut self, key: &str, phases: Vec<Phase>) {
+        let apart = [Phase::Running, Phase::Stage(Stage::Idle), Phase::Stage(Stage::Dressing)];
+        if let Some(stage) = phases.iter().find(|phase| !apart.contains(phase))
+            && phases.contains(&Phase::Running)
+        {
+            let cause = format!("`running` stands for a whole cycle, `{}` too", stage.name());
+            let fix = "Name each stage and leave `running` out, or keep only `running`, `dressing` and `idle`.";
+            self.problem(key, cause, fix);
+        }
     }
 
     fn program_map(&mut self, recipes: &BTreeMap<String, Recipe>) -> ValueMap {
@@ -193,19 +206,20 @@ impl Check<'_> {
         self.map("recipe", &names, |name| known(name).then(|| Reading::Text(name.into())))
     }
 
-    fn bits(&mut self, source: &mut Wiring<'_>, bits: &BTreeMap<Stage, String>) -> Conversion {
+    fn bits(&mut self, source: &mut Wiring<'_>, bits: &BTreeMap<Phase, String>) -> Conversion {
         if self.written.address.is_some() || self.written.map.is_some() {
             self.problem("bits", "`bits` stands in place of `address` and `map`", "Keep one form.");
         } else if bits.is_empty() {
             self.problem("bits", "no bit is listed", "Add one, as in `roughing: ADDRESS`.");
         }
+        self.runs_alone("bits", bits.keys().copied().collect());
         for (stage, bit) in bits {
             if let Some((other, _)) = bits.range(..*stage).find(|(_, other)| *other == bit) {
                 let cause = format!("this is the bit of `{}` too", other.name());
                 self.problem(&format!("bits.{}", stage.name()), cause, "Give each stage its own.");
             }
         }
-        let key = |stage: &Stage| format!("{}.bits.{}", self.path, stage.name());
+        let key = |stage: &Phase| format!("{}.bits.{}", self.path, stage.name());
         Conversion::Bits(
             bits.iter().map(|(stage, bit)| (*stage, source.read(key(stage), bit))).collect(),
         )

@@ -1,6 +1,6 @@
 //! What a raw value stands for.
 
-use grindgate_core::{Reading, Stage};
+use grindgate_core::{Phase, Reading};
 use grindgate_driver::Value;
 use grindgate_recording::{Raw, ValueMap};
 
@@ -24,7 +24,7 @@ pub(crate) enum Conversion {
         map: ValueMap,
     },
     /// In the order of the cycle.
-    Bits(Vec<(Stage, usize)>),
+    Bits(Vec<(Phase, usize)>),
 }
 
 impl Conversion {

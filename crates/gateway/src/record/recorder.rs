@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{Result, Write};
 
-use grindgate_core::{Aligner, Frame, Reading, Signal};
+use grindgate_core::{Aligner, Frame, Phase, Reading, Signal};
 use grindgate_driver::Batch;
 use grindgate_recording::{Channel, Value, Writer};
 
@@ -150,6 +150,7 @@ impl<W: Write> Recorder<W> {
 fn cell(frame: &Frame, signal: Signal) -> Value {
     let value = match signal {
         Signal::Power => frame.power_kw.map(Value::Number),
+        Signal::Stage if frame.running => Some(Value::Text(Phase::Running.name().into())),
         Signal::Stage => frame.stage.map(|stage| Value::Text(stage.name().into())),
         Signal::Feed => frame.feed_mm_s.map(Value::Number),
         Signal::Override => frame.override_pct.map(Value::Number),

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use grindgate_core::{Method, Reading, Stage};
+use grindgate_core::{Method, Phase};
 use grindgate_gateway::load_recorded_machine;
 use grindgate_recording::{Channel, Decimal, Options};
 use grindgate_study::Settings;
@@ -95,7 +95,7 @@ pub(crate) struct FileArgs {
     position_scale: Option<f64>,
     /// What the stage column's values mean, such as 0=idle,1=roughing,2=spark_out
     #[arg(long, value_name = "VALUE=STAGE", help_heading = UNITS, value_delimiter = ',', value_parser = stage_entry)]
-    stage_map: Vec<(String, Stage)>,
+    stage_map: Vec<(String, Phase)>,
     /// The decimal mark, where the file leaves it open
     #[arg(long, value_enum, help_heading = UNITS)]
     decimal: Option<Mark>,
@@ -150,10 +150,10 @@ fn factor(text: &str) -> Result<f64, String> {
         .ok_or_else(|| "a scale cannot be 0".to_owned())
 }
 
-fn stage_entry(text: &str) -> Result<(String, Stage), String> {
+fn stage_entry(text: &str) -> Result<(String, Phase), String> {
     let (value, name) = text.rsplit_once('=').ok_or("expected VALUE=STAGE, such as 1=roughing")?;
-    let unknown = || format!("the stages are {}", Stage::ALL.map(Stage::name).join(", "));
-    Ok((value.trim().to_owned(), Stage::from_name(name).ok_or_else(unknown)?))
+    let unknown = || format!("the stages are {}", Phase::names().join(", "));
+    Ok((value.trim().to_owned(), Phase::from_name(name).ok_or_else(unknown)?))
 }
 
 impl FileArgs {
@@ -168,7 +168,7 @@ impl FileArgs {
             (settings.stage_map, settings.program_map) = (machine.stage_map, machine.program_map);
         }
         for (value, stage) in &self.stage_map {
-            settings.stage_map.insert(value, Reading::Stage(*stage));
+            settings.stage_map.insert(value, stage.reading());
         }
         let setup = &mut settings.setup;
         if setup.gateway.is_empty() {

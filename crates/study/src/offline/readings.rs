@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use grindgate_core::{Reading, Signal, Stage};
+use grindgate_core::{Phase, Reading, Signal};
 use grindgate_recording::{Raw, Value, ValueMap, quoted};
 
 use super::settings::Settings;
@@ -92,6 +92,6 @@ pub(super) fn stage_fix() -> String {
     format!(
         "Say what each value means with `--stage-map 0=idle,1=roughing` or the machine's stage \
          `map` in `--config`, or leave the column out with `--stage none`. The stages are {}.",
-        Stage::ALL.map(Stage::name).join(", ")
+        Phase::names().join(", ")
     )
 }

@@ -93,6 +93,8 @@ impl Line {
                 .filter_map(|signature| of(&signature.past))
                 .reduce(f64::min)
         };
+        let seen = self.memory.features(recipe).len() as u32;
+        let several = (seen > 1 || self.feature.is_some()).then_some(seen.max(2));
         let known = Known {
             idle_kw: self.memory.idle_kw,
             height_kw: least(|past| Some(past.cut_kw? + past.base_kw.unwrap_or(0.0))),
@@ -101,6 +103,7 @@ impl Line {
             dwell_s: past.spark_out_s.or(plan.spark_out_s()).unwrap_or(0.0),
             base_kw: past.base_kw.or(least(|past| past.base_kw)),
             period_s: least(|past| past.stroke_s).or(past.swing_s.map(|swing| swing.0)),
+            plunges: self.book.page(recipe, feature).recipe.features.or(several),
             flat: past.flat || plan.only_roughs(),
             fall_s: self.memory.response.fall_s().unwrap_or(0.0).max(self.memory.response.lag_s()),
         };
@@ -130,10 +133,11 @@ impl Line {
     }
 
     fn tick(&mut self, frame: Option<&Frame>) {
+        self.tape.swings = self.expected.known.period_s.is_some();
         if !self.tape.flush() {
             return;
         }
-        self.pause.watched &= frame.is_some_and(|frame| frame.stage.is_some());
+        self.pause.watched &= frame.is_some_and(|frame| frame.stage.is_some() || frame.running);
         let book = &self.book;
         let plan = &book.page(&self.expected.recipe, self.expected.feature).plan;
         let news = self.segmenter.step(&self.tape, plan, &self.expected.known);
@@ -253,7 +257,9 @@ impl Line {
         let measured =
             measure(&mut cycle, outcome, self.method, (lessons.0, lessons.1), place.strange);
         let watched = self.pause.watched;
+        let gated = between(ticks, cut.start_s, cut.end_s).iter().any(|tick| tick.running);
         self.pause.begin(&cut, cycle.end_s, lessons.0.past);
+        self.pause.watched |= gated;
         self.edge_s = cycle.left_s().filter(|_| lessons.1.wants_edge());
         self.memory.idle_kw = measured.measurement.idle_kw.or(self.memory.idle_kw);
         let unknown = |program: &&str| program.trim() != recipe && self.book.has_named();

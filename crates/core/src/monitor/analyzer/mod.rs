@@ -113,7 +113,7 @@ impl Analyzer {
         let in_cycle = match newest.stage {
             Some(Stage::Idle) => false,
             Some(stage) => stage.is_cutting() || stage == Stage::Approach || line.running.is_some(),
-            None => line.running.is_some(),
+            None => newest.running || line.running.is_some(),
         };
         let running = line.running.as_ref().filter(|_| in_cycle);
         let ratio = newest.override_pct.map_or(1.0, |pct| pct / 100.0);
@@ -129,6 +129,7 @@ impl Analyzer {
         let touched = self.present.contact || running.is_some_and(|running| running.touched);
         LiveState {
             stage,
+            running: newest.running,
             in_cycle,
             idle_kw,
             baseline_kw: base_kw.or(idle_kw),
