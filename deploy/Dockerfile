@@ -1,31 +1,31 @@
 # Build from the root of the checkout:
 #   docker build -f deploy/Dockerfile -t grindgate .
+#   DOCKER_BUILDKIT=1 docker build -f deploy/Dockerfile --platform linux/arm64 -t grindgate .
 #   docker buildx build -f deploy/Dockerfile --platform linux/amd64,linux/arm64 -t REGISTRY/grindgate --push .
 #
-# A builder needs Rust, a C compiler, static glibc 2.36 or later, and CA roots where Debian keeps them.
+# The first works without BuildKit, which Docker 20.10 has off. So no instruction may need it.
+#
+# A builder needs bash, Rust, a C compiler, static glibc 2.36 or later, and CA roots where Debian keeps
+# them. For another architecture it needs cross tools, or apt and rustup to fetch them.
 ARG BUILDER=docker.io/library/rust:1.95-bookworm
+# The compiler runs natively, whatever the target. Docker without BuildKit sets no BUILDPLATFORM, and
+# reads `linux` as its own. buildah 1.28 refuses that in FROM, but passes over this default.
+ARG BUILDER_PLATFORM=${BUILDPLATFORM:-linux}
 
-FROM ${BUILDER} AS build
+FROM --platform=${BUILDER_PLATFORM} ${BUILDER} AS build
+ARG TARGETARCH
 WORKDIR /src
+COPY deploy/static deploy/static
+RUN deploy/static/build --tools "$TARGETARCH"
 COPY . .
-# Naming the target keeps the static flag off build scripts and macros, which cannot take it.
-# The OPC UA server and the broker are large and serve only `simulate` and `demo`, so they are built
-# for size.
-RUN --mount=type=cache,target=/usr/local/cargo/registry,sharing=locked \
-    --mount=type=cache,target=/src/target,sharing=locked \
-    target=$(rustc --print host-tuple) \
-    && RUSTFLAGS="-C target-feature=+crt-static" \
-       cargo rustc --release --locked --package grindgate --bin grindgate --target "$target" \
-         --config 'profile.release.package.async-opcua-core-namespace.opt-level="z"' \
-         --config 'profile.release.package.async-opcua-server.opt-level="z"' \
-         --config 'profile.release.package.rumqttd.opt-level="z"' \
-         -- -C link-arg=-Wl,-z,pack-relative-relocs \
-    && mkdir -p /out/data /out/root/usr/bin /out/root/var/lib /out/root/etc/grindgate /out/root/etc/ssl/certs \
-    && cp "target/$target/release/grindgate" /out/root/usr/bin/ \
+RUN binary=$(deploy/static/build "$TARGETARCH") \
+    && install -d /out/data /out/root/usr/bin /out/root/var/lib /out/root/etc/grindgate /out/root/etc/ssl/certs \
+    && install -d -m 1777 /out/root/tmp \
+    && cp "$binary" /out/root/usr/bin/ \
     && cp /etc/ssl/certs/ca-certificates.crt /out/root/etc/ssl/certs/ \
     && echo "grindgate:x:65532:65532::/var/lib/grindgate:/sbin/nologin" >/out/root/etc/passwd \
     && echo "grindgate:x:65532:" >/out/root/etc/group \
-    && echo "hosts: files dns" >/out/root/etc/nsswitch.conf
+    && rm -rf target
 
 # The binary alone, for the .deb: add `--target binary --output DIR`.
 FROM scratch AS binary
@@ -37,11 +37,13 @@ LABEL org.opencontainers.image.title="grindgate" \
 COPY --from=build /out/root/ /
 COPY --from=build --chown=65532:65532 /out/data /var/lib/grindgate
 USER 65532:65532
-# The volume is the only place that is ever written, so the root can be read-only.
+# The gateway writes only to the volume, so the root can be read-only. Any other user gets /tmp.
 ENV PATH=/usr/bin TMPDIR=/var/lib/grindgate
 VOLUME /var/lib/grindgate
 WORKDIR /var/lib/grindgate
 EXPOSE 9470
+# Unless this is stated, Docker takes any signal for a stop, and cancels the next restart.
+STOPSIGNAL SIGTERM
 HEALTHCHECK --interval=30s --timeout=10s --start-period=30s \
     CMD ["grindgate", "health", "--config", "/etc/grindgate/grindgate.yaml"]
 ENTRYPOINT ["grindgate"]
