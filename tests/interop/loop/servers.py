@@ -4,7 +4,10 @@ To put another driver into the closed loop, derive from `Server` and add the cla
 """
 
 import asyncio
+import ctypes
 import json
+import struct
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -15,8 +18,11 @@ from typing import Any, ClassVar
 from harness import ROOT, free_port
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
+from snap7.server import Server as Snap7Server
 
 from .plc import Plc, Write
+
+PEERS = ROOT / "tests/interop/peers"
 
 
 class Server(ABC):
@@ -47,19 +53,20 @@ class Server(ABC):
     def address(self, plc: Plc, name: str) -> str: ...
 
 
-class NodeOpcua(Server):
-    """`options` are those of peers/node/server.js."""
+class Child(Server):
+    """A program that is sent the images, and prints its port and then each write, all as JSON."""
+
+    @abstractmethod
+    def command(self) -> list[str | Path]: ...
 
     async def start(self) -> None:
-        options = {"port": self.port, "plcs": self.images(), **self.options}
-        command = ROOT / "tests/interop/peers/node/server.js", self.folder, json.dumps(options)
         pipe = asyncio.subprocess.PIPE
-        self.child = await asyncio.create_subprocess_exec("node", *command, stdin=pipe, stdout=pipe)
+        self.child = await asyncio.create_subprocess_exec(*self.command(), stdin=pipe, stdout=pipe)
         listening = asyncio.Event()
         self.reader = asyncio.create_task(self.read(listening))
         self.reader.add_done_callback(lambda _: listening.set())
         await listening.wait()
-        assert not self.reader.done(), "node-opcua has ended"
+        assert not self.reader.done(), f"{type(self).__name__} has ended"
 
     async def read(self, listening: asyncio.Event) -> None:
         assert self.child.stdout
@@ -82,6 +89,14 @@ class NodeOpcua(Server):
     def refresh(self) -> None:
         assert self.child.stdin
         self.child.stdin.write(json.dumps(self.images()).encode() + b"\n")
+
+
+class NodeOpcua(Child):
+    """`options` are those of peers/node/server.js."""
+
+    def command(self) -> list[str | Path]:
+        options = {"port": self.port, "plcs": self.images(), **self.options}
+        return ["node", PEERS / "node/server.js", self.folder, json.dumps(options)]
 
     def source(self, plc: Plc, port: int) -> dict[str, Any]:
         endpoint = f"opc.tcp://127.0.0.1:{port}"
@@ -146,4 +161,75 @@ class Pymodbus(Server):
         return f"holding:{list(self.SCALES).index(name)}:u16:scale={self.SCALES[name]}"
 
 
-PROTOCOLS: list[type[Server]] = [NodeOpcua, Pymodbus]
+class Snap7(Server):
+    """Each PLC is a data block, with its dwell in tenths of a second."""
+
+    SLOW: ClassVar = {"poll_ms": 1000}
+    # Each value's type and the worth of one count. They lie four bytes apart.
+    VALUES: ClassVar = {
+        "Power": ("REAL", ">f", 1),
+        "Stage": ("BYTE", ">B", 1),
+        "Feed": ("INT", ">h", 1),
+        "Scans": ("DINT", ">i", 1),
+        "Heartbeat": ("INT", ">h", 1),
+        "Override": ("REAL", ">f", 1),
+        "Dwell": ("WORD", ">H", 0.1),
+    }
+    # It gets the client, whether it writes, the area, block, start and size, and the data.
+    ON_ACCESS = ctypes.CFUNCTYPE(
+        ctypes.c_int,
+        *(ctypes.c_void_p, ctypes.c_int, ctypes.c_int),
+        *(ctypes.POINTER(ctypes.c_int), ctypes.c_void_p),
+    )
+
+    async def start(self) -> None:
+        self.server, self.callback = Snap7Server(log=False), self.ON_ACCESS(self.on_access)
+        # python-snap7 does not wrap the one callback that sees each value as it is written.
+        library: Any = self.server._lib
+        assert library.Srv_SetRWAreaCallback(self.server._s7_server, self.callback, None) == 0
+        self.server.start_to("127.0.0.1", self.port)
+
+    def on_access(self, _user: int, _client: int, is_write: int, place: Any, data: int) -> int:
+        plc, start, size = self.plcs[place[1] - 1], place[2], place[3]
+        if is_write:
+            name, (_, layout, scale) = list(self.VALUES.items())[start // 4]
+            (count,) = struct.unpack(layout, ctypes.string_at(data, size))
+            plc.receive(Write(time.time(), name, count * scale))
+            return 0
+        block = bytearray(4 * len(self.VALUES))
+        for index, (name, (kind, layout, scale)) in enumerate(self.VALUES.items()):
+            count = plc.image[name] / scale
+            struct.pack_into(layout, block, 4 * index, count if kind == "REAL" else round(count))
+        ctypes.memmove(data, bytes(block[start : start + size]), size)
+        return 0
+
+    async def stop(self) -> None:
+        await asyncio.to_thread(self.server.stop)
+
+    def refresh(self) -> None:
+        """Each read takes the image as it is."""
+
+    def source(self, plc: Plc, port: int) -> dict[str, Any]:
+        return {"driver": "s7", "endpoint": f"127.0.0.1:{port}", "poll_ms": 100}
+
+    def address(self, plc: Plc, name: str) -> str:
+        (kind, _, scale), start = self.VALUES[name], 4 * list(self.VALUES).index(name)
+        return f"DB{self.plcs.index(plc) + 1},{kind}{start}:scale={scale}"
+
+
+class Cpppo(Child):
+    """Each PLC is a structure."""
+
+    SLOW: ClassVar = {"poll_ms": 1000}
+
+    def command(self) -> list[str | Path]:
+        return [sys.executable, PEERS / "logix_plcs.py", str(self.port), json.dumps(self.images())]
+
+    def source(self, plc: Plc, port: int) -> dict[str, Any]:
+        return {"driver": "ethernet-ip", "endpoint": f"127.0.0.1:{port}", "poll_ms": 100}
+
+    def address(self, plc: Plc, name: str) -> str:
+        return f"{plc.name.replace('-', '_')}.{name}"
+
+
+PROTOCOLS: list[type[Server]] = [NodeOpcua, Pymodbus, Snap7, Cpppo]
