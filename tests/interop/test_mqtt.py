@@ -182,6 +182,29 @@ def test_a_wrong_ca_name_password_or_certificate_is_refused_and_explained(
     assert subscriber.messages == []
 
 
+@pytest.mark.parametrize(
+    ("mistake", "advice"),
+    [({}, None), ({"ca": "other-ca"}, "`tls.ca_file`"), ({"password": "wrong"}, "`password`")],
+)
+def test_the_driver_logs_in_over_mutual_tls_or_says_why_not(tmp_path, pki, secure, mistake, advice):
+    ports, subscriber = secure
+    topic = "grindgate/cell-7/kw"
+    subscriber.client.publish(topic, "3.5", qos=1, retain=True).wait_for_publish()
+    gateway = secure_gateway(tmp_path, pki, ports["mutual"], own="gateway", **mistake)
+    source = json.loads(gateway.config_file.read_text())["mqtt"]
+    del source["sparkplug"]
+    gateway.configure(
+        {
+            "sources": {"bus": {"driver": "mqtt", **source, "on_change": [topic]}},
+            "machines": {"m": {"signals": {"power": {"source": "bus", "address": topic}}}},
+        }
+    )
+    command = ["check", "--connect", "--seconds", 1, "--config", gateway.config_file]
+    checked = grindgate(*command, env=gateway.env)
+    assert checked.returncode == bool(advice) and (advice or "3.500 kW") in checked.stdout
+    assert PASSWORD not in checked.stdout + checked.stderr
+
+
 def test_a_renewed_certificate_is_used_without_a_restart(tmp_path, pki, secure):
     ports, subscriber = secure
 
