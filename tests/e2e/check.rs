@@ -161,6 +161,10 @@ fn each_kind_of_mistake_is_named() {
             "the bit of `roughing` too",
         ),
         (
+            "machines: { m: { signals: { stage: { source: s, bits: { running: a, finishing: b } } } } }".into(),
+            "`running` stands for a whole cycle, `finishing` too",
+        ),
+        (
             format!(
                 "{}    write_back: {{ enabled: true, source: plc, heartbeat: \"holding:0\" }}\n",
                 MOCK.replacen("\nsources:\n", plc, 1)

@@ -37,7 +37,8 @@ struct State {
     /// The source can wait for the store, so nothing need be dropped.
     patient: bool,
     curve: Curve,
-    stage: Option<Stage>,
+    /// The stage that was last posted, and whether a cycle ran in an unknown one.
+    shown: (Option<Stage>, bool),
     stage_age: StageAge,
     /// How old the stage may be, for each recipe that can raise the feed.
     allowed_age_s: BTreeMap<String, f64>,
@@ -62,7 +63,7 @@ impl Machine {
             analysis,
             patient: false,
             curve: Curve::default(),
-            stage: None,
+            shown: (None, false),
             stage_age: StageAge::default(),
             allowed_age_s: allowed_age_s(&plan.setup),
             lateness: Lateness::default(),
@@ -201,6 +202,7 @@ impl Machine {
             }
             if !status.is_live() {
                 (status.power_kw, status.stage, status.estimate) = (None, None, None);
+                status.running = false;
             }
         });
         self.board.post(Update::Status { machine: self.id.clone() });
@@ -260,14 +262,15 @@ impl Machine {
     fn show(&self, state: &mut State, now: Snapshot) {
         let power_kw = state.analysis.power_kw();
         let stage = now.stage.filter(|_| power_kw.is_some());
+        let running = now.running && power_kw.is_some();
         self.board.edit_machine(&self.id, |status| {
-            (status.stage, status.power_kw) = (stage, power_kw);
+            (status.stage, status.running, status.power_kw) = (stage, running, power_kw);
             (status.baseline_kw, status.power_band_kw) = (now.baseline_kw, now.power_band_kw);
             status.recipe = now.recipe;
             status.estimate.take_if(|_| !now.in_cycle);
         });
         self.board.extend_curve(&self.id, state.curve.drain(stage));
-        if std::mem::replace(&mut state.stage, stage) != stage {
+        if std::mem::replace(&mut state.shown, (stage, running)) != (stage, running) {
             self.board.post(Update::Status { machine: self.id.clone() });
         }
     }

@@ -128,6 +128,7 @@ interface Machine {
   signals: Record<string, { source: string; health: string; cause?: string }>;
   recipe: string;
   stage?: string;
+  running?: boolean;
   power_kw?: number;
   baseline_kw?: number;
   power_band_kw?: [number, number];

@@ -23,9 +23,10 @@ export function outOfTouch(machine) {
 }
 
 /** @param {Machine} machine */
-export function stageTag({ live, stage }) {
+export function stageTag({ live, stage, running }) {
   if (!live) return el("span", "stage lost", badge("alarm", "No live data"));
-  return el("span", `stage ${stage ?? ""}`, stage ? words(stage) : "Stage unknown");
+  const unnamed = running ? "Cycle running" : "Stage unknown";
+  return el("span", `stage ${stage ?? ""}`, stage ? words(stage) : unnamed);
 }
 
 /**

@@ -62,6 +62,8 @@ pub(super) struct Machine {
     recipe: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     stage: Option<Stage>,
+    /// The stage signal says that a cycle is running, and not in which stage.
+    running: bool,
     /// Total spindle power.
     #[serde(skip_serializing_if = "Option::is_none")]
     power_kw: Option<f64>,
@@ -94,6 +96,7 @@ impl Machine {
             signals: status.signals.into_iter().map(|(signal, s)| (signal.name(), s)).collect(),
             recipe: status.recipe,
             stage: status.stage,
+            running: status.running,
             power_kw: status.power_kw.filter(|kw| kw.is_finite()),
             baseline_kw: status.baseline_kw.filter(|kw| kw.is_finite()),
             power_band_kw: status.power_band_kw,
