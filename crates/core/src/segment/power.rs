@@ -421,7 +421,10 @@ impl PowerWatch {
             Form::of(between(ticks, of.start_s, of.end_s), of.idle_kw, stroke_s, known.fall_s)
         };
         let whole = Bounds { start_s: open.start_s, end_s, idle_kw };
-        let bounds = whole.trimmed(ticks, form_of(whole)?.height_kw, margin_kw, stroke_s);
+        // Where some gaps between strokes are too short to show, the pulses are of no one length.
+        let pulsed_s = if open.pulses >= LEAST_STROKES { mean_s.min(REVERSAL_S) } else { 0.0 };
+        let period_s = if strokes { stroke_s } else { known.period_s.unwrap_or(pulsed_s) };
+        let bounds = whole.trimmed(ticks, form_of(whole)?.height_kw, margin_kw, period_s);
         let bounds = bounds.unwrap_or(whole);
         if bounds.idle_kw != idle_kw && after_kw == idle_kw {
             self.idle.level_kw = bounds.idle_kw;
