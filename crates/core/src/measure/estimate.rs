@@ -43,6 +43,10 @@ const POLL_DOUBT: f64 = 0.12;
 /// a decay. That leaves the second where nothing shows when it left.
 const SLOW_POLL_S: f64 = 0.09;
 const UNSEEN_END_DOUBT: f64 = 0.08;
+/// If such a meter also falls with a longer time constant than this, it is smoothed, and with no
+/// measured feed it rounds the steps off unseen. That leaves the second for a fall as long as tau.
+const SLOW_FALL_S: f64 = 0.3;
+const SLOW_FALL_DOUBT: f64 = 0.4;
 /// Strokes overlap, and leave this much whatever their length.
 const STROKE_DOUBT: f64 = 0.025;
 /// Doubt about the lag that leaves this much in ln tau calls for `response_s`.
@@ -207,8 +211,11 @@ fn pool(fit: &mut Fit, cycle: &Cycle, signature: &mut Signature, before: Option<
 /// The standard deviation that a learned lag leaves in ln tau.
 fn lag_doubt(fit: &Fit, cycle: &Cycle, response: &Response) -> f64 {
     let lag_share = if response.is_set() { 0.0 } else { response.lag_s() / fit.tau_s() };
-    let swapped = LEARNED_LAG_DOUBT[usize::from(cycle.measured_feeds().is_none())];
-    response.lag.tau_doubt.hypot(swapped * lag_share.powi(2))
+    let blind = cycle.measured_feeds().is_none();
+    let swapped = LEARNED_LAG_DOUBT[usize::from(blind)] * lag_share.powi(2);
+    let hides_steps = blind && !response.is_set() && cycle.period_s() > SLOW_POLL_S;
+    let fall_s = response.fall_s().filter(|s| hides_steps && *s > SLOW_FALL_S).unwrap_or(0.0);
+    response.lag.tau_doubt.hypot(swapped.max(SLOW_FALL_DOUBT * fall_s / fit.tau_s()))
 }
 
 /// The standard deviation that all else which the model leaves out puts in ln tau.

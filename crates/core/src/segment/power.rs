@@ -51,7 +51,7 @@ const STEP_MARGINS: f64 = 1.3;
 /// A spindle stands still below this share of its idle power.
 const STANDSTILL_SHARE: f64 = 0.1;
 /// A spindle has started if its inrush was this much above a level that then lasted this long, if
-/// that level then took this much load, or if it lasted this long with no inrush.
+/// a level that lasted as long then took this much load, or if it lasted this long with neither.
 const INRUSH: f64 = 1.15;
 const AFTER_INRUSH_S: f64 = 3.0;
 const LOAD_SHARE: f64 = 0.06;
@@ -149,8 +149,8 @@ impl Open {
         let lasted_s = until_s - plateau.since_s;
         let inrush = self.peak_kw > INRUSH * plateau.level_kw
             && lasted_s > (2.0 * (plateau.since_s - self.start_s)).max(AFTER_INRUSH_S);
-        let loaded = power_kw - plateau.level_kw
-            > (LOAD_SHARE * plateau.level_kw).max(2.0 * idle.margin_kw());
+        let load_kw = (LOAD_SHARE * plateau.level_kw).max(2.0 * idle.margin_kw());
+        let loaded = lasted_s > AFTER_INRUSH_S && power_kw - plateau.level_kw > load_kw;
         let started = idle.level_kw < STANDSTILL_SHARE * plateau.level_kw.abs()
             && (inrush || loaded || lasted_s > RUNNING_S);
         let moved = !is_usual(idle.level_kw)

@@ -38,7 +38,8 @@ const HOLD_S: f64 = 60.0;
 /// With no part known, what is brief may be a dressing, or one of a table's first strokes over a high
 /// spot. Up to this many wait for the next stretch.
 const OPENING: usize = 3;
-/// They were strokes if that follows within this long, is higher, and is this many times as long.
+/// They were strokes if that follows within this long or half their length, is higher, and is this
+/// many times as long.
 const OPENING_GAP_S: f64 = 2.0;
 const OPENING_RATIO: f64 = 4.0;
 /// One was a dressing if that is this many times as high. The second ratio is for what lasts as a
@@ -123,7 +124,7 @@ impl Sieve {
             self.opening.retain(|Episode { form, .. }| {
                 let (longer, higher) =
                     (next.form.length_s / form.length_s, next.form.height_kw / form.height_kw);
-                let follows = gap_s < OPENING_GAP_S || next.cut.joined;
+                let follows = gap_s < OPENING_GAP_S.max(form.length_s / 2.0) || next.cut.joined;
                 let stroke = follows && longer > OPENING_RATIO && higher > 1.0;
                 let ratio = DRESSING_RATIOS[usize::from(form.length_s > LONG_BLOCK_S)];
                 let dressing = form.length_s < NO_DRESSING_S && higher > ratio;
