@@ -107,6 +107,9 @@ fn report(
 }
 
 /// Notices a lost message, after which a held value may be wrong.
+///
+/// Where keep-alives do not announce the next number, one message that is lost straight after a
+/// keep-alive does not show here. Only the items' audit catches it.
 #[derive(Default)]
 struct Sequence {
     /// The last message's number, and whether it had data.
