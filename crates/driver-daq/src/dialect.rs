@@ -4,6 +4,7 @@ use crate::model::{Family, Pacing};
 use crate::plan::Scanner;
 
 /// A packet is held back until it is full, so the time that takes is added to every sample's age.
+/// DATAQ's examples say to raise the size with the rate, and give no rule. This one is unconfirmed.
 const LONGEST_PACKET_S: f64 = 0.008;
 /// `ps 0`. Each step doubles it. A scan of eight entries divides it, and so every larger one.
 const SMALLEST_PACKET_BYTES: u32 = 16;

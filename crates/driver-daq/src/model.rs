@@ -1,4 +1,11 @@
-//! What each model can do.
+//! What each model can do. No hardware has confirmed any of it.
+//!
+//! - The current family rests on DATAQ's example programs, and on third-party drivers for the rate
+//!   limits. Those disagree on the DI-1100's and DI-1110's rate with several channels.
+//! - The DI-155's protocol document only mentions the DI-145 and DI-149. The DI-145 is taken to
+//!   share 240 samples a second among its channels.
+//! - The legacy family has no vendor document. Its commands are from a reverse-engineered list, and
+//!   its framing from a client for the DI-718B. `docs/driver-daq.md` links both.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
