@@ -2,6 +2,9 @@
 //!
 //! A node gives its aliases once, in its birth, and asking for another would be publishing. So the
 //! last births are kept in a file, whose time of change tells when the gateway last listened.
+//!
+//! Where it is unsound: data with an unknown alias or another type ends the use of a kept birth,
+//! but two metrics of one type that have swapped aliases go unnoticed.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
