@@ -7,10 +7,13 @@ use grindgate_physics::grinder::{Grinder, GrinderSample};
 pub(crate) enum Readable {
     Power,
     Stage,
+    /// As commanded, on the radius, with the override applied.
     Feed,
     Override,
+    /// Slide travel from the start of the first cutting stage.
     Position,
     Vibration,
+    /// Counts from 1, and changes half way through the idle time.
     PartId,
     Feature,
 }
