@@ -1,4 +1,12 @@
 //! The page's files, built into the binary.
+//!
+//! The page is plain JavaScript modules under `assets/`, with no build step. List a new file here.
+//! A report joins the modules into one script, so keep each import on one line and each top-level
+//! name distinct; the tests below check both. `assets/vendor/` holds unchanged copies from the npm
+//! package of uPlot that `package.json` pins.
+//!
+//! To lint the page, run `npm ci && npm run lint` in this crate's folder. To try it in a browser,
+//! run `tests/interop/run -k test_page` in the top folder.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
