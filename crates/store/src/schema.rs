@@ -1,4 +1,8 @@
 //! The schema's versions, and the way from each to the next.
+//!
+//! To change the schema, add a script to `migrations/` and list it in [`MIGRATIONS`]. A test opens
+//! `tests/fixtures/version-1.db` through every migration. Records are stored as JSON, so a new
+//! field needs no migration, as long as it is optional.
 
 use rusqlite::Connection;
 
