@@ -6,7 +6,8 @@ use crate::check::Check;
 
 /// What is left of a material's shear strength at grinding heat.
 const SOFTENING: f64 = 0.05;
-/// Below this elongation a material counts as brittle, by the usual engineering convention.
+/// Below this elongation a material counts as brittle, by the usual engineering convention. The
+/// formula fails there: for FC250 it gives a thirtieth of the measured stress.
 const BRITTLE_BELOW: f64 = 0.05;
 
 /// A work material: its strength and elongation, or a measured stress.

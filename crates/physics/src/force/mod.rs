@@ -4,6 +4,8 @@
 //! An equivalent shear stress acts over the whole arc of contact. On the paper's own machine the
 //! formula gave 1.4 to 2 times the measured force, so a prediction is a range, from a freshly
 //! dressed wheel to a dull one, and only a calibrated stress narrows the doubt.
+//!
+//! The paper's tables are for surface grinding. The extension to a plunge is geometry alone.
 
 mod material;
 #[cfg(test)]

@@ -15,6 +15,7 @@ fn assert_within(value: f64, expected: f64, percent: f64) {
     assert!((value / expected - 1.0).abs() <= percent / 100.0, "{value} against {expected}");
 }
 
+/// Normal force has the wider tolerance, since the paper prints the force ratio to two places.
 #[test]
 fn the_five_materials_give_the_forces_that_the_paper_prints() {
     for (name, depth_um, [stress, shear, tangential, normal, dressed, dressed_normal]) in [
