@@ -55,7 +55,7 @@ pub struct Holder {
     pub free_stiffness_n_um: f64,
     pub free_damping_n_s_m: f64,
     pub z_stiffness_n_um: f64,
-    /// Assumed: 3 % of critical.
+    /// Assumed: 3 % of critical. With none, the cut chatters at 410 Hz from a width of 0.6 mm.
     pub z_damping_n_s_m: f64,
     /// The lever of the normal force about the holder's centre.
     pub normal_lever_mm: f64,
@@ -176,7 +176,8 @@ pub struct Passes {
     pub width_mm: f64,
     pub depth_um: f64,
     pub table_m_min: f64,
-    /// K' of the force law. It belongs with its exponent.
+    /// K' of the force law. It belongs with its exponent. The default gives 73.8 N; the paper's
+    /// K C^gamma = 2000 * 8000 would give 590 kN.
     pub coefficient_n_mm2: f64,
     /// From 0.5 for pure rubbing to 1 for pure cutting.
     pub exponent: f64,

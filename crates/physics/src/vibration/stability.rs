@@ -16,7 +16,8 @@ use crate::Invalid;
 
 const FREQUENCIES: usize = 6000;
 const SPEEDS: usize = 1500;
-/// The lobes span from the present speed over this to the present speed times this.
+/// The lobes span from the present speed over this to the present speed times this. They vary the
+/// time of a pass, and hold the force law at the given table speed.
 const SPEED_SPAN: f64 = 2.0;
 
 /// Where chatter sets in.

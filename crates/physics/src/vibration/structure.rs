@@ -2,7 +2,8 @@
 //!
 //! Each spring acts on one combination of coordinates, and each force through the combination that
 //! gives its point's motion. So K is symmetric by construction, and the lever arms cannot be wrong
-//! in one equation and right in another.
+//! in one equation and right in another. Here the model departs from the paper, whose equations 1,
+//! 3 and 6 have sign slips, and whose 9 and 10 drop a lever arm.
 
 use std::f64::consts::TAU;
 
