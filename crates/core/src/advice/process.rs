@@ -57,6 +57,9 @@ impl Recipe {
 }
 
 /// Malkin's threshold, u* = 6.2 + 7.2 de^(1/4) a^(-3/4) vw^(-1/2), with mm and mm/s.
+///
+/// `de` is the equivalent diameter, `a` the depth in one turn, and `vw` the work's speed. The
+/// constants have not been checked against his book or any burned part.
 fn malkin_j_mm3(geometry: &Geometry, feed_mm_s: f64, revolution_s: f64) -> f64 {
     let (depth_mm, work_mm_s) = (feed_mm_s * revolution_s, PI * geometry.work_mm / revolution_s);
     6.2 + 7.2 * geometry.equivalent_diameter_mm().powf(0.25)

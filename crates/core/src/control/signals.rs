@@ -93,6 +93,9 @@ impl Signals {
     }
 
     /// Whether a signal tells one stage of a cut from another.
+    ///
+    /// A feed signal cannot stand in. Roughing at 50 % has the feed of semi-finishing at 100 %, so
+    /// the controller would judge the stage by its own output, and could carry a raised feed on.
     pub(super) fn has_stages(&self) -> bool {
         self.stage.configured && !self.only_runs
     }

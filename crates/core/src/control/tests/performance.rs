@@ -32,6 +32,8 @@ fn tool_grinder(controller: Option<&str>, feed_mm_min: f64) -> (Rig, Line) {
     (rig, line)
 }
 
+/// The force line is fitted to the paper's fixed-feed measurements, and given a lag of 0.4 s.
+/// Both controllers start at 7.2 mm/min, and are timed against a fixed 2.4 mm/min.
 #[test]
 fn on_the_papers_plant_both_settle_within_80_to_100_newtons_in_under_half_the_slow_time() {
     let slow_s = tool_grinder(None, 2.4).0.grinder.truths()[0].duration_s;
@@ -99,6 +101,8 @@ fn on_the_bearing_line_the_cycle_is_a_tenth_shorter_at_no_more_power_or_residual
     }
 }
 
+/// Tau runs from 0.2 to 3 s and the delay up to 300 ms, and Ks is wrong by up to a factor of two.
+/// Each controller must keep its limits, and be inside the band for the last quarter of every cut.
 #[test]
 fn no_oscillation_grows_and_no_limit_is_broken_over_a_sweep_of_machines() {
     let mut random = ChaCha8Rng::seed_from_u64(6);
