@@ -55,7 +55,8 @@ ELSIF Counted AND FreshBeats < 4 THEN
     FreshBeats := FreshBeats + 1;
 END_IF;
 
-(* It trips at any time, and starts to follow only between two parts. *)
+(* It trips at any time, and starts to follow only between two parts,
+   since the gateway has missed some of the part in the machine. *)
 IF FreshBeats < 4 OR NOT Selected THEN
     Following := FALSE;
 ELSIF NOT PartInCycle THEN
