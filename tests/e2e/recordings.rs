@@ -150,6 +150,9 @@ fn numbered_stages_take_their_names_from_the_machine_or_from_a_flag() {
     assert_taus(&desk.json("analyze a.csv --config cell.yaml"), &truths, 0.05);
     let map = "other=idle,2=Roughing,3=semi-finishing,4=finish,5=sparkout";
     assert_taus(&desk.json(&format!("analyze a.csv --stage-map {map}")), &truths, 0.05);
+    let two_bits = "analyze a.csv --stage-map 0=idle,7=dressing,other=running";
+    assert_taus(&desk.json(two_bits), &truths, 0.1);
+    desk.assert_refused(&format!("{two_bits},2=roughing"), &["whole cycle, `roughing` too"]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 """Write-back in a closed loop with the shipped PLC program. Run with `-s` to see the figures.
 
-GRINDGATE_SEED gives other faults at other moments.
+GRINDGATE_SEED gives other faults at other moments. It needs about one free core: with far less, the
+gateways miss their time limits and the loop never closes.
 """
 
 import asyncio

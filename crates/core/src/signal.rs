@@ -107,6 +107,13 @@ impl Phase {
         self.stage().map_or_else(|| Reading::Text(self.name().into()), Reading::Stage)
     }
 
+    /// A stage that is named beside [`Self::Running`], which stands for a whole cycle already.
+    pub fn clash(phases: &[Self]) -> Option<Stage> {
+        let mut stages = phases.iter().filter_map(|phase| phase.stage());
+        let within = stages.find(|stage| !matches!(stage, Stage::Idle | Stage::Dressing));
+        within.filter(|_| phases.contains(&Self::Running))
+    }
+
     pub(crate) fn of(reading: &Reading) -> Option<Self> {
         match reading {
             Reading::Stage(stage) => Some(Self::Stage(*stage)),

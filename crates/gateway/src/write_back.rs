@@ -1,5 +1,5 @@
 //! Writes a machine's advice to its controller. This is the only code that asks a driver to write,
-//! and it reads nothing but the machine's own status, so no network request can cause a write.
+//! and it reads nothing but the machine's own status, so only its signals decide what is written.
 
 mod setpoints;
 

@@ -422,8 +422,8 @@ impl PowerWatch {
         };
         let whole = Bounds { start_s: open.start_s, end_s, idle_kw };
         // Where some gaps between strokes are too short to show, the pulses are of no one length.
-        let pulsed_s = if open.pulses >= LEAST_STROKES { mean_s.min(REVERSAL_S) } else { 0.0 };
-        let period_s = if strokes { stroke_s } else { known.period_s.unwrap_or(pulsed_s) };
+        let uneven = !strokes && open.pulses >= LEAST_STROKES;
+        let period_s = known.period_s.filter(|_| uneven).unwrap_or(stroke_s);
         let bounds = whole.trimmed(ticks, form_of(whole)?.height_kw, margin_kw, period_s);
         let bounds = bounds.unwrap_or(whole);
         if bounds.idle_kw != idle_kw && after_kw == idle_kw {

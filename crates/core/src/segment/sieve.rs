@@ -20,9 +20,11 @@ const LIKE_JOINED_HEIGHT: f64 = 0.25;
 /// It is slight below this share of a known part's height or, with none known, of idle.
 const SLIGHT_OF_PART: f64 = 0.4;
 const SLIGHT_OF_IDLE: f64 = 0.1;
-/// What is slight must last this long, and this share of a known part, to be a lighter part.
+/// To be a lighter part, what is slight must last this long, and have these shares of a known part's
+/// length and height. A meter may round a dressing off until nothing else tells them apart.
 const SLIGHT_S: f64 = 4.0;
 const SLIGHT_LENGTH: f64 = 0.5;
+const SLIGHT_HEIGHT: f64 = 0.15;
 /// Coolant alone is an empty chuck if it is within these shares of the usual length and level.
 const EMPTY_LENGTH: f64 = 0.25;
 const EMPTY_LEVEL: f64 = 0.4;
@@ -168,7 +170,9 @@ impl Sieve {
         };
         let like = of_known.is_some_and(|share| share > LIKE_LENGTH)
             && known.height_kw.map_or(!slight, |kw| height_kw > least * kw);
-        let lasts = length_s > SLIGHT_S && of_known.is_none_or(|share| share > SLIGHT_LENGTH);
+        let lasts = length_s > SLIGHT_S
+            && of_known.is_none_or(|share| share > SLIGHT_LENGTH)
+            && known.height_kw.is_none_or(|kw| height_kw > SLIGHT_HEIGHT * kw);
         let formed = if block { !slight && length_s > NO_DRESSING_S } else { lasts || !slight };
         self.held.retain(|other| other.is_like(&episode));
         self.held.push(episode);

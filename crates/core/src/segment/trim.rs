@@ -20,6 +20,8 @@ const MOST_SHARES: [f64; 2] = [0.25, 0.02];
 const DRIFT_SHARE: f64 = 0.025;
 /// It has rested after this long at idle, or after one stroke.
 const REST_S: f64 = 0.7;
+/// Idle is hardly known in the first moments of a signal, so this much of it is taken to show it.
+const FIRST_S: f64 = 1.5;
 /// A spark-out may end unseen, so the end is left this much later, and moved only by more.
 const UNSEEN_S: f64 = 1.2;
 
@@ -68,7 +70,8 @@ impl Bounds {
             edge_s.filter(|_| rested_s > REST_S.max(rest_s / 2.0))
         };
         let mut trimmed = self;
-        if let Some(edge_s) = rest(&before, between(ticks, start_s - REST_S, start_s)) {
+        let learned_s = start_s.max(ticks.first()?.time_s + FIRST_S);
+        if let Some(edge_s) = rest(&before, between(ticks, start_s - REST_S, learned_s)) {
             trimmed.start_s = edge_s - bin_s;
             let rested = between(ticks, trimmed.start_s - rest_s, trimmed.start_s);
             trimmed.idle_kw = mean_kw(rested).unwrap_or(idle_kw).max(idle_kw);

@@ -2,7 +2,8 @@
 //!
 //! Each measured limit comes to a level of dullness, so one forecast serves them all.
 
-use super::state::{Held, Wheel};
+use super::curve::Point;
+use super::state::{Held, RISEN, Wheel};
 use super::track::Track;
 use crate::event::Notice;
 use crate::{Dress, DressAdvice, DressBasis, DressLimits, EventKind, Recipe, WheelState};
@@ -313,7 +314,12 @@ impl Wheel {
 
     fn judge_by(&self, limit: &Limit) -> Option<Verdict> {
         let Limit { name, unit, basis, sharpest, .. } = *limit;
-        let (level, breaking_in) = (self.level()?, self.state == WheelState::BreakingIn);
+        let level = self.level()?;
+        let rose_through = |first: &Point| {
+            first.level < limit.level && level >= limit.level.max(first.level + RISEN)
+        };
+        let breaking_in =
+            self.state == WheelState::BreakingIn && !self.points.first().is_some_and(rose_through);
         let origin = limit.rise_pct.map(|pct| {
             let so_far = if self.dress_seen { "" } else { " so far" };
             format!(

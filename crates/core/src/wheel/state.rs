@@ -39,7 +39,7 @@ const WHEELS: usize = 4;
 /// The wheel is breaking in while dullness may be falling by this much a part, unless it has risen
 /// by this much beyond its doubt, or has ground this many parts and is not clearly falling.
 const FALLING: f64 = 0.012;
-const RISEN: f64 = 0.04;
+pub(super) const RISEN: f64 = 0.04;
 const LONGEST_BREAK_IN: f64 = 20.0;
 /// Nor is it breaking in once ln tau has risen by this much more than power has.
 const TAU_RISEN: f64 = 0.15;

@@ -76,6 +76,14 @@ fn on_the_papers_line_the_second_part_is_soon_and_the_third_is_now() {
 }
 
 #[test]
+fn a_wheel_first_seen_in_mid_interval_is_due_once_it_rises_through_the_limit() {
+    let mut line = Line::limited();
+    line.part(Evidence::default());
+    assert_eq!(line.grind(&PAPER[1..]).last(), Some(&Now));
+    assert_eq!(Line::limited().dressed().grind(&[1.1, 1.0, 0.95]), [Ok; 3], "it is breaking in");
+}
+
+#[test]
 fn earlier_wheels_give_the_parts_left_from_the_moment_of_dressing() {
     let mut line = Line::limited().dressed();
     assert_eq!(line.part(fitted(PAPER[0])).parts_until_dress, None);

@@ -1,6 +1,6 @@
 //! The monitor on simulated machines of each kind that shops have.
 //!
-//! `--nocapture` prints the figures. `GRINDGATE_SEED=6000` draws other machines.
+//! `--nocapture` prints the figures. `GRINDGATE_SEED=7000` draws other machines.
 
 #![allow(clippy::unwrap_used, reason = "these are tests")]
 

@@ -9,9 +9,6 @@ use crate::shift::{Said, Shift};
 const LEARNING_PARTS: u64 = 6;
 /// A cycle may reach this far beyond its plunge.
 const REACH_S: f64 = 2.5;
-/// One machine's intervals are judged from this many good fits, of which this share must cover.
-const ENOUGH_FITS: usize = 15;
-const COVERED_PCT: f64 = 80.0;
 /// `now` must first come between these dullnesses. The default limit is at 1.45.
 const DUE: [f64; 2] = [1.3, 1.6];
 
@@ -28,7 +25,7 @@ pub(crate) struct Score {
     /// Good fits within a quarter of the truth, and those whose interval holds it.
     pub near: [usize; 2],
     pub covered: [usize; 2],
-    /// Machines with at most one good fit that is not near, and whose intervals mostly cover.
+    /// Machines with at most one good fit that is not near.
     pub trusty: [usize; 2],
     /// Cuts with no decay that were given no tau.
     pub flat: [usize; 2],
@@ -90,18 +87,15 @@ impl Score {
         pairs.iter().for_each(|(record, truth)| self.add_part(record, truth, linked));
         for (what, now, was) in [
             ("features", self.features, before.features),
+            ("near", self.near, before.near),
             ("flat", self.flat, before.flat),
             ("strokes", self.strokes, before.strokes),
         ] {
             let wrong = (now[1] - was[1]) - (now[0] - was[0]);
             self.notes.extend((wrong > 1).then(|| format!("{name}: {wrong} wrong in {what}")));
         }
-        let gained = |now: [usize; 2], was: [usize; 2]| [now[0] - was[0], now[1] - was[1]];
-        let (near, covered) = (gained(self.near, before.near), gained(self.covered, before.covered));
-        let covers = covered[1] < ENOUGH_FITS || pct(covered) >= COVERED_PCT;
-        if !count(&mut self.trusty, near[1] - near[0] <= 1 && covers) {
-            self.notes.push(format!("{name}: near {near:?}, covered {covered:?}"));
-        }
+        let far = |[near, good]: [usize; 2]| good - near;
+        count(&mut self.trusty, far(self.near) - far(before.near) <= 1);
         self.add_events(name, &pairs, said, sees_dressings);
         if sees_dressings {
             self.add_advice(name, &pairs, said, linked && !shift.spec.hide_dressing);

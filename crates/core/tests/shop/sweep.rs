@@ -9,9 +9,10 @@ use crate::machines::{Kind, Machine, machine, wearing};
 use crate::score::{Score, pct};
 use crate::shift::{ALONE, LINKED, Shift, setup};
 
-/// The analysis was developed on seeds under 5000.
-const FIRST_SEED: u64 = 5000;
+/// The analysis was developed on lower seeds.
+const FIRST_SEED: u64 = 6000;
 const MACHINES_OF_A_KIND: u64 = 8;
+const TWO_BIT_MACHINES_OF_A_KIND: u64 = 2;
 const WEARING_MACHINES: u64 = 40;
 /// The fewest and the most parts between dressings.
 const LIVES: [f64; 2] = [3.0, 500.0];
@@ -62,7 +63,7 @@ fn with_stage_and_feed_every_kind_gives_its_cycles_tau_and_advice() {
             Kind::Surface | Kind::Traverse => 3.0,
             _ => 2.0,
         };
-        assert_eq!(score.machines[0], score.machines[1], "{kind:?}");
+        assert_eq!([pct(score.machines), pct(score.trusty)], [100.0; 2], "{kind:?}");
         assert!(score.error_pct() < most_pct, "{kind:?}");
         assert!(pct(score.near) >= 99.0 && pct(score.covered) >= 85.0, "{kind:?}");
         assert!(pct(score.flat) == 100.0 && pct(score.strokes) >= 85.0, "{kind:?}");
@@ -75,15 +76,32 @@ fn with_stage_and_feed_every_kind_gives_its_cycles_tau_and_advice() {
 }
 
 #[test]
-fn power_alone_gives_nearly_all_cycles_and_no_confident_wrong_tau() {
+fn power_alone_gives_every_cycle_and_no_confident_wrong_tau() {
     let (kinds, all) = each_kind(false);
     for (kind, score) in kinds {
         assert!(pct(score.near) >= 95.0 && pct(score.covered) >= 85.0, "{kind:?}");
     }
-    assert!(pct(all.cycles) >= 99.0 && all.error_pct() < 1.0 && pct(all.near) >= 99.0);
+    assert_eq!([pct(all.machines), pct(all.trusty)], [100.0; 2]);
+    assert!(all.error_pct() < 1.0 && pct(all.near) >= 99.0);
     assert!(pct(all.good) >= 85.0 && pct(all.covered) >= 95.0);
     assert!(pct(all.timely) >= 90.0 && pct(all.dressings) >= 90.0 && pct(all.mishaps) >= 80.0);
     assert_quiet(&all, 5000);
+}
+
+#[test]
+fn a_running_bit_and_a_dressing_bit_give_every_cycle_and_tau() {
+    let mut score = Score::default();
+    for kind in Kind::ALL {
+        for seed in seeds(TWO_BIT_MACHINES_OF_A_KIND) {
+            let shift = Shift::of(machine(kind, seed));
+            let said = shift.run_on_two_bits();
+            score.add(&format!("{kind:?} {seed}"), &shift, &said, false, !shift.spec.hide_dressing);
+        }
+    }
+    println!("{score}\n{}", score.notes.join("\n"));
+    assert_eq!([pct(score.machines), pct(score.trusty)], [100.0; 2]);
+    assert!(score.error_pct() < 1.0 && pct(score.good) >= 85.0 && pct(score.covered) >= 95.0);
+    assert!(pct(score.timely) >= 90.0 && pct(score.dressings) >= 90.0);
 }
 
 #[test]

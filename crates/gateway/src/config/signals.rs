@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use grindgate_core::{Phase, Reading, Recipe, Signal, Stage};
+use grindgate_core::{Phase, Reading, Recipe, Signal};
 use grindgate_recording::{UnitMiss, ValueMap, unit_factor};
 use serde::Deserialize;
 use serde_json::Value;
@@ -190,10 +190,7 @@ impl Check<'_> {
 
     /// With some stages named, `running` would have to stand for all the others.
     fn runs_alone(&mut self, key: &str, phases: Vec<Phase>) {
-        let apart = [Phase::Running, Phase::Stage(Stage::Idle), Phase::Stage(Stage::Dressing)];
-        if let Some(stage) = phases.iter().find(|phase| !apart.contains(phase))
-            && phases.contains(&Phase::Running)
-        {
+        if let Some(stage) = Phase::clash(&phases) {
             let cause = format!("`running` stands for a whole cycle, `{}` too", stage.name());
             let fix = "Name each stage and leave `running` out, or keep only `running`, `dressing` and `idle`.";
             self.problem(key, cause, fix);

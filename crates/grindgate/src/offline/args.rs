@@ -7,6 +7,8 @@ use grindgate_gateway::load_recorded_machine;
 use grindgate_recording::{Channel, Decimal, Options};
 use grindgate_study::Settings;
 
+use crate::failure::bad_input;
+
 const COLUMNS: &str =
     "Columns (a name, tag or key, a number from 1, or `none`; found by name unless given)";
 const UNITS: &str = "Units and format (taken from the file unless given)";
@@ -166,6 +168,13 @@ impl FileArgs {
             let machine = load_recorded_machine(path, self.machine.as_deref())?;
             (settings.setup, settings.valid) = (machine.setup, machine.valid);
             (settings.stage_map, settings.program_map) = (machine.stage_map, machine.program_map);
+        }
+        if let Some(stage) = Phase::clash(&Vec::from_iter(self.stage_map.iter().map(|to| to.1))) {
+            return Err(bad_input(format!(
+                "`running` in --stage-map stands for a whole cycle, `{}` too. Name each stage and \
+                 leave `running` out, or keep only `running`, `dressing` and `idle`.",
+                stage.name()
+            )));
         }
         for (value, stage) in &self.stage_map {
             settings.stage_map.insert(value, stage.reading());
