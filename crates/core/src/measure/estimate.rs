@@ -43,8 +43,9 @@ const POLL_DOUBT: f64 = 0.12;
 /// a decay. That leaves the second where nothing shows when it left.
 const SLOW_POLL_S: f64 = 0.09;
 const UNSEEN_END_DOUBT: f64 = 0.08;
-/// If such a meter also falls with a longer time constant than this, it is smoothed, and with no
-/// measured feed it rounds the steps off unseen. That leaves the second for a fall as long as tau.
+/// If such a meter also falls with a longer time constant than this, it is smoothed. Its first few
+/// falls mislead, and with no measured feed it rounds the steps off unseen. Either leaves the second
+/// for a fall as long as tau.
 const SLOW_FALL_S: f64 = 0.3;
 const SLOW_FALL_DOUBT: f64 = 0.4;
 /// Strokes overlap, and leave this much whatever their length.
@@ -213,8 +214,9 @@ fn lag_doubt(fit: &Fit, cycle: &Cycle, response: &Response) -> f64 {
     let lag_share = if response.is_set() { 0.0 } else { response.lag_s() / fit.tau_s() };
     let blind = cycle.measured_feeds().is_none();
     let swapped = LEARNED_LAG_DOUBT[usize::from(blind)] * lag_share.powi(2);
-    let hides_steps = blind && !response.is_set() && cycle.period_s() > SLOW_POLL_S;
-    let fall_s = response.fall_s().filter(|s| hides_steps && *s > SLOW_FALL_S).unwrap_or(0.0);
+    let unsure = !response.is_set() && (blind || !response.has_seen_falls());
+    let smoothed = |fall_s: &f64| cycle.period_s() > SLOW_POLL_S && *fall_s > SLOW_FALL_S;
+    let fall_s = response.fall_s().filter(|s| unsure && smoothed(s)).unwrap_or(0.0);
     response.lag.tau_doubt.hypot(swapped.max(SLOW_FALL_DOUBT * fall_s / fit.tau_s()))
 }
 

@@ -13,6 +13,7 @@ pub(crate) struct LiveState {
     /// The stage signal says only that a cycle is running.
     pub running: bool,
     pub in_cycle: bool,
+    pub undecided: bool,
     pub idle_kw: Option<f64>,
     /// Idle plus drag. Drag is the last part's if known, else this part's, else zero.
     pub baseline_kw: Option<f64>,

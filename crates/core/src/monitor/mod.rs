@@ -175,6 +175,7 @@ impl Monitor {
             stage: live.stage,
             running: live.running,
             in_cycle: live.in_cycle,
+            undecided: live.undecided,
             baseline_kw: live.baseline_kw,
             recipe: name.to_owned(),
             power_band_kw: recipe.power_band_kw(live.spindle_rpm, live.baseline_kw),

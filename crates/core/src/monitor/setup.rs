@@ -31,6 +31,8 @@ pub struct Snapshot {
     /// The stage signal says that a cycle is running, and not in which stage.
     pub running: bool,
     pub in_cycle: bool,
+    /// A cut is held back until what follows shows whether it was a part or a dressing.
+    pub undecided: bool,
     /// Idle and drag: the total power from which grinding power is counted.
     pub baseline_kw: Option<f64>,
     /// The name of the recipe in force.

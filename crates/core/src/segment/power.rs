@@ -51,7 +51,7 @@ const STEP_MARGINS: f64 = 1.3;
 /// A spindle stands still below this share of its idle power.
 const STANDSTILL_SHARE: f64 = 0.1;
 /// A spindle has started if its inrush was this much above a level that then lasted this long, if
-/// a level that lasted as long then took this much load, or if it lasted this long with neither.
+/// that level then took this much load, or if it lasted this long with neither.
 const INRUSH: f64 = 1.15;
 const AFTER_INRUSH_S: f64 = 3.0;
 const LOAD_SHARE: f64 = 0.06;
@@ -150,7 +150,10 @@ impl Open {
         let inrush = self.peak_kw > INRUSH * plateau.level_kw
             && lasted_s > (2.0 * (plateau.since_s - self.start_s)).max(AFTER_INRUSH_S);
         let load_kw = (LOAD_SHARE * plateau.level_kw).max(2.0 * idle.margin_kw());
-        let loaded = lasted_s > AFTER_INRUSH_S && power_kw - plateau.level_kw > load_kw;
+        // A creep-feed cut, many times idle, also levels off and then creeps up.
+        let stood_still = idle.level_kw < STANDSTILL_SHARE / 5.0 * plateau.level_kw.abs();
+        let loaded =
+            (stood_still || lasted_s > AFTER_INRUSH_S) && power_kw - plateau.level_kw > load_kw;
         let started = idle.level_kw < STANDSTILL_SHARE * plateau.level_kw.abs()
             && (inrush || loaded || lasted_s > RUNNING_S);
         let moved = !is_usual(idle.level_kw)

@@ -62,6 +62,11 @@ impl Segmenter {
         }
     }
 
+    /// Whether it holds back what may yet prove to be a cycle.
+    pub(crate) fn is_undecided(&self) -> bool {
+        self.sieve.since_s().is_some() || self.gate.as_ref().and_then(Gate::since_s).is_some()
+    }
+
     /// The idle level as power alone shows it.
     pub(crate) fn idle_kw(&self) -> Option<f64> {
         self.power.idle_kw()

@@ -47,7 +47,8 @@ const OPENING_RATIO: f64 = 4.0;
 /// One was a dressing if that is this many times as high. The second ratio is for what lasts as a
 /// narrow seat's plunge may.
 const DRESSING_RATIOS: [f64; 2] = [2.5, 6.0];
-/// The next stretch is awaited after one that is shorter than this, or lower than this share of idle.
+/// The next stretch is awaited after one that is shorter than this, or that shows no decay and is
+/// lower than this share of idle.
 const BRIEF_S: f64 = 8.0;
 const MODEST_OF_IDLE: f64 = 0.5;
 
@@ -135,8 +136,8 @@ impl Sieve {
             self.opening.push(next);
         }
         let over = |last: &Episode| {
-            let Form { height_kw, length_s, .. } = last.form;
-            let modest = height_kw < MODEST_OF_IDLE * last.cut.idle_kw.unwrap_or(0.0);
+            let Form { height_kw, length_s, decays, .. } = last.form;
+            let modest = !decays && height_kw < MODEST_OF_IDLE * last.cut.idle_kw.unwrap_or(0.0);
             let lone = self.opening.iter().filter(|other| other.is_like(last)).count() == 1;
             let wait_s =
                 if lone && (modest || length_s < BRIEF_S) { HOLD_S } else { OPENING_GAP_S };

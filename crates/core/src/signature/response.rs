@@ -88,6 +88,11 @@ impl Response {
         median(self.edges.iter().map(|edge| edge.0))
     }
 
+    /// Whether enough falls were seen for their median to hold. A coarse meter's scatter by half.
+    pub(crate) fn has_seen_falls(&self) -> bool {
+        self.edges.len() > EDGES / 2 + 1
+    }
+
     pub(crate) fn is_set(&self) -> bool {
         self.set_s.is_some()
     }

@@ -12,6 +12,8 @@ use crate::shift::{ALONE, LINKED, Shift, setup};
 /// The analysis was developed on lower seeds.
 const FIRST_SEED: u64 = 6000;
 const MACHINES_OF_A_KIND: u64 = 8;
+/// A third of these have a lag near tau and no good fit, so it takes more to give a steady median.
+const LOAD_METERS: u64 = 32;
 const TWO_BIT_MACHINES_OF_A_KIND: u64 = 2;
 const WEARING_MACHINES: u64 = 40;
 /// The fewest and the most parts between dressings.
@@ -37,7 +39,8 @@ fn each_kind(linked: bool) -> (Vec<(Kind, Score)>, Score) {
     let mut all = Score::default();
     let of_kind = |kind: Kind| {
         let mut score = Score::default();
-        for seed in seeds(MACHINES_OF_A_KIND) {
+        let count = if kind == Kind::LoadMeter { LOAD_METERS } else { MACHINES_OF_A_KIND };
+        for seed in seeds(count) {
             let name = format!("{kind:?} {seed}");
             grind(&name, machine(kind, seed), linked, &mut [&mut score, &mut all]);
         }

@@ -153,7 +153,7 @@ impl Analysis {
     fn hand_over(&mut self, part_ended: bool) {
         let Some(next) = &mut self.successor else { return };
         let agreed = next.monitor.poll().iter().any(is_cycle) && part_ended;
-        let in_cycle = self.monitor.snapshot().in_cycle;
+        let in_cycle = owes_a_record(&self.monitor);
         if in_cycle || next.monitor.snapshot().in_cycle {
             next.busy_s = self.clock.time_s;
         }
@@ -183,6 +183,11 @@ impl Analysis {
         }
         monitor
     }
+}
+
+fn owes_a_record(monitor: &Monitor) -> bool {
+    let now = monitor.snapshot();
+    now.in_cycle || now.undecided
 }
 
 fn is_cycle(output: &Output) -> bool {

@@ -28,16 +28,22 @@ struct Shift {
     power_lag_s: f64,
     /// What the stage signal shows between parts, after the first.
     between: Stage,
+    /// How many times as fast as the paper's line it grinds.
+    pace: f64,
 }
 
-const SHIFT: Shift = Shift { old: &STAGED, new: &STAGED, power_lag_s: 0.0, between: Stage::Idle };
+const SHIFT: Shift =
+    Shift { old: &STAGED, new: &STAGED, power_lag_s: 0.0, between: Stage::Idle, pace: 1.0 };
 
 impl Shift {
     /// Checks that a change of setup at this time leaves three whole parts, and takes effect.
     /// Returns how long the second part took.
     fn survives_a_change_at(&self, change_s: f64) -> f64 {
-        let mut grinder = Grinder::new(GrinderSpec::default()).unwrap();
-        let samples: Vec<_> = grinder.samples(RATE_HZ as f64, 3).collect();
+        let mut spec = GrinderSpec::default();
+        spec.idle_s *= self.pace.powi(3);
+        let mut grinder = Grinder::new(spec).unwrap();
+        let mut samples: Vec<_> = grinder.samples(RATE_HZ as f64 / self.pace, 3).collect();
+        samples.iter_mut().for_each(|sample| sample.time_s /= self.pace);
         let mut analysis = Analysis::new(&setup(self.old, 1.0), None, clock(0.0));
         let lag = |lag_s: f64| (lag_s.max(0.0) * RATE_HZ as f64) as usize;
         let (mut records, mut signals) = (Vec::<CycleRecord>::new(), self.old);
@@ -90,6 +96,12 @@ fn new_recipes_spoil_no_part_whose_start_has_not_been_noticed_yet() {
             (shift.survives_a_change_at(19.3), shift.survives_a_change_at(8.0));
         assert!((racing_s - calm_s).abs() < 0.1, "{racing_s} s, not {calm_s} s");
     }
+}
+
+#[test]
+fn new_recipes_lose_no_first_part_that_is_held_back_as_brief_as_a_dressing() {
+    Shift { old: &[Signal::Power], new: &[Signal::Power], pace: 2.0, ..SHIFT }
+        .survives_a_change_at(4.0);
 }
 
 #[test]

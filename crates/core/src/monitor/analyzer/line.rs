@@ -42,7 +42,7 @@ pub(super) struct Line {
     part_id: Option<Arc<str>>,
     last_part_id: Option<Arc<str>>,
     frame_s: f64,
-    segmenter: Segmenter,
+    pub segmenter: Segmenter,
     pause: Pause,
     /// When the wheel last left, while the fall of power after that is awaited.
     edge_s: Option<f64>,

@@ -131,6 +131,7 @@ impl Analyzer {
             stage,
             running: newest.running,
             in_cycle,
+            undecided: line.segmenter.is_undecided(),
             idle_kw,
             baseline_kw: base_kw.or(idle_kw),
             drag_known: base_kw.is_some(),
