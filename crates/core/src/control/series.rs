@@ -12,6 +12,8 @@ const POINTS: usize = 1536;
 pub(super) struct Series {
     /// Time and integral.
     points: VecDeque<(f64, f64)>,
+    /// The time of the last of them, kept here since they are seldom in the cache.
+    stored_s: f64,
     time_s: f64,
     integral: f64,
     value: f64,
@@ -20,20 +22,19 @@ pub(super) struct Series {
 impl Series {
     /// A value from before the latest one takes its place.
     pub(super) fn push(&mut self, time_s: f64, value: f64) {
-        match self.points.back() {
-            None => (self.time_s, self.integral) = (time_s, 0.0),
-            Some(_) if time_s > self.time_s => {
-                self.integral += self.value * (time_s - self.time_s);
-                self.time_s = time_s;
-            }
-            Some(_) => {}
+        if self.points.is_empty() {
+            (self.time_s, self.integral) = (time_s, 0.0);
+        } else if time_s > self.time_s {
+            self.integral += self.value * (time_s - self.time_s);
+            self.time_s = time_s;
         }
         self.value = value;
-        if self.points.back().is_none_or(|(last_s, _)| self.time_s - last_s >= SPACING_S) {
+        if self.points.is_empty() || self.time_s - self.stored_s >= SPACING_S {
             if self.points.len() == POINTS {
                 self.points.pop_front();
             }
             self.points.push_back((self.time_s, self.integral));
+            self.stored_s = self.time_s;
         }
     }
 

@@ -336,6 +336,7 @@ impl PowerWatch {
     }
 
     /// How long power must stay back at idle for the stretch to be over.
+    #[cold]
     fn wait_s(open: &mut Open, ticks: &[Tick], back_s: f64, idle_kw: f64, known: &Known) -> f64 {
         let (pulse_s, gap_s) = open.pulse;
         let form = Form::of(between(ticks, pulse_s, back_s), idle_kw, 0.0, known.fall_s)
@@ -362,6 +363,7 @@ impl PowerWatch {
     }
 
     /// Closes the plunge before, if power is rising into a further one.
+    #[cold]
     fn split(&mut self, ticks: &[Tick], now: Rest, base_kw: f64, known: &Known) -> Option<Episode> {
         let open = self.open.as_mut()?;
         open.looked_s = now.since_s;
@@ -399,6 +401,7 @@ impl PowerWatch {
         episode
     }
 
+    #[cold]
     fn close(
         &mut self,
         ticks: &[Tick],

@@ -15,6 +15,8 @@ use crate::{Frame, Method, Outcome, Recipe};
 
 /// A caller that never drains loses the oldest findings beyond this many.
 const MAX_FINDINGS: usize = 1024;
+/// What is still needed of the past is worked out once in this many ticks, to save time.
+const FORGET_EVERY: usize = 16;
 
 /// What the next cycle, or the open one, is taken to be.
 #[derive(Debug, Default)]
@@ -36,6 +38,8 @@ pub(super) struct Line {
     pub live: bool,
     method: Method,
     book: Arc<Book>,
+    /// The book's page for what is expected.
+    page: Arc<Page>,
     program: Option<Arc<str>>,
     feature: Option<u32>,
     /// The id of the part in the machine, and of the last cycle's.
@@ -59,6 +63,7 @@ impl Line {
             dropped: 0,
             live,
             method,
+            page: book.page("", 0).clone(),
             book,
             program: None,
             feature: None,
@@ -72,7 +77,7 @@ impl Line {
     }
 
     pub(super) fn page(&self) -> &Page {
-        self.book.page(&self.expected.recipe, self.expected.feature)
+        &self.page
     }
 
     pub(super) fn idle_kw(&self) -> Option<f64> {
@@ -85,7 +90,8 @@ impl Line {
             self.program.as_deref().map_or(Recipe::DEFAULT_NAME, |name| self.book.name_for(name));
         let (feature, signature) = self.memory.expected(recipe, self.feature);
         let signature = signature.cloned().unwrap_or_default();
-        let (plan, past) = (&self.book.page(recipe, feature).plan, signature.past);
+        self.page = self.book.page(recipe, feature).clone();
+        let (plan, past) = (&self.page.plan, signature.past);
         let least = |of: fn(&Past) -> Option<f64>| {
             self.memory
                 .features(recipe)
@@ -103,7 +109,7 @@ impl Line {
             dwell_s: past.spark_out_s.or(plan.spark_out_s()).unwrap_or(0.0),
             base_kw: past.base_kw.or(least(|past| past.base_kw)),
             period_s: least(|past| past.stroke_s).or(past.swing_s.map(|swing| swing.0)),
-            plunges: self.book.page(recipe, feature).recipe.features.or(several),
+            plunges: self.page.recipe.features.or(several),
             flat: past.flat || plan.only_roughs(),
             fall_s: self.memory.response.fall_s().unwrap_or(0.0).max(self.memory.response.lag_s()),
         };
@@ -138,11 +144,14 @@ impl Line {
             return;
         }
         self.pause.watched &= frame.is_some_and(|frame| frame.stage.is_some() || frame.running);
-        let book = &self.book;
-        let plan = &book.page(&self.expected.recipe, self.expected.feature).plan;
-        let news = self.segmenter.step(&self.tape, plan, &self.expected.known);
-        self.report(news);
+        let news = self.segmenter.step(&self.tape, &self.page.plan, &self.expected.known);
+        if !news.closed.is_empty() || news.dressing_s.is_some() {
+            self.report(news);
+        }
         let since_s = self.segmenter.cutting_since_s(&self.expected.known);
+        if since_s.is_none() {
+            self.tape.sharpen();
+        }
         if self.running.as_ref().map(|running| running.start_s) != since_s {
             self.running = None;
         }
@@ -165,13 +174,15 @@ impl Line {
             running.see_spindle(rpm);
         }
         if let Some(running) = self.running.as_mut().filter(|_| self.live) {
-            let plan = &self.book.page(&self.expected.recipe, self.expected.feature).plan;
             let taught = (&self.expected.signature, &self.memory.response);
-            if let Some(estimate) = running.update(self.tape.ticks(), plan, taught) {
+            if let Some(estimate) = running.update(self.tape.ticks(), &self.page.plan, taught) {
                 self.find(Finding::Estimate(estimate));
             }
         }
-        self.tape.forget_before(self.segmenter.needed_from_s(self.frame_s, &self.expected.known));
+        if self.tape.ticks().len().is_multiple_of(FORGET_EVERY) {
+            let needed_s = self.segmenter.needed_from_s(self.frame_s, &self.expected.known);
+            self.tape.forget_before(needed_s);
+        }
     }
 
     /// Looks at the fall of power after the last cycle, once it is over or the next has begun.
@@ -208,9 +219,6 @@ impl Line {
             self.expect();
             self.find(Finding::Cycle(Box::new(cycle)));
         }
-        if self.segmenter.cutting_since_s(&self.expected.known).is_none() {
-            self.tape.sharpen();
-        }
         if let Some((start_s, duration_s)) = news.dressing_s {
             self.pause.dressed = true;
             self.find(Finding::Dressing { start_s, duration_s });
@@ -219,8 +227,7 @@ impl Line {
 
     /// Finds a closed cycle its signature, and measures it by that.
     fn close(&mut self, mut cut: Cut) -> MeasuredCycle {
-        let (ticks, Expected { recipe, feature, signature, .. }) =
-            (self.tape.ticks(), &self.expected);
+        let (ticks, Expected { recipe, signature, .. }) = (self.tape.ticks(), &self.expected);
         cut.resolution_kw = self.tape.resolution_kw();
         if cut.idle_kw.is_none() {
             (cut.idle_kw, cut.joined) = self.pause.idle_kw(ticks, cut.start_s, self.memory.idle_kw);
@@ -228,7 +235,7 @@ impl Line {
         let ring_s = self.memory.response.ring().map(|ring| ring.period_s);
         let period_s = signature.past.swing_s.map(|swing| swing.0).or(ring_s);
         let seen = Conditioned::new(ticks, (cut.start_s, cut.end_s), period_s);
-        let page = self.book.page(recipe, *feature);
+        let page = &self.page;
         let mut cycle = Cycle::new(&seen, cut, &page.plan, signature.past);
         let outcome = cycle.outcome();
 
