@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from harness import Gateway, Mosquitto, wait_for
-from simulated import machine, mocks, recording
+from simulated import changeovers, machine, mocks, recording
 from usage import Usage
 
 PARTS, MACHINES, STEPS = 2500, 40, 20
+PARTS_OF_A_KIND = 50
 
 
 def wait_for_cycles(gateway: Gateway, count: int) -> None:
@@ -15,9 +16,11 @@ def wait_for_cycles(gateway: Gateway, count: int) -> None:
 
 
 def replay(folder: Path) -> Iterator[str]:
-    """The broker is killed and started again after each step."""
-    source = {"driver": "replay", "file": str(recording(folder, PARTS)), "speed": "max"}
-    machines = {f"m{i}": machine("file", "power_kw", "feed_mm_s") for i in range(MACHINES)}
+    """The part number keeps changing. The broker is killed and started again after each step."""
+    file = recording(folder, PARTS, changeovers=changeovers(PARTS, PARTS_OF_A_KIND))
+    source = {"driver": "replay", "file": str(file), "speed": "max"}
+    learning = {"signals": machine("file", "power_kw", "feed_mm_s")["signals"]}
+    machines = {f"m{i}": learning for i in range(MACHINES)}
     with Mosquitto(folder / "broker") as broker:
         config = {
             "sources": {"file": source},
@@ -39,6 +42,8 @@ def replay(folder: Path) -> Iterator[str]:
             wait_for(lambda: gateway.metric("grindgate_outbox_messages") == 0, "delivery", 600)
             metrics = gateway.get("/metrics")[1].splitlines()
             yield from (x for x in metrics if x.startswith("grindgate_store_dropped_total"))
+            kinds = gateway.metric("grindgate_events_total", machine="m0", kind="new_signature")
+            yield f"{kinds} new kinds of part on each machine"
 
 
 def wear(folder: Path) -> Iterator[str]:

@@ -18,6 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 
 DESKTOP = {"width": 1440, "height": 900}
 TABLET = {"width": 768, "height": 1024}
+PHONE = {"width": 390, "height": 844}
 MARKUP = "<img src=x onerror=alert(1)></script>&amp;"
 NO_BACKGROUND_TRAFFIC = [
     "--disable-gpu",
@@ -186,6 +187,13 @@ def replaying(recording):
         "sources": {"file": {"driver": "replay", "file": str(recording), "speed": "max"}},
         "machines": {"bore-1": {"signals": signals, "recipes": {MARKUP: recipe}}},
     }
+
+
+def test_the_list_of_machines_fits_a_phone(demo, visit):
+    visit.page.set_viewport_size(PHONE)
+    visit.page.goto(demo.url)
+    visit.wait_for_curve(visit.page.get_by_role("article", name=demo.machine_with(1), exact=True))
+    visit.assert_fits()
 
 
 @pytest.mark.parametrize(("size", "scheme"), [(DESKTOP, "light"), (TABLET, "dark")])

@@ -14,32 +14,17 @@ import struct
 import sys
 import time
 
+from live_grinder import grinder_at
 from pymodbus import FramerType
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 TAU_S = 0.7
-KS_KW_S_PER_MM = 30.0
-IDLE_KW = 0.6
 # The stage's code, its feed in mm/s, and its length in seconds.
 CYCLE = [(0, 0.0, 3.0), (1, 0.04, 6.0), (3, 0.01, 2.0), (4, 0.0, 3.0)]
 CYCLE_S = sum(length_s for _, _, length_s in CYCLE)
 AIR_S = 1.0
 LIVE = 100
-
-
-def grinder_at(time_s: float) -> tuple[float, float, int]:
-    """Power in kW, feed in mm/s and stage. Grinding power lags the feed by the time constant."""
-    left_s = time_s % CYCLE_S
-    grinding_kw = 0.0
-    for stage, feed_mm_s, length_s in CYCLE:
-        cutting_s = max(0.0, min(left_s, length_s) - (AIR_S if stage == 1 else 0.0))
-        steady_kw = KS_KW_S_PER_MM * feed_mm_s
-        grinding_kw = steady_kw + (grinding_kw - steady_kw) * math.exp(-cutting_s / TAU_S)
-        if left_s < length_s:
-            break
-        left_s -= length_s
-    return IDLE_KW + grinding_kw, feed_mm_s, stage
 
 
 class Grinder:
@@ -69,9 +54,10 @@ class Grinder:
             print(json.dumps({"function": function, "at": address, "values": written}), flush=True)
         elif function == 3:
             self.started_s = self.started_s or time.monotonic()
-            power_kw, feed_mm_s, stage = grinder_at(time.monotonic() - self.started_s)
+            time_s = time.monotonic() - self.started_s
+            power_kw, feed_mm_s, stage = grinder_at(time_s, CYCLE, TAU_S, AIR_S)
             power_kw = math.nan if self.failed else power_kw + self.noise.gauss(0, 0.005)
-            part, into_s = divmod(time.monotonic() - self.started_s, CYCLE_S)
+            part, into_s = divmod(time_s, CYCLE_S)
             has_no_value = self.failed or (self.has_mishaps and 6 < into_s < 6.1)
             watts = 0xFFFF if has_no_value else round(1000 * power_kw)
             live = struct.unpack(">6H", struct.pack(">ffHH", power_kw, feed_mm_s, stage, watts))

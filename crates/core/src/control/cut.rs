@@ -117,6 +117,9 @@ impl Obedience {
 /// What the loop is doing.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Activity {
+    /// In air, at the recipe's feed for that.
+    AirFeed,
+    /// In air, at the feed that the cut is expected to need.
     InAir,
     Steering,
     Holding,
@@ -209,7 +212,10 @@ impl Cut {
         let on_high_spots = self.touched && !at.cuts_all_round(now_s);
         let (activity, mut wanted_pct) = match settings.controller {
             Controller::PerPart => (Activity::PerPart, self.planned_pct),
-            _ if !self.touched => (Activity::InAir, settings.air_pct.unwrap_or(self.planned_pct)),
+            _ if !self.touched => match settings.air_pct {
+                Some(air_pct) => (Activity::AirFeed, air_pct),
+                None => (Activity::InAir, self.planned_pct),
+            },
             _ if !cutting || at.is_held(now_s) => (Activity::Holding, self.pct),
             Controller::Model => (Activity::Steering, self.by_model(at, *obedience)),
             Controller::Pd if on_high_spots && grinding_kw < at.band_kw[0] => {

@@ -275,7 +275,12 @@ impl Advisor {
                  makes one stage's feed look like another's; each cycle's record has the next part's override"
             }
             Reason::Uncontrolled => "outside the controlled stages, run the programmed feed",
-            Reason::Controlled(Activity::InAir) => "the wheel has not met the part yet",
+            Reason::Controlled(Activity::AirFeed) => {
+                "the wheel has not met the part yet, so the recipe's feed for air applies"
+            }
+            Reason::Controlled(Activity::InAir) => {
+                "the wheel has not met the part yet, and this feed should keep the coming cut in the band"
+            }
             Reason::Controlled(Activity::Holding) => "holding, until the wheel cuts steadily",
             Reason::Controlled(Activity::PerPart) => "set for this part from the parts before it",
             Reason::Controlled(Activity::StageLate) => {

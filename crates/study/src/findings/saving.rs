@@ -60,9 +60,12 @@ fn of_feature(feature: Option<u32>, figures: &Figures) -> impl Iterator<Item = S
     let place = feature.map(|feature| format!(" in feature {feature}")).unwrap_or_default();
     let spare_s = [figures.fed_air_s, figures.beyond_need_s].map(|s| s.mean().unwrap_or(0.0));
     let own = feature.filter(|_| spare_s != [0.0; 2]).map(|feature| {
+        let air = figures.fed_air_s.mean().map(|s| format!("{s:.1} s of air"));
+        let dwell =
+            figures.beyond_need_s.mean().map(|s| format!("{s:.1} s of spark-out beyond need"));
         format!(
-            "Feature {feature} has {:.1} s of air and {:.1} s of spark-out beyond need.",
-            spare_s[0], spare_s[1]
+            "Feature {feature} has {}.",
+            Vec::from_iter(air.into_iter().chain(dwell)).join(" and ")
         )
     });
     let short = figures.shortfall_s.mean().map(|short_s| {

@@ -54,6 +54,8 @@ pub struct Tally {
     outcomes: BTreeMap<&'static str, u64>,
     /// Complete cycles without a good fit.
     unfitted: u64,
+    /// Why the last of them had none.
+    unfitted_reason: Option<String>,
     kinds: Kinds,
     /// One for each of the slots of `kinds`.
     figures: Vec<Figures>,
@@ -85,7 +87,10 @@ impl Tally {
         let (outcome, good) = (record.measured.outcome, record.measured.fit == FitQuality::Good);
         self.cycles += 1;
         self.good_fits += u64::from(good);
-        self.unfitted += u64::from(outcome == Outcome::Complete && !good);
+        if outcome == Outcome::Complete && !good {
+            self.unfitted += 1;
+            self.unfitted_reason.clone_from(&record.measured.fit_reason);
+        }
         *self.outcomes.entry(outcome_name(outcome)).or_default() += 1;
         self.wheels.add(record, self.counter.begins_part(record));
         self.figures.resize(self.figures.len().max(slot + 1), Figures::default());
@@ -185,6 +190,11 @@ impl Tally {
             .collect();
         if !faults.is_empty() {
             details.push(format!("Cycles to look at: {}.", faults.join(", ")));
+        }
+        if let Some(reason) =
+            self.unfitted_reason.as_ref().filter(|_| self.unfitted > self.good_fits)
+        {
+            details.push(format!("The last cycle without one gave this reason: {reason}."));
         }
         if self.good_fits == 0 && self.figures.iter().any(|figures| figures.cut_kw.count > 0) {
             details.push("With no tau, only the cut's power can show wear.".into());

@@ -153,6 +153,16 @@ fn the_saving_is_air_plus_spark_out_beyond_need_over_a_part_s_features() {
 }
 
 #[test]
+fn what_is_not_judged_gets_its_reason_and_no_figure() {
+    let tally = ground(&[(2, 9)], 2, |record| {
+        (record.measured.fit, record.spark_out_spare_s) = (grindgate_core::FitQuality::Poor, None);
+        record.measured.fit_reason = Some("the meter is slow".into());
+    });
+    let said = ["gave this reason: the meter is slow.", "Feature 2 has 2.0 s of air."];
+    assert_says(&tally, &said, &["beyond need"]);
+}
+
+#[test]
 fn neither_a_pause_nor_a_dwell_that_is_not_called_spare_is_time_to_save() {
     let waiting = |record: &mut CycleRecord| {
         (record.measured.contact_s, record.spark_out_spare_s) = (Some(9.0), None)
