@@ -34,7 +34,7 @@ fn grind(name: &str, machine: Machine, linked: bool, scores: &mut [&mut Score]) 
     scores.iter_mut().for_each(|score| score.add(name, &shift, &said, linked, sees_dressings));
 }
 
-/// Each kind's score, and that of all together.
+/// Each kind's score, and that of all together, in which each has as many machines.
 fn each_kind(linked: bool) -> (Vec<(Kind, Score)>, Score) {
     let mut all = Score::default();
     let of_kind = |kind: Kind| {
@@ -42,7 +42,9 @@ fn each_kind(linked: bool) -> (Vec<(Kind, Score)>, Score) {
         let count = if kind == Kind::LoadMeter { LOAD_METERS } else { MACHINES_OF_A_KIND };
         for seed in seeds(count) {
             let name = format!("{kind:?} {seed}");
-            grind(&name, machine(kind, seed), linked, &mut [&mut score, &mut all]);
+            let scores = &mut [&mut score, &mut all];
+            let shared = seeds(MACHINES_OF_A_KIND).contains(&seed);
+            grind(&name, machine(kind, seed), linked, &mut scores[..1 + usize::from(shared)]);
         }
         println!("{:15} {score}", format!("{kind:?}"));
         (kind, score)
