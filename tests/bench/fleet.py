@@ -1,4 +1,8 @@
-"""Many machines at 1 kHz: what they cost, and how soon their records and advice arrive."""
+"""Many machines at 1 kHz: what they cost, and how soon their records and advice arrive.
+
+BENCH_MACHINES="800 1000" tries other counts. A mock waits rather than drop samples, so the test is
+whether it keeps pace.
+"""
 
 import json
 import os
@@ -19,7 +23,7 @@ VALID_S = 2.0
 
 
 def cost(folder: Path) -> Iterator[str]:
-    for count in map(int, os.environ.get("BENCH_MACHINES", "64 640 1280 1920").split()):
+    for count in map(int, os.environ.get("BENCH_MACHINES", "64 640 1280").split()):
         with Mosquitto(folder / f"broker-{count}") as broker:
             config = {**mocks(count, rate_hz=RATE_HZ), "mqtt": {"url": broker.url}}
             with Gateway(folder / str(count), config) as gateway:

@@ -7,7 +7,9 @@ from harness import Gateway, Mosquitto, wait_for
 from simulated import changeovers, machine, mocks, recording
 from usage import Usage
 
-PARTS, MACHINES, STEPS = 2500, 40, 20
+# Each machine meets more kinds of part than it can remember. With 16 machines or fewer there is one
+# worker thread, and a replay at full speed leaves the publisher too little of it.
+PARTS, MACHINES, STEPS = 5000, 20, 20
 PARTS_OF_A_KIND = 50
 
 
