@@ -118,9 +118,11 @@ class Process:
         return self.start()
 
     def __exit__(self, failure: object, *_: object) -> None:
+        code = self.child.poll() if self.child else None
         self.kill()
         if failure:
-            print(f"--- {self.log.name} ---\n{self.output()[-4000:]}")
+            ended = "" if code is None else f", which had ended with code {code}"
+            print(f"--- {self.log.name}{ended} ---\n{self.output()[-4000:]}")
 
 
 class Gateway(Process):

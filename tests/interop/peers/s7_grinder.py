@@ -4,9 +4,9 @@ DB3 is the grinder. The other areas hold fixed values, which python-snap7 itself
 """
 
 import ctypes
-import signal
 import struct
 import sys
+import threading
 
 from live_grinder import VALUES, Grinder
 from snap7 import util
@@ -47,7 +47,7 @@ def main(port: int) -> None:
     server.set_read_events_callback(refresh)
     server.start_to("127.0.0.1", port)
     print("ready", flush=True)
-    signal.pause()
+    threading.Event().wait()
 
 
 if __name__ == "__main__":
