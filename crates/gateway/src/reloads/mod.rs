@@ -43,13 +43,11 @@ impl Reloads {
     }
 
     /// Has the gateway with this process id reload, or the only one here, and waits for the outcome.
-    /// Call it outside any async runtime.
     pub fn ask(pid: Option<u32>) -> anyhow::Result<()> {
         socket::ask(pid)
     }
 
     /// Tells whoever asked what came of the configuration that [`Self::next`] gave.
-    #[allow(dead_code)]
     pub(crate) fn answer(&mut self, outcome: &anyhow::Result<()>) {
         if let Some(asker) = self.asker.take() {
             asker.answer(outcome);

@@ -5,7 +5,9 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, Read};
+use std::os::linux::net::SocketAddrExt;
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::net;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
@@ -29,8 +31,8 @@ fn prefix() -> String {
     format!("grindgate-reload/{namespace}/")
 }
 
-fn address(pid: u32) -> String {
-    format!("\0{}{pid}", prefix())
+fn name(pid: u32) -> String {
+    format!("{}{pid}", prefix())
 }
 
 pub(super) struct Listener {
@@ -41,7 +43,9 @@ pub(super) struct Listener {
 impl Listener {
     pub(super) fn bind() -> io::Result<Self> {
         let own_uid = UnixStream::pair()?.0.peer_cred()?.uid();
-        Ok(Self { socket: UnixListener::bind(address(std::process::id()))?, own_uid })
+        // Tokio reads a leading NUL as an abstract name.
+        let socket = UnixListener::bind(format!("\0{}", name(std::process::id())))?;
+        Ok(Self { socket, own_uid })
     }
 
     /// Waits for one of those who could also send SIGHUP. It is safe to cancel.
@@ -62,7 +66,7 @@ impl Listener {
 }
 
 /// One who waits to hear how a reload went. The stream does not block.
-pub(super) struct Asker(std::os::unix::net::UnixStream);
+pub(super) struct Asker(net::UnixStream);
 
 impl Asker {
     pub(super) fn answer(mut self, outcome: &anyhow::Result<()>) {
@@ -101,12 +105,8 @@ pub(super) fn ask(pid: Option<u32>) -> anyhow::Result<()> {
     }
 }
 
-/// Tokio reads a leading NUL as an abstract name, which the standard library does not.
-fn connect(pid: u32) -> io::Result<std::os::unix::net::UnixStream> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-    let stream = runtime.block_on(async { UnixStream::connect(address(pid)).await?.into_std() })?;
-    stream.set_nonblocking(false)?;
-    Ok(stream)
+fn connect(pid: u32) -> io::Result<net::UnixStream> {
+    net::UnixStream::connect_addr(&net::SocketAddr::from_abstract_name(name(pid))?)
 }
 
 fn only_gateway() -> anyhow::Result<u32> {
