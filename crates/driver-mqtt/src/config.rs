@@ -1,5 +1,6 @@
 //! The driver's settings.
 
+use grindgate_driver::poll::parse_all;
 use grindgate_driver::{BuildContext, ConfigProblem, Driver, DriverConfig, Secret};
 use grindgate_mqtt::{Settings, TlsConfig};
 use schemars::JsonSchema;
@@ -98,13 +99,9 @@ impl Config {
             ConfigProblem::address(address, "the `mqtt` driver never publishes", fix)
         };
         let mut problems: Vec<_> = context.write_addresses.iter().map(unwritable).collect();
-        let mut addresses = Vec::new();
-        for text in context.addresses {
-            match Address::parse(text) {
-                Ok(address) => addresses.push((text.clone(), address)),
-                Err(problem) => problems.push(problem),
-            }
-        }
+        let addresses = parse_all(context.addresses, &mut problems, |text| {
+            Ok((text.to_owned(), Address::parse(text)?))
+        });
         let topics = || context.addresses.iter().filter_map(|text| text.split('#').next());
         for (index, topic) in self.on_change.iter().enumerate() {
             if !context.addresses.is_empty() && topics().all(|used| used != topic) {
