@@ -50,6 +50,8 @@ const CUT_REST_SHARE: f64 = 0.3;
 const STEP_MARGINS: f64 = 1.3;
 /// A spindle stands still below this share of its idle power.
 const STANDSTILL_SHARE: f64 = 0.1;
+/// Below this share of a level it surely does, since no cut takes fifty times its idle power.
+const SURE_STANDSTILL_SHARE: f64 = STANDSTILL_SHARE / 5.0;
 /// A spindle has started if its inrush was this much above a level that then lasted this long, if
 /// that level then took this much load, or if it lasted this long with neither.
 const INRUSH: f64 = 1.15;
@@ -151,7 +153,7 @@ impl Open {
             && lasted_s > (2.0 * (plateau.since_s - self.start_s)).max(AFTER_INRUSH_S);
         let load_kw = (LOAD_SHARE * plateau.level_kw).max(2.0 * idle.margin_kw());
         // A creep-feed cut, many times idle, also levels off and then creeps up.
-        let stood_still = idle.level_kw < STANDSTILL_SHARE / 5.0 * plateau.level_kw.abs();
+        let stood_still = idle.level_kw < SURE_STANDSTILL_SHARE * plateau.level_kw.abs();
         let loaded =
             (stood_still || lasted_s > AFTER_INRUSH_S) && power_kw - plateau.level_kw > load_kw;
         let started = idle.level_kw < STANDSTILL_SHARE * plateau.level_kw.abs()
@@ -436,7 +438,7 @@ impl PowerWatch {
             self.idle.level_kw = bounds.idle_kw;
         }
         let (Bounds { start_s, end_s, idle_kw }, form) = (bounds, form_of(bounds)?);
-        let from_standstill = idle_kw < STANDSTILL_SHARE / 5.0 * open.peak_kw
+        let from_standstill = idle_kw < SURE_STANDSTILL_SHARE * open.peak_kw
             && known.idle_kw.is_none_or(|kw| kw > STANDSTILL_SHARE * open.peak_kw);
         if from_standstill && (open_end || form.block || after_kw > STANDSTILL_SHARE * open.peak_kw)
         {
