@@ -64,18 +64,20 @@ def wait_for(condition: Callable[[], T | None], what: str, timeout_s: float = 60
     return found
 
 
+def run(
+    *command: object, timeout_s: float = 120, **options: Any
+) -> subprocess.CompletedProcess[str]:
+    """Runs a command to its end."""
+    words = [str(word) for word in command]
+    return subprocess.run(
+        words, capture_output=True, text=True, timeout=timeout_s, check=False, **options
+    )
+
+
 def grindgate(
     *args: object, env: Mapping[str, str] | None = None, timeout_s: float = 120
 ) -> subprocess.CompletedProcess[str]:
-    """Runs a command to its end."""
-    return subprocess.run(
-        [BINARY, *map(str, args)],
-        capture_output=True,
-        text=True,
-        env={**os.environ, **(env or {})},
-        timeout=timeout_s,
-        check=False,
-    )
+    return run(BINARY, *args, timeout_s=timeout_s, env={**os.environ, **(env or {})})
 
 
 class Process:

@@ -3,7 +3,6 @@
 import json
 import re
 import socket
-import subprocess
 import sys
 import tomllib
 import urllib.error
@@ -13,7 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 from grinders import grinders
-from harness import BINARY, ROOT, Gateway, Process, Subscriber, free_port, grindgate, wait_for
+from harness import BINARY, ROOT, Gateway, Process, Subscriber, free_port, grindgate, run, wait_for
 from paho.mqtt.client import topic_matches_sub
 
 DEPLOY = ROOT / "deploy"
@@ -21,10 +20,6 @@ COMPOSE = DEPLOY / "compose/compose.yaml"
 MANIFEST = DEPLOY / "kubernetes/cell.yaml"
 UNIT = DEPLOY / "systemd/grindgate.service"
 TOOLS = Path(sys.executable).parent
-
-
-def run(*command):
-    return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
 def assert_validates(validator, path, key, folder):

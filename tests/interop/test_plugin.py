@@ -11,7 +11,7 @@ import threading
 import time
 
 import pytest
-from harness import ROOT, Process, free_port, grindgate, wait_for
+from harness import ROOT, Process, free_port, grindgate, run, wait_for
 
 RATE_HZ = 100
 IDLE_KW = 1.0
@@ -72,10 +72,6 @@ def controller(monkeypatch):
     yield sending
     sending.done.set()
     sending.join()
-
-
-def run(*command):
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
 
 
 def test_check_knows_the_driver_and_places_its_complaints(plugin, cell, tmp_path):

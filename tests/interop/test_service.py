@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from grinders import grinders
-from harness import BINARY, Gateway, grindgate, wait_for
+from harness import BINARY, Gateway, grindgate, run, wait_for
 from peers.cell_process import Cell, node, thumbprint
 
 SERVICE, STRANGER = 64001, 64002
@@ -20,13 +20,6 @@ def as_user(uid, *args):
     """The command. It starts in the binary's folder, since those above may be closed to the user."""
     ids = [f"--reuid={uid}", f"--regid={uid}", "--clear-groups"]
     return ["env", "-C", BINARY.parent, "setpriv", *ids, f"./{BINARY.name}", *args]
-
-
-def run(*command, **options):
-    words = [str(word) for word in command]
-    return subprocess.run(
-        words, capture_output=True, text=True, timeout=120, check=False, **options
-    )
 
 
 def run_as(uid, *args, **options):
