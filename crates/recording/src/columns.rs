@@ -250,7 +250,7 @@ fn overlooked(sheet: &Sheet, taken: &[usize], lacking: &[Channel]) -> Option<Str
 
 fn no_power(sheet: &Sheet) -> Error {
     let mut fix = format!("Name one with `--power`. The {}s are {}.", sheet.noun(), listing(sheet));
-    let whole = |line: &crate::line::Line| !line.cells.as_slice().contains(&b'.');
+    let whole = |line: &crate::line::Line| line.cells.bytes().all(|byte| byte != b'.');
     if !sheet.is_tagged
         && sheet.header.is_none()
         && sheet.headings.len() == 2

@@ -23,6 +23,7 @@ mod number;
 mod options;
 mod quality;
 mod reader;
+mod record;
 mod rows;
 mod sheet;
 mod signal;

@@ -2,29 +2,28 @@
 
 use std::borrow::Cow;
 
-use csv::ByteRecord;
+use crate::record::Record;
 
 /// One row of a file.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Line {
     /// Counted from 1.
     pub(crate) number: u64,
-    pub(crate) cells: ByteRecord,
+    pub(crate) cells: Record,
     /// The file ends in this row with no line end, so it may have been cut short.
     pub(crate) unterminated: bool,
 }
 
 impl Line {
     /// A cell without its padding; empty where the row is too short.
+    #[inline(always)]
     pub(crate) fn cell(&self, column: usize) -> &[u8] {
-        let mut cell = self.cells.get(column).unwrap_or_default();
-        while let [b' ' | b'\t' | b'\n' | 0, rest @ ..] | [rest @ .., b' ' | b'\t' | b'\n' | 0] =
-            cell
-        {
-            cell = rest;
+        let cell = self.cells.get(column).unwrap_or_default();
+        // Every kind of padding sorts before the quotation mark.
+        match cell.first().zip(cell.last()) {
+            Some((..=b'"', _) | (_, ..=b'"')) => unpadded(cell),
+            _ => cell,
         }
-        // Quotes that follow a space are left in place by the CSV parser.
-        if let [b'"', inner @ .., b'"'] = cell { inner } else { cell }
     }
 
     pub(crate) fn text(&self, column: usize) -> Cow<'_, str> {
@@ -40,7 +39,7 @@ impl Line {
 
     /// Whether the row is empty. A lone `""` is not: it is how one column shows a missing sample.
     pub(crate) fn is_spacing(&self) -> bool {
-        self.width() == 0 && (self.cells.len() != 1 || !self.cells.as_slice().is_empty())
+        self.width() == 0 && (self.cells.len() != 1 || self.cells.bytes().next().is_some())
     }
 
     /// Adds a cell that `Display` writes, reusing `buffer`.
@@ -51,6 +50,14 @@ impl Line {
         let _ = write!(buffer, "{value}");
         self.cells.push_field(buffer.as_bytes());
     }
+}
+
+fn unpadded(mut cell: &[u8]) -> &[u8] {
+    while let [b' ' | b'\t' | b'\n' | 0, rest @ ..] | [rest @ .., b' ' | b'\t' | b'\n' | 0] = cell {
+        cell = rest;
+    }
+    // Quotes that follow a space are left in place by the CSV parser.
+    if let [b'"', inner @ .., b'"'] = cell { inner } else { cell }
 }
 
 /// A cell as text. What is not UTF-8 is taken as Windows-1252.

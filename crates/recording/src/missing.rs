@@ -1,10 +1,13 @@
 //! The words and the codes that stand for "no value".
 
+use std::sync::LazyLock;
+
 use crate::Channel;
 
-/// What loggers, historians and spreadsheets write where a value is unknown, between bars. None of
-/// them could be the name of a stage.
-const MARKS: &str = "nan|-nan|na|n/a|n.a.|<na>|nat|null|none|undefined|bad|inf|-inf|+inf|infinity|\
+/// What loggers, historians and spreadsheets write where a value is unknown. None of them could be
+/// the name of a stage.
+static MARKS: LazyLock<Vec<&str>> = LazyLock::new(|| BETWEEN_BARS.split('|').collect());
+const BETWEEN_BARS: &str = "nan|-nan|na|n/a|n.a.|<na>|nat|null|none|undefined|bad|inf|-inf|+inf|infinity|\
     -infinity|∞|-∞|+∞|-|--|---|?|#n/a|#nv|unavailable|invalid|no data|bad input|i/o timeout|\
     comm fail|calc failed|scan off|intf shut|not connect|pt created|over range|under range|\
     +over|-over|burnout";
@@ -18,7 +21,7 @@ pub(crate) fn is_missing(text: &str) -> bool {
     }
     let spreadsheet_error =
         text.starts_with('#') && (text.ends_with(['!', '?']) || text.ends_with("###"));
-    spreadsheet_error || MARKS.split('|').any(|mark| text.eq_ignore_ascii_case(mark))
+    spreadsheet_error || MARKS.iter().any(|mark| text.eq_ignore_ascii_case(mark))
 }
 
 /// Whether the text marks an unknown value in a column of numbers. Any word does. `4.2S` and

@@ -85,33 +85,48 @@ pub(crate) struct Number {
 }
 
 /// The common case: a finite number and nothing else.
+#[inline(always)]
 pub(crate) fn plain(cell: &[u8], decimal: Option<Decimal>) -> Option<f64> {
     let comma = decimal == Some(Decimal::Comma);
-    short_decimal(cell, if comma { b',' } else { b'.' }).or_else(|| {
-        let text = std::str::from_utf8(cell).ok().filter(|text| !comma || !text.contains('.'))?;
-        let value = if comma { text.replace(',', ".").parse() } else { text.parse() };
-        value.ok().filter(|value: &f64| value.is_finite())
-    })
+    short_decimal(cell, if comma { b',' } else { b'.' }).or_else(|| any_decimal(cell, comma))
+}
+
+#[inline(never)]
+fn any_decimal(cell: &[u8], comma: bool) -> Option<f64> {
+    let text = std::str::from_utf8(cell).ok().filter(|text| !comma || !text.contains('.'))?;
+    let value = if comma { text.replace(',', ".").parse() } else { text.parse() };
+    value.ok().filter(|value: &f64| value.is_finite())
 }
 
 /// Up to 15 digits and their power of ten are both exact, so one division rounds correctly.
+#[inline(always)]
 fn short_decimal(cell: &[u8], mark: u8) -> Option<f64> {
     const POWERS_OF_TEN: [f64; 15] =
         [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
     let (sign, digits) = cell.strip_prefix(b"-").map_or((1.0, cell), |digits| (-1.0, digits));
-    if digits.len() > POWERS_OF_TEN.len() || !digits.last()?.is_ascii_digit() {
+    if digits.is_empty() || digits.len() > POWERS_OF_TEN.len() {
         return None;
     }
-    let (mut mantissa, mut places) = (0_i64, None);
-    for (at, &byte) in digits.iter().enumerate() {
-        match byte {
-            // Too short to wrap, and checking for it is slow.
-            b'0'..=b'9' => mantissa = mantissa.wrapping_mul(10).wrapping_add((byte - b'0').into()),
-            _ if byte == mark && places.is_none() => places = Some(digits.len() - 1 - at),
-            _ => return None,
+    let (whole, rest) = more_digits(0, digits);
+    match rest {
+        [] => Some(sign * whole as f64),
+        [first, places @ ..] if *first == mark && !places.is_empty() => {
+            let (mantissa, []) = more_digits(whole, places) else { return None };
+            Some(sign * mantissa as f64 / POWERS_OF_TEN.get(places.len())?)
         }
+        _ => None,
     }
-    Some(sign * mantissa as f64 / POWERS_OF_TEN[places.unwrap_or(0)])
+}
+
+/// The number with the text's first digits put after it, and the rest of the text.
+#[inline(always)]
+fn more_digits(mut number: i64, mut text: &[u8]) -> (i64, &[u8]) {
+    while let [digit @ b'0'..=b'9', rest @ ..] = text {
+        // Too short to wrap, and checking for it is slow.
+        number = number.wrapping_mul(10).wrapping_add((digit & 0xf).into());
+        text = rest;
+    }
+    (number, text)
 }
 
 /// Reads any spelling of a number. With no decimal mark known, a point is one.

@@ -28,12 +28,12 @@ impl Table {
                     continue;
                 }
                 sheet.check_width(&line).map_err(|error| error.at(line.number))?;
-                bytes += line.cells.as_slice().len() + 8 * line.cells.len();
+                bytes += line.cells.size();
                 if lines.len() == MAX_ROWS || bytes > MAX_BYTES {
                     let cause = format!("the table is larger than {MAX_ROWS} rows or 32 MiB");
                     return Err(Error::new(cause, "Keep the recent rows only.").at(line.number));
                 }
-                lines.push(Line { cells: line.cells.iter().collect(), ..line });
+                lines.push(line.clone());
             }
             Ok(Self { path: path.to_owned(), sheet, lines })
         };

@@ -14,6 +14,7 @@ pub enum Raw<'a> {
 
 impl Raw<'_> {
     /// The finite number that it is or spells. `true` is 1 and `false` is 0.
+    #[inline]
     pub fn number(self) -> Option<f64> {
         match self {
             Self::Number(number) => Some(number),

@@ -32,10 +32,14 @@ impl Walk {
             if wordy && (line.is_spacing() || sheet.is_remark(line)) {
                 continue;
             }
-            let taken = match line.unterminated && line.cells.len() < self.cells {
-                true => Err(Error::new("the row is cut short", "Delete it.")),
-                false => sheet.check_width(line).and_then(|()| read(line)),
+            let width = match line.cells.len() {
+                cells if cells == sheet.headings.len() && cells >= self.cells => Ok(()),
+                cells if line.unterminated && cells < self.cells => {
+                    Err(Error::new("the row is cut short", "Delete it."))
+                }
+                _ => sheet.check_width(line),
             };
+            let taken = width.and_then(|()| read(line));
             match (taken, &mut unreadable) {
                 (Ok(None), _) => {}
                 (Ok(Some(taken)), None) => {

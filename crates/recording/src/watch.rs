@@ -52,13 +52,14 @@ impl Watch {
     }
 
     /// For each row, with the time of the first signal.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check(&mut self, line: &Line, time_s: f64) -> Result<(), Error> {
         self.0.iter_mut().try_for_each(|watched| watched.check(line, time_s))
     }
 }
 
 impl Watched {
+    #[inline(never)]
     fn check(&mut self, line: &Line, time_s: f64) -> Result<(), Error> {
         let (cell, label) = (line.cell(self.index), &self.label);
         if cell != self.usual && !cell.is_empty() {

@@ -39,7 +39,7 @@ fn is_units_row(line: &Line) -> bool {
 
 /// Whether a row only underlines the header.
 fn is_rule(line: &Line) -> bool {
-    line.width() > 0 && line.cells.as_slice().iter().all(|byte| b"-=:_ ".contains(byte))
+    line.width() > 0 && line.cells.bytes().all(|byte| b"-=:_ ".contains(&byte))
 }
 
 fn headings_of(line: &Line) -> Vec<Heading> {
@@ -187,7 +187,7 @@ impl Top<'_> {
         let line = &self.lines[row];
         // In a lone column, `about 3.5` is a bad sample and not a caption.
         let bad_sample =
-            self.numeric_count() == 1 && line.cells.as_slice().iter().any(u8::is_ascii_digit);
+            self.numeric_count() == 1 && line.cells.bytes().any(|byte| byte.is_ascii_digit());
         let worded = self.count(row, Kind::Word) > 0 && (!bad_sample || is_units_row(line));
         self.has_key(row) || (!self.kinds[row].contains(&Kind::Value) && (worded || is_rule(line)))
     }

@@ -169,6 +169,7 @@ impl Sheet {
     }
 
     /// Fills `line` with the next row below the header, or gives `false` at the end.
+    #[inline]
     pub(crate) fn next(&mut self, line: &mut Line) -> Result<bool, Error> {
         match self.sample.pop_front() {
             Some(sampled) => *line = sampled,
@@ -290,7 +291,7 @@ fn read_sample(source: &mut dyn Source, options: &Options) -> Result<VecDeque<Li
     let mut line = Line::default();
     while sample.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES && source.next(&mut line)? {
         if !line.is_spacing() && !options.skips(line.number) {
-            bytes += line.cells.as_slice().len() + 8 * line.cells.len();
+            bytes += line.cells.size();
             sample.push_back(line.clone());
         }
     }

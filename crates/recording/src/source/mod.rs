@@ -10,6 +10,7 @@ mod opened;
 mod recognise;
 mod separator;
 mod shdr;
+mod splitter;
 mod tdms;
 mod text;
 mod trace_xml;

@@ -7,6 +7,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use super::input::{Input, Progress, Stream, read_up_to};
 use super::opened::{Cells, Content, MAX_COLUMNS, Opened, Source, too_many_columns};
 use super::separator;
+use super::splitter::Splitter;
 use crate::line::Line;
 use crate::{Error, Options, quoted};
 
@@ -71,20 +72,8 @@ impl Decoded {
     pub(super) fn into_rows(self, separator: u8, quoting: bool) -> Text {
         let (progress, lines_skipped) = (self.progress.clone(), self.lines_skipped);
         let inner = self.into_stream();
-        let rows = csv::ReaderBuilder::new()
-            .has_headers(false)
-            .flexible(true)
-            .delimiter(separator)
-            .quoting(quoting)
-            .terminator(csv::Terminator::Any(b'\n'))
-            .buffer_capacity(BUFFER_BYTES)
-            .from_reader(Bounded {
-                inner,
-                since_row: 0,
-                last: b'\n',
-                unterminated: false,
-                ended: false,
-            });
+        let input = Bounded { inner, since_row: 0, last: b'\n', unterminated: false, ended: false };
+        let rows = Splitter::new(BufReader::with_capacity(BUFFER_BYTES, input), separator, quoting);
         Text { rows, spaced: separator == b' ', spare: Line::default(), progress, lines_skipped }
     }
 }
@@ -121,7 +110,7 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
 }
 
 pub(super) struct Text {
-    rows: csv::Reader<Bounded>,
+    rows: Splitter<BufReader<Bounded>>,
     /// Columns are lined up with runs of spaces.
     spaced: bool,
     spare: Line,
@@ -131,25 +120,24 @@ pub(super) struct Text {
 
 impl Source for Text {
     fn next(&mut self, line: &mut Line) -> Result<bool, Error> {
-        let from_line = self.lines_skipped + self.rows.position().line();
-        self.rows.get_mut().since_row = 0;
-        let more =
-            self.rows.read_byte_record(&mut line.cells).map_err(|error| match error.kind() {
-                csv::ErrorKind::Io(error) if error.kind() != io::ErrorKind::FileTooLarge => {
-                    Error::io(error)
-                }
-                _ => endless_row("the row is longer than 1 MiB").at(from_line),
-            })?;
+        let from_line = self.lines_skipped + self.rows.line;
+        self.rows.input.get_mut().since_row = 0;
+        let more = self.rows.next(&mut line.cells).map_err(|error| match error.kind() {
+            io::ErrorKind::FileTooLarge => {
+                endless_row("the row is longer than 1 MiB").at(from_line)
+            }
+            _ => Error::io(&error),
+        })?;
         if !more {
             return Ok(false);
         }
-        let input = self.rows.get_ref();
+        let input = self.rows.input.get_ref();
         // Every row ends in a line end, so only an open quote makes the parser look further.
         if input.ended {
             return Err(endless_row("a quotation mark is never closed").at(from_line));
         }
         line.unterminated = input.unterminated;
-        line.number = self.lines_skipped + self.rows.position().line() - 1;
+        line.number = self.lines_skipped + self.rows.line - 1;
         if self.spaced {
             separator::drop_padding(line, &mut self.spare);
         }
@@ -171,7 +159,7 @@ impl Source for Text {
 
 fn swallowed_rows(line: &Line) -> bool {
     let numbered = |pair: &&[u8]| pair[0] == b'\n' && pair[1].is_ascii_digit();
-    line.cells.as_slice().windows(2).filter(numbered).count() > 3
+    line.cells.iter().flat_map(|cell| cell.windows(2)).filter(numbered).count() > 3
 }
 
 fn endless_row(cause: &str) -> Error {
@@ -188,17 +176,18 @@ impl<R: Read> Read for UnifiedLineEnds<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let read = self.inner.read(buffer)?;
-            if read == 0 || (!self.after_cr && !buffer[..read].contains(&b'\r')) {
-                return Ok(read);
-            }
-            let mut kept = 0;
-            for at in 0..read {
-                let byte = buffer[at];
-                if !(self.after_cr && byte == b'\n') {
-                    buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
-                    kept += 1;
+            let Some(&last) = buffer[..read].last() else { return Ok(0) };
+            let (mut from, mut kept) = (0, 0);
+            let mut after_cr = std::mem::replace(&mut self.after_cr, last == b'\r');
+            while from < read {
+                from += usize::from(after_cr && buffer[from] == b'\n');
+                let cr = memchr::memchr(b'\r', &buffer[from..read]).map(|at| from + at);
+                let to = cr.map_or(read, |at| at + 1);
+                cr.into_iter().for_each(|at| buffer[at] = b'\n');
+                if kept < from {
+                    buffer.copy_within(from..to, kept);
                 }
-                self.after_cr = byte == b'\r';
+                (kept, from, after_cr) = (kept + to - from, to, true);
             }
             if kept > 0 {
                 return Ok(kept);
@@ -232,5 +221,23 @@ impl Read for Bounded {
         self.last = buffer[..read].last().copied().unwrap_or(self.last);
         self.since_row += read;
         Ok(read)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn line_ends_become_lf_wherever_a_read_parts_them() {
+        let text = b"\ra\r\nb\r\r\n\nc\rd\n\r\n";
+        for size in 1..=text.len() {
+            let mut reader = UnifiedLineEnds { inner: &text[..], after_cr: false };
+            let (mut buffer, mut unified) = (vec![0; size], Vec::new());
+            while let read @ 1.. = reader.read(&mut buffer).unwrap() {
+                unified.extend_from_slice(&buffer[..read]);
+            }
+            assert_eq!(unified, b"\na\nb\n\n\nc\nd\n\n", "{size}");
+        }
     }
 }

@@ -18,7 +18,7 @@ pub(crate) enum Timing {
 }
 
 impl Timing {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn time_s(
         &mut self,
         order: &mut Order,
