@@ -6,6 +6,7 @@
 mod advice;
 mod align;
 mod chatter;
+mod columns;
 mod condition;
 mod control;
 mod event;

@@ -2,6 +2,8 @@
 
 /// The median size of a normal error, in standard deviations.
 const MEDIAN_ERROR: f64 = 0.6745;
+/// Room is made for no more values than this before they are seen.
+const ROOM_AT_ONCE: usize = 4096;
 
 /// The value that this share of the values lie below, which is always one of them. It reorders them.
 pub fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
@@ -13,7 +15,11 @@ pub fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
 
 /// The median; of two middle values, the lower.
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    quantile(&mut values.into_iter().collect::<Vec<_>>(), 0.5)
+    let values = values.into_iter();
+    // What has been filtered would otherwise be collected in many small steps.
+    let mut all = Vec::with_capacity(values.size_hint().1.unwrap_or(0).min(ROOM_AT_ONCE));
+    all.extend(values);
+    quantile(&mut all, 0.5)
 }
 
 /// The standard deviation of errors about zero, proof against outliers.
@@ -24,6 +30,19 @@ pub(crate) fn robust_sd(errors: impl IntoIterator<Item = f64>) -> Option<f64> {
 pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let (n, sum) = values.into_iter().fold((0.0, 0.0), |(n, sum), value| (n + 1.0, sum + value));
     (n > 0.0).then(|| sum / n)
+}
+
+/// As `f64::max`, which takes six instructions where this takes one. The second is returned if
+/// either is not a number.
+#[inline(always)]
+pub(crate) fn greater<T: PartialOrd>(a: T, b: T) -> T {
+    if a > b { a } else { b }
+}
+
+/// The same for `f64::min`.
+#[inline(always)]
+pub(crate) fn lesser<T: PartialOrd>(a: T, b: T) -> T {
+    if a < b { a } else { b }
 }
 
 /// The lowest and the highest value.
@@ -73,7 +92,8 @@ pub(crate) fn tidy(value: f64) -> Option<f64> {
     if value.abs() < 1e-9 {
         return Some(0.0);
     }
-    let scale = 10f64.powi((4 - value.abs().log10().floor().min(4.0) as i32).clamp(0, 9));
+    const SCALES: [f64; 9] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
+    let scale = SCALES.into_iter().find(|scale| value.abs() * scale >= 1e4).unwrap_or(1e9);
     value.is_finite().then(|| (value * scale).round() / scale)
 }
 

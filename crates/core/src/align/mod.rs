@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use crate::statistics::{greater, lesser};
 use crate::{Phase, Reading, Signal, Stage};
 
 /// How far another signal may trail power before its last value is taken to hold.
@@ -71,9 +72,13 @@ impl Frame {
 
 fn number(reading: &Reading) -> Option<f64> {
     match reading {
-        Reading::Number(value) if value.abs() <= MAX_VALUE => Some(*value),
+        Reading::Number(value) => known(*value),
         _ => None,
     }
+}
+
+fn known(value: f64) -> Option<f64> {
+    (value.abs() <= MAX_VALUE).then_some(value)
 }
 
 fn is_time(time_s: f64) -> bool {
@@ -98,7 +103,11 @@ struct Lane {
 #[derive(Debug)]
 pub struct Aligner {
     lanes: Vec<Lane>,
-    power: VecDeque<(f64, Option<f64>)>,
+    /// Every lane that is not lost is known until then, and none changes before the second time.
+    known_s: f64,
+    unchanged_s: f64,
+    /// Times and powers, with NaN for unknown.
+    power: VecDeque<(f64, f64)>,
     power_seen: bool,
     power_lost: bool,
     interval_s: Option<f64>,
@@ -125,6 +134,8 @@ impl Aligner {
         };
         let frame = Frame { changed_s: f64::MIN, ..Frame::default() };
         Self {
+            known_s: if signals.is_empty() { f64::MAX } else { f64::MIN },
+            unchanged_s: f64::MAX,
             lanes: signals.into_iter().map(lane).collect(),
             power: VecDeque::new(),
             power_seen: false,
@@ -139,12 +150,12 @@ impl Aligner {
 
     /// Takes one reading. Each signal's readings come in time order.
     pub fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
+        if signal == Signal::Power {
+            return self.push_power(time_s, number(&reading).unwrap_or(f64::NAN));
+        }
         if !is_time(time_s) {
             self.dropped += 1;
             return;
-        }
-        if signal == Signal::Power {
-            return self.push_power(time_s, number(&reading));
         }
         let Some(lane) = self.lanes.iter_mut().find(|lane| lane.signal == signal) else { return };
         (lane.known_until_s, lane.lost) = (time_s, false);
@@ -165,6 +176,7 @@ impl Aligner {
             lane.last = reading.clone();
             lane.changes.push_back((time_s, reading));
         }
+        self.survey();
         if self.power_lost {
             self.hold_power(time_s - MAX_WAIT_S);
         }
@@ -181,6 +193,7 @@ impl Aligner {
         if let Some(lane) = self.lanes.iter_mut().find(|lane| lane.signal == signal) {
             lane.known_until_s = lane.known_until_s.max(time_s);
         }
+        self.survey();
         if self.power_lost {
             self.hold_power(time_s - MAX_WAIT_S);
         }
@@ -196,6 +209,7 @@ impl Aligner {
                 self.push(signal, since_s.next_up(), Reading::Bad);
             }
             self.lanes[at].lost = true;
+            self.survey();
         }
     }
 
@@ -221,10 +235,11 @@ impl Aligner {
 
     /// Moves to the next frame. Only `impatient` gives up on a late signal, so a caller that pushes
     /// all of a long batch before it asks loses nothing.
+    #[inline(always)]
     pub(crate) fn advance(&mut self, impatient: bool) -> Option<&Frame> {
         let &(time_s, power_kw) = self.power.front()?;
-        let ready = self.released > 0
-            || self.lanes.iter().all(|lane| lane.lost || lane.known_until_s >= time_s)
+        let ready = time_s <= self.known_s
+            || self.released > 0
             || (impatient && self.newest.time_s - time_s > MAX_WAIT_S)
             || self.power.len() > MAX_QUEUED / 2;
         if !ready {
@@ -232,20 +247,43 @@ impl Aligner {
         }
         self.power.pop_front();
         self.released = self.released.saturating_sub(1);
+        if time_s >= self.unchanged_s {
+            self.apply_changes(time_s);
+        }
+        if self.frame.changed_s > time_s {
+            self.frame.changed_s = time_s;
+        }
+        (self.frame.time_s, self.frame.power_kw) = (time_s, known(power_kw));
+        Some(&self.frame)
+    }
+
+    fn apply_changes(&mut self, until_s: f64) {
         for lane in &mut self.lanes {
             while let Some((at_s, reading)) = lane.changes.front()
-                && *at_s <= time_s
+                && *at_s <= until_s
             {
                 self.frame.apply(lane.signal, *at_s, reading);
                 lane.changes.pop_front();
             }
         }
-        self.frame.changed_s = self.frame.changed_s.min(time_s);
-        (self.frame.time_s, self.frame.power_kw) = (time_s, power_kw);
-        Some(&self.frame)
+        self.survey();
     }
 
-    fn push_power(&mut self, time_s: f64, power_kw: Option<f64>) {
+    /// Follows any change to a lane, so that a frame need not look at each.
+    fn survey(&mut self) {
+        let awaited = self.lanes.iter().filter(|lane| !lane.lost);
+        self.known_s = awaited.map(|lane| lane.known_until_s).fold(f64::MAX, lesser);
+        let next = self.lanes.iter().filter_map(|lane| lane.changes.front());
+        self.unchanged_s = next.map(|change| change.0).fold(f64::MAX, lesser);
+    }
+
+    /// As [`Self::push`], with NaN for a bad reading.
+    #[inline(always)]
+    pub(crate) fn push_power(&mut self, time_s: f64, power_kw: f64) {
+        if !is_time(time_s) {
+            self.dropped += 1;
+            return;
+        }
         let step_s = time_s - self.newest.time_s;
         if self.power_seen {
             if step_s < -MAX_WAIT_S {
@@ -255,10 +293,10 @@ impl Aligner {
                 return;
             } else {
                 let usual_s = self.interval_s.unwrap_or(step_s);
-                if step_s > MIN_SILENCE_S.max(3.0 * usual_s) {
-                    self.fill(time_s, None);
+                if step_s > greater(3.0 * usual_s, MIN_SILENCE_S) {
+                    self.fill(time_s, f64::NAN);
                 }
-                self.interval_s = Some(usual_s + 0.2 * (step_s.min(4.0 * usual_s) - usual_s));
+                self.interval_s = Some(usual_s + 0.2 * (lesser(step_s, 4.0 * usual_s) - usual_s));
             }
         }
         self.power_lost = false;
@@ -268,19 +306,20 @@ impl Aligner {
     fn hold_power(&mut self, until_s: f64) {
         if self.power_seen {
             // The margin keeps a source that merely samples slowly from being padded.
-            self.fill(until_s - FILL_STEP_S, self.newest.power_kw);
+            self.fill(until_s - FILL_STEP_S, self.newest.power_kw.unwrap_or(f64::NAN));
         }
     }
 
     /// Adds frames that stop at least half a step short of `until_s`.
-    fn fill(&mut self, until_s: f64, power_kw: Option<f64>) {
+    fn fill(&mut self, until_s: f64, power_kw: f64) {
         let step_s = FILL_STEP_S.max((until_s - self.newest.time_s) / MAX_FILL_FRAMES);
         while self.newest.time_s + 1.5 * step_s <= until_s {
             self.enqueue(self.newest.time_s + step_s, power_kw);
         }
     }
 
-    fn enqueue(&mut self, time_s: f64, power_kw: Option<f64>) {
+    #[inline(always)]
+    fn enqueue(&mut self, time_s: f64, power_kw: f64) {
         if self.power.len() >= MAX_QUEUED {
             self.power.pop_front();
             self.released = self.released.saturating_sub(1);
@@ -288,6 +327,6 @@ impl Aligner {
         }
         self.power.push_back((time_s, power_kw));
         self.power_seen = true;
-        (self.newest.time_s, self.newest.power_kw) = (time_s, power_kw);
+        (self.newest.time_s, self.newest.power_kw) = (time_s, known(power_kw));
     }
 }

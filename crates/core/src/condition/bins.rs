@@ -15,21 +15,26 @@ pub(crate) struct Bin {
 /// Averages ticks into at most `count` bins, leaving out those without power.
 pub(crate) fn bins(ticks: &[Tick], count: usize) -> Vec<Bin> {
     let size = ticks.len().div_ceil(count.max(1)).max(1);
-    let bin = |run: &[Tick]| {
-        let (mut n, mut offset_s, mut sum_kw) = (0.0, 0.0, 0.0);
-        for (tick, power_kw) in run.iter().filter_map(|tick| Some((tick, tick.power()?))) {
-            n += 1.0;
-            offset_s += tick.time_s - run[0].time_s;
-            sum_kw += power_kw;
-        }
-        (n > 0.0).then(|| Bin {
-            time_s: run[0].time_s + offset_s / n,
-            power_kw: sum_kw / n,
-            weight: n / size as f64,
-        })
-    };
     let mut bins = Vec::with_capacity(count.min(ticks.len()));
-    bins.extend(ticks.chunks(size).filter_map(bin));
+    let per_tick = 1.0 / size as f64;
+    for run in ticks.chunks(size) {
+        let first_s = run[0].time_s;
+        let add = |(offset_s, sum_kw), tick: &Tick| {
+            (offset_s + (tick.time_s - first_s), sum_kw + f64::from(tick.power_kw))
+        };
+        // It is quicker to look for missing power in the sum than in each tick.
+        let (offset_s, sum_kw): (f64, f64) = run.iter().fold((0.0, 0.0), add);
+        if run.len() == size && sum_kw.is_finite() {
+            let (time_s, power_kw) = (first_s + offset_s * per_tick, sum_kw / size as f64);
+            bins.push(Bin { time_s, power_kw, weight: 1.0 });
+        } else if let seen = run.iter().filter(|tick| tick.power().is_some())
+            && let n @ 1.. = seen.clone().count()
+        {
+            let (n, (offset_s, sum_kw)) = (n as f64, seen.fold((0.0, 0.0), add));
+            let (time_s, power_kw) = (first_s + offset_s / n, sum_kw / n);
+            bins.push(Bin { time_s, power_kw, weight: n / size as f64 });
+        }
+    }
     bins
 }
 

@@ -4,6 +4,9 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
+use crate::columns::Columns;
+use crate::gpsm::Fade;
+
 /// A drive that rings on each change of load. This is a stored format.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Ring {
@@ -40,37 +43,38 @@ impl Blur {
 
     /// Passes columns of values at these times through the ringing and the lag, from rest. Each is
     /// taken as straight between two times.
-    pub(crate) fn filter<const N: usize>(
-        &self,
-        times_s: &[f64],
-        rows: &mut [[f64; N]],
-        used: usize,
-    ) {
-        let Some(&first) = rows.first() else { return };
+    pub(crate) fn filter(&self, times_s: &[f64], columns: &mut Columns) {
+        let steps_s = || times_s.windows(2).map(|pair| pair[1] - pair[0]);
         if let Some(Ring { period_s, damping }) = self.ring {
-            let natural = TAU / period_s;
-            let (mut before, mut at, mut speed) = (first, first, [0.0; N]);
-            for (row, pair) in rows[1..].iter_mut().zip(times_s.windows(2)) {
-                // The trapezoidal rule, which is stable at any step.
-                let half = natural * (pair[1] - pair[0]) / 2.0;
+            // The trapezoidal rule, which is stable at any step.
+            let rule = |step_s: f64| {
+                let half = TAU / period_s * step_s / 2.0;
                 let drag = half * (half + 2.0 * damping);
-                for k in 0..used {
-                    let pull = half * (before[k] + row[k] - 2.0 * at[k]);
-                    let next = (speed[k] * (1.0 - drag) + pull) / (1.0 + drag);
-                    at[k] += half * (speed[k] + next);
-                    (speed[k], before[k], row[k]) = (next, row[k], at[k]);
+                [half, (1.0 - drag) / (1.0 + drag), half / (1.0 + drag)]
+            };
+            let rules: Vec<[f64; 3]> = steps_s().map(rule).collect();
+            for column in columns.iter_mut() {
+                let (mut before, mut at, mut speed) = (column[0], column[0], 0.0);
+                for (value, [half, keep, pull]) in column[1..].iter_mut().zip(&rules) {
+                    let next = speed * keep + pull * (before + *value - 2.0 * at);
+                    at += half * (speed + next);
+                    (speed, before, *value) = (next, *value, at);
                 }
             }
         }
         if self.lag_s > 0.0 {
-            let (mut before, mut at) = (first, first);
-            for (row, pair) in rows[1..].iter_mut().zip(times_s.windows(2)) {
-                let steps = ((pair[1] - pair[0]) / self.lag_s).max(1e-6);
-                let keep = (-steps).exp();
-                let trail = (1.0 - keep) / steps;
-                for k in 0..used {
-                    at[k] = row[k] + keep * (at[k] - before[k]) - trail * (row[k] - before[k]);
-                    (before[k], row[k]) = (row[k], at[k]);
+            let mut fade = Fade::default();
+            let rule = |step_s: f64| {
+                let lags = (step_s / self.lag_s).max(1e-6);
+                let keep = fade.keep(lags);
+                [keep, (1.0 - keep) / lags]
+            };
+            let rules: Vec<[f64; 2]> = steps_s().map(rule).collect();
+            for column in columns.iter_mut() {
+                let (mut before, mut behind) = (column[0], 0.0);
+                for (value, [keep, trail]) in column[1..].iter_mut().zip(&rules) {
+                    behind = keep * behind + trail * (*value - before);
+                    (before, *value) = (*value, *value - behind);
                 }
             }
         }

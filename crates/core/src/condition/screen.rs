@@ -3,6 +3,8 @@
 //! A code arrives in one step, lies well outside all that the machine has drawn, and repeats to the
 //! last digit. Real power that jumps as far goes on moving, and loses only its first sample.
 
+use crate::statistics::{greater, lesser};
+
 /// A reading is odd this far outside the range seen, as a share of the largest power seen.
 const ODD_SHARE: f64 = 0.4;
 /// It is absurd this far outside. No crash arrives there in one step and stands still.
@@ -35,10 +37,20 @@ pub(crate) struct Screen {
 
 impl Screen {
     /// Whether this reading is power.
+    #[inline(always)]
     pub(crate) fn passes(&mut self, time_s: f64, kw: f64) -> bool {
         if !(time_s + kw).is_finite() {
             return true;
         }
+        if self.suspect.is_none() && (self.range_kw.0..=self.range_kw.1).contains(&kw) {
+            self.learn(time_s, kw);
+            return true;
+        }
+        self.judge(time_s, kw)
+    }
+
+    /// The same for a reading outside the range seen, or after one.
+    fn judge(&mut self, time_s: f64, kw: f64) -> bool {
         let earlier = self.suspect.take();
         if let Some(suspect) = earlier.filter(|suspect| suspect.kw == kw) {
             if time_s < suspect.until_s {
@@ -67,15 +79,18 @@ impl Screen {
         (self.changes >= LEAST_CHANGES && outside > ODD_SHARE).then_some(wait_s)
     }
 
+    #[inline(always)]
     fn learn(&mut self, time_s: f64, kw: f64) {
         let Some((then_s, then_kw)) = self.last.replace((time_s, kw)) else {
             self.range_kw = (kw, kw);
             return;
         };
         self.changes = self.changes.saturating_add(u32::from(kw != then_kw));
-        let share = ((time_s - then_s) * (1.0 / MEMORY_S)).clamp(0.0, 1.0);
+        let share = lesser(greater((time_s - then_s) * (1.0 / MEMORY_S), 0.0), 1.0);
         let (low_kw, high_kw) = self.range_kw;
-        self.range_kw =
-            (kw.min(low_kw + share * (kw - low_kw)), kw.max(high_kw + share * (kw - high_kw)));
+        self.range_kw = (
+            lesser(low_kw + share * (kw - low_kw), kw),
+            greater(high_kw + share * (kw - high_kw), kw),
+        );
     }
 }

@@ -8,7 +8,7 @@
 use std::f64::consts::TAU;
 
 use super::bins::bins;
-use super::tape::{Tick, between};
+use super::tape::{Tick, between, mean_kw};
 use crate::statistics::{mean, quantile, range};
 
 /// The lags of one octave run up to this many samples.
@@ -102,16 +102,19 @@ impl Even {
     fn of(ticks: &[Tick]) -> Option<Self> {
         let (first_s, steps) = (ticks.first()?.time_s, ticks.len() - 1);
         let step_s = Some((ticks[steps].time_s - first_s) / steps as f64).filter(|s| *s > 0.0)?;
-        let mean_kw = mean(ticks.iter().filter_map(Tick::power))?;
-        let (mut ahead, mut held_kw) = (ticks.iter().peekable(), mean_kw);
-        let value = |at: usize| {
-            let until_s = first_s + (at as f64 + 0.5) * step_s;
-            while let Some(tick) = ahead.next_if(|tick| tick.time_s < until_s) {
-                held_kw = tick.power().unwrap_or(held_kw);
+        let mean_kw = mean_kw(ticks)?;
+        let (mut ahead, mut held_kw, mut until_s) = (ticks, mean_kw, first_s - 0.5 * step_s);
+        let mut values = vec![0.0; ticks.len()];
+        for value in &mut values {
+            until_s += step_s;
+            while let [tick, rest @ ..] = ahead
+                && tick.time_s < until_s
+            {
+                (held_kw, ahead) = (tick.power().unwrap_or(held_kw), rest);
             }
-            (held_kw - mean_kw) as f32
-        };
-        Some(Self { first_s, step_s, mean_kw, values: (0..=steps).map(value).collect() })
+            *value = (held_kw - mean_kw) as f32;
+        }
+        Some(Self { first_s, step_s, mean_kw, values })
     }
 
     /// The period in samples, to within one sample of its octave.

@@ -2,7 +2,7 @@
 
 use crate::Frame;
 use crate::Stage;
-use crate::statistics::{mean, median};
+use crate::statistics::{greater, lesser, mean, median};
 
 /// Faster power is averaged down to about 100 Hz, a tenth of the shortest time constant.
 const TICK_S: f64 = 0.0095;
@@ -46,7 +46,11 @@ impl Tick {
 
     /// When this tick's stage and feed took over from those of the tick before.
     pub(crate) fn changed_s(&self, before: &Tick) -> f64 {
-        (self.time_s - f64::from(self.change_age_s)).max(before.time_s)
+        self.changed_since_s(before.time_s)
+    }
+
+    pub(crate) fn changed_since_s(&self, before_s: f64) -> f64 {
+        greater(self.time_s - f64::from(self.change_age_s), before_s)
     }
 
     /// When the axis was at this tick's position.
@@ -72,8 +76,24 @@ impl Tick {
 
 /// The ticks from `from_s` up to but without `to_s`.
 pub(crate) fn between(ticks: &[Tick], from_s: f64, to_s: f64) -> &[Tick] {
-    let ticks = &ticks[ticks.partition_point(|tick| tick.time_s < from_s)..];
-    &ticks[..ticks.partition_point(|tick| tick.time_s < to_s)]
+    let ticks = &ticks[count_before(ticks, from_s)..];
+    &ticks[..count_before(ticks, to_s)]
+}
+
+/// Ticks are mostly evenly spaced, so the place is guessed before it is searched for.
+fn count_before(ticks: &[Tick], time_s: f64) -> usize {
+    const REACH: usize = 2;
+    let [first, .., last] = ticks else {
+        return ticks.iter().filter(|tick| tick.time_s < time_s).count();
+    };
+    let share = (time_s - first.time_s) / (last.time_s - first.time_s);
+    let guess = ((share * ticks.len() as f64) as usize).min(ticks.len());
+    let (from, to) = (guess.saturating_sub(REACH), (guess + REACH).min(ticks.len()));
+    let is_before = |tick: &Tick| tick.time_s < time_s;
+    match ticks[..from].last().is_none_or(is_before) && !ticks.get(to).is_some_and(is_before) {
+        true => from + ticks[from..to].iter().filter(|tick| is_before(tick)).count(),
+        false => ticks.partition_point(is_before),
+    }
 }
 
 /// The median power of these ticks.
@@ -83,12 +103,17 @@ pub(crate) fn level_kw<'a>(ticks: impl IntoIterator<Item = &'a Tick>) -> Option<
 
 /// The mean power of these ticks.
 pub(crate) fn mean_kw(ticks: &[Tick]) -> Option<f64> {
-    mean(ticks.iter().filter_map(Tick::power))
+    // It is quicker to look for missing power in the sum than in each tick.
+    let sum_kw: f64 = ticks.iter().map(|tick| f64::from(tick.power_kw)).sum();
+    Some(sum_kw / ticks.len() as f64)
+        .filter(|kw| kw.is_finite())
+        .or_else(|| mean(ticks.iter().filter_map(Tick::power)))
 }
 
 /// The mean override over these ticks as a share, if a signal gives it.
 pub(crate) fn override_share(ticks: &[Tick]) -> Option<f64> {
-    mean(ticks.iter().map(|tick| f64::from(tick.override_pct) / 100.0).filter(|share| *share > 0.0))
+    let each_pct = ticks.iter().map(|tick| tick.override_pct).filter(|pct| *pct > 0.0);
+    Some(mean(each_pct.map(f64::from))? / 100.0)
 }
 
 /// The frames of the tick that is still open.
@@ -101,7 +126,7 @@ struct Pending {
     stage: Option<Stage>,
     running: bool,
     /// Feed, override and position.
-    values: [Option<f64>; 3],
+    values: [f32; 3],
     changed_s: f64,
     moved_s: f64,
 }
@@ -114,8 +139,8 @@ pub(crate) struct Tape {
     tick_s: f64,
     pending: Pending,
     flushed_s: f64,
-    /// The last five powers as they came, oldest first.
-    raw_kw: [f32; 5],
+    /// The last four powers as they came, oldest first.
+    raw_kw: [f32; 4],
     noise_kw: f32,
     noise_ticks: f32,
     /// How many spikes there have been of late.
@@ -132,7 +157,7 @@ impl Tape {
             tick_s: TICK_S,
             pending: Pending::default(),
             flushed_s: f64::MIN,
-            raw_kw: [f32::NAN; 5],
+            raw_kw: [f32::NAN; 4],
             noise_kw: 0.0,
             noise_ticks: 0.0,
             spikes: 0.0,
@@ -156,14 +181,13 @@ impl Tape {
 
     /// The step in which a coarse meter reads. It is next to nothing for a fine one.
     pub(crate) fn resolution_kw(&self) -> f64 {
-        let most_kw = COARSEST_SHARE * self.raw_kw[4].abs();
-        Some(self.step_kw.min(most_kw))
-            .filter(|kw| kw.is_finite() && self.step_kw.is_finite())
-            .map_or(0.0, f64::from)
+        let most_kw = COARSEST_SHARE * self.raw_kw[3].abs();
+        if self.step_kw < f32::INFINITY { lesser(most_kw, self.step_kw).into() } else { 0.0 }
     }
 
     /// Whether the open tick must be flushed before this frame: a tick never straddles a change of
     /// stage or the edge of a gap.
+    #[inline(always)]
     pub(crate) fn breaks_at(&self, frame: &Frame) -> bool {
         let open = &self.pending;
         open.frames > 0.0
@@ -173,6 +197,7 @@ impl Tape {
     }
 
     /// Adds a frame to the open tick, and says whether that is now due to be flushed.
+    #[inline(always)]
     pub(crate) fn add(&mut self, frame: &Frame) -> bool {
         let open = &mut self.pending;
         if open.frames == 0.0 {
@@ -182,27 +207,30 @@ impl Tape {
         open.last_s = frame.time_s;
         open.sum_kw += frame.power_kw.unwrap_or(f64::NAN);
         (open.stage, open.running) = (frame.stage, frame.running);
-        open.values = [frame.feed_mm_s, frame.override_pct, frame.position_mm];
+        let short = |value: Option<f64>| value.map_or(f32::NAN, |value| value as f32);
+        open.values = [short(frame.feed_mm_s), short(frame.override_pct), short(frame.position_mm)];
         (open.changed_s, open.moved_s) = (frame.changed_s, frame.moved_s);
         frame.time_s - self.flushed_s >= self.tick_s
     }
 
     /// Closes the open tick. Returns false if there was none.
+    #[inline(always)]
     pub(crate) fn flush(&mut self) -> bool {
-        let open = std::mem::take(&mut self.pending);
-        if open.frames == 0.0 {
+        let frames = std::mem::take(&mut self.pending.frames);
+        if frames == 0.0 {
             return false;
         }
         if self.ticks.len() >= MAX_TICKS {
             self.halve();
         }
-        let time_s = (open.first_s + open.last_s) / 2.0;
-        let [feed_mm_s, override_pct, position_mm] =
-            open.values.map(|value| value.unwrap_or(f64::NAN) as f32);
+        let open = &self.pending;
+        let (time_s, power_kw) =
+            ((open.first_s + open.last_s) / 2.0, (open.sum_kw / frames) as f32);
+        let [feed_mm_s, override_pct, position_mm] = open.values;
         self.flushed_s = open.last_s;
         self.ticks.push(Tick {
             time_s,
-            power_kw: (open.sum_kw / open.frames) as f32,
+            power_kw,
             feed_mm_s,
             override_pct,
             position_mm,
@@ -211,7 +239,7 @@ impl Tape {
             stage: open.stage,
             running: open.running,
         });
-        self.despike();
+        self.despike(power_kw);
         true
     }
 
@@ -229,33 +257,37 @@ impl Tape {
     }
 
     /// A Hampel filter. A median leaves steps and ramps alone, so transients keep their shape.
-    fn despike(&mut self) {
-        let count = self.ticks.len();
-        let ([_, a, b, c, d], e) = (self.raw_kw, self.ticks[count - 1].power_kw);
-        self.raw_kw = [a, b, c, d, e];
+    #[inline(always)]
+    fn despike(&mut self, e: f32) {
+        let (count, [a, b, c, d]) = (self.ticks.len(), self.raw_kw);
+        self.raw_kw = [b, c, d, e];
         if count < 3 || (a + b + c + d + e).is_nan() {
             return;
         }
         if d != e {
-            self.step_kw = (self.step_kw * STEP_GROWTH).min((d - e).abs());
+            self.step_kw = lesser(self.step_kw * STEP_GROWTH, (d - e).abs());
         }
         // The mean size of white noise's second difference is sqrt(6) sqrt(2 / pi) sigma.
-        let rough_kw = (c - 2.0 * d + e).abs() / 1.954;
-        self.noise_ticks = (self.noise_ticks + 1.0).min(48.0);
+        let rough_kw = (c - 2.0 * d + e).abs() * (1.0 / 1.954);
+        self.noise_ticks = lesser(self.noise_ticks + 1.0, 48.0);
         let floor_kw = 1e-4 * c.abs() + 1e-7;
         let cap_kw = if self.noise_ticks < 8.0 { f32::MAX } else { 4.0 * self.noise_kw + floor_kw };
-        self.noise_kw += (rough_kw.min(cap_kw) - self.noise_kw) / self.noise_ticks;
+        self.noise_kw += (lesser(rough_kw, cap_kw) - self.noise_kw) * self.noise_ticks.recip();
 
-        let (low, high) = (a.min(b).max(d.min(e)), a.max(b).min(d.max(e)));
-        let middle_kw = c.clamp(low.min(high), low.max(high));
+        let (low, high) =
+            (greater(lesser(a, b), lesser(d, e)), lesser(greater(a, b), greater(d, e)));
+        let middle_kw = lesser(greater(c, lesser(low, high)), greater(low, high));
         let is_spike = (c - middle_kw).abs() > SPIKE_SIGMAS * self.noise_kw + floor_kw;
-        self.spikes += f32::from(u8::from(is_spike)) - self.spikes / SPIKE_TICKS;
+        // A count that fades for long enough would become subnormal, and slow.
+        let spikes = self.spikes * (1.0 - 1.0 / SPIKE_TICKS) + f32::from(u8::from(is_spike));
+        self.spikes = greater(spikes, f32::EPSILON);
         if is_spike && !(self.swings && self.spikes > MOST_SPIKES) {
             self.ticks[count - 3].power_kw = (low + high) / 2.0;
         }
     }
 
     /// Halves the resolution, so that a cycle of any length fits.
+    #[cold]
     fn halve(&mut self) {
         let changes = self.ticks.windows(2).filter(|pair| pair[0].stage != pair[1].stage).count();
         let keep_changes = changes < MAX_TICKS / 8;
@@ -270,5 +302,33 @@ impl Tape {
         self.ticks.truncate(kept);
         let mean_s = (self.ticks[kept - 1].time_s - self.ticks[0].time_s) / kept as f64;
         self.tick_s = (2.0 * self.tick_s).max(0.9 * mean_s);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_ticks_between_two_times_are_found_however_they_are_spaced() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        for (count, gaps) in (0..60).flat_map(|count| [(count, 0.0), (count, 0.2)]) {
+            let (mut tape, mut time_s) = (Tape::new(), 0.0);
+            for _ in 0..count {
+                time_s += if random.random_bool(gaps) { 0.5 } else { 0.01 };
+                tape.add(&Frame { time_s, ..Frame::default() });
+                tape.flush();
+            }
+            let times_s = |ticks: &[Tick]| Vec::from_iter(ticks.iter().map(|tick| tick.time_s));
+            let all_s = times_s(tape.ticks());
+            let ends_s = all_s.iter().flat_map(|s| [*s, s + 0.004]).chain([f64::MIN, f64::MAX]);
+            for from_s in ends_s {
+                let to_s = random.random_range(0.0..time_s + 0.1);
+                let inside = all_s.iter().copied().filter(|s| (from_s..to_s).contains(s));
+                assert_eq!(times_s(between(tape.ticks(), from_s, to_s)), Vec::from_iter(inside));
+            }
+        }
     }
 }

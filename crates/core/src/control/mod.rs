@@ -119,6 +119,7 @@ impl Advisor {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn push(&mut self, signal: Signal, time_s: f64, reading: &Reading) {
         self.signals.push(signal, time_s, reading);
     }

@@ -3,6 +3,7 @@
 //! The analysis waits until every signal has caught up. Control cannot, so it keeps its own copy.
 
 use super::series::Series;
+use crate::statistics::{greater, lesser};
 use crate::{Phase, Reading, Signal, Stage};
 
 /// Power samples further apart than this cannot steer a feed.
@@ -36,7 +37,7 @@ impl Input {
             self.lose();
             self.known_s = time_s;
         }
-        self.known_s = self.known_s.max(time_s);
+        self.known_s = greater(time_s, self.known_s);
         match value.filter(|value| value.abs() < LARGEST) {
             Some(value) => {
                 self.good = true;
@@ -105,6 +106,7 @@ impl Signals {
         self.power.known_s
     }
 
+    #[inline(always)]
     pub(super) fn push(&mut self, signal: Signal, time_s: f64, reading: &Reading) {
         let mut value = match (signal, reading) {
             (Signal::Stage, _) => Phase::of(reading).map(|phase| {
@@ -129,7 +131,7 @@ impl Signals {
             self.power.lose();
             (self.earlier_kw, self.power_moved_s) = ([kw; 2], time_s);
         } else {
-            let interval_s = (time_s - self.power.known_s).max(0.0);
+            let interval_s = greater(time_s - self.power.known_s, 0.0);
             self.power_lag_s += 0.1 * (1.5 * interval_s - self.power_lag_s);
         }
         let [a, b] = self.earlier_kw;
@@ -137,7 +139,7 @@ impl Signals {
             self.power_moved_s = time_s;
         }
         self.earlier_kw = [b, kw];
-        kw.min(a.max(b)).max(a.min(b))
+        greater(lesser(kw, greater(a, b)), lesser(a, b))
     }
 
     pub(super) fn complete_until(&mut self, signal: Signal, time_s: f64) {

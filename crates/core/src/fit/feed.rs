@@ -62,9 +62,11 @@ impl Feeds {
 /// A step wherever `feed` gives a new value. `None` holds the last.
 fn steps(ticks: &[Tick], mut feed: impl FnMut(&Tick) -> Option<f64>) -> Vec<FeedStep> {
     let mut steps: Vec<FeedStep> = Vec::new();
+    let mut last = f64::NAN;
     for (at, tick) in ticks.iter().enumerate() {
-        if let Some(feed) = feed(tick).filter(|feed| steps.last().is_none_or(|s| s.feed != *feed)) {
+        if let Some(feed) = feed(tick).filter(|feed| *feed != last) {
             steps.push(FeedStep { time_s: tick.changed_s(&ticks[at.saturating_sub(1)]), feed });
+            last = feed;
         }
     }
     steps
@@ -75,8 +77,9 @@ fn from_signal(ticks: &[Tick]) -> Option<Vec<FeedStep>> {
         return None;
     }
     // An axis may count down as it feeds in.
-    let count = |sign: f32| ticks.iter().filter(|tick| sign * tick.feed_mm_s > 0.0).count();
-    let inwards = if count(-1.0) > count(1.0) { -1.0 } else { 1.0 };
+    let down = ticks.iter().filter(|tick| tick.feed_mm_s < 0.0).count();
+    let up = || ticks.iter().filter(|tick| tick.feed_mm_s > 0.0).count();
+    let inwards = if down > 0 && down > up() { -1.0 } else { 1.0 };
     Some(steps(ticks, |tick| {
         let feed = Some(inwards * f64::from(tick.feed_mm_s)).filter(|feed| feed.is_finite())?;
         // Many controls go on showing the last programmed feed through a dwell.

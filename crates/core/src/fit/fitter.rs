@@ -1,23 +1,15 @@
 //! Fits a curve to bins, and says how well the data pin it down.
 //!
-//! The noise is taken as white plus a slow part that decays exponentially. Neither its colour nor
-//! the jitter of the steps' times is known, and one cycle says little about them. So the fit is
-//! linearised, solved under each of a grid of guesses, and the answers are averaged by their
-//! marginal likelihood. The interval then includes the doubt about the noise itself.
+//! Neither the noise's colour nor the jitter of the steps' times is known, and one cycle says little
+//! about them. So the fit is linearised, solved under each of a grid of guesses, and the answers are
+//! averaged by their marginal likelihood. The interval then includes the doubt about the noise itself.
 
 use super::curve::{Curve, DELAY, LN_TAU, STEPS};
-use super::solver::{BLANK, MAX_PARAMS, Normal, Param, Row, Vector, minimize, shift};
+use super::design::Design;
+use super::noise::{Colour, Whitener};
+use super::solver::{MAX_PARAMS, Normal, Param, Solution, Vector, minimize, shift};
 use crate::condition::bins::{Bin, scatter_kw};
 use crate::statistics::{range, robust_sd};
-
-/// The slow part of the noise.
-#[derive(Clone, Copy, Debug, Default)]
-struct Colour {
-    /// Its variance over that of the white part.
-    ratio: f64,
-    /// Its correlation time, in bins.
-    memory: f64,
-}
 
 /// Each guess at the noise, as ratio and memory, with its prior weight.
 const COLOURS: [(f64, f64, f64); 10] = [
@@ -62,7 +54,8 @@ struct Guess {
 #[derive(Clone, Debug)]
 pub(super) struct Fitter {
     pub bins: Vec<Bin>,
-    rows: Vec<Row>,
+    design: Design,
+    whitener: Whitener,
     colour: Colour,
     variance: f64,
     min_variance: f64,
@@ -74,8 +67,8 @@ impl Fitter {
         // No power signal is truer than this, and exact data would leave nothing to scale by.
         let min_variance = (2e-4 * (high_kw - low_kw) + 1e-9).powi(2);
         let variance = scatter_kw(&bins).powi(2).max(min_variance);
-        let rows = Vec::with_capacity(bins.len());
-        Self { bins, rows, colour: Colour::default(), variance, min_variance }
+        let (design, whitener, colour) = Default::default();
+        Self { bins, design, whitener, colour, variance, min_variance }
     }
 
     /// The mean time from one bin to the next.
@@ -95,12 +88,16 @@ impl Fitter {
         };
         let mut trial: Vec<Param> = curve.params.iter().enumerate().map(held).collect();
         let (mut best, (floor, ceiling)) = (f64::INFINITY, curve.params[LN_TAU].bounds);
+        let (mut normal, mut room) = (Normal::default(), Solution::default());
+        self.tune();
         for k in 0..count {
             let ln_tau =
                 low_s.ln() + (high_s / low_s).ln() * f64::from(k) / f64::from(count.max(2) - 1);
             trial[LN_TAU] = Param::fixed(ln_tau.max(floor).min(ceiling));
-            let normal = self.normal(curve, &trial);
-            let Some(solution) = normal.solve(&trial, self.variance, 0.0) else { continue };
+            self.normal(curve, &trial, &mut normal);
+            let Some(solution) = normal.solve(&trial, self.variance, 0.0, &mut room) else {
+                continue;
+            };
             let cost = normal.cost(&trial, self.variance, &solution.step);
             if cost < best {
                 best = cost;
@@ -114,14 +111,15 @@ impl Fitter {
     pub(super) fn settle(&mut self, curve: &mut Curve, tolerance: f64) -> Option<f64> {
         let mut params = curve.params.clone();
         let variance = self.variance;
-        let cost = minimize(&mut params, variance, tolerance, &mut |at| self.normal(curve, at))?;
+        self.tune();
+        let mut evaluate = |at: &[Param], normal: &mut Normal| self.normal(curve, at, normal);
+        let cost = minimize(&mut params, variance, tolerance, &mut evaluate)?;
         curve.params = params;
         Some(cost)
     }
 
     pub(super) fn residuals_kw(&mut self, curve: &Curve) -> Vec<f64> {
-        let size = curve.rows(&curve.params, &self.bins, &mut self.rows);
-        self.rows.iter().map(|row| row[size]).collect()
+        self.design.residuals_kw(curve, &self.bins)
     }
 
     /// The residuals and their robust standard deviation.
@@ -201,17 +199,21 @@ impl Fitter {
 
     /// The variance of each free parameter in plain least squares, and the sum of squares.
     pub(super) fn plain_variances(&mut self, curve: &Curve) -> Option<(Vector, f64)> {
-        let normal = self.normal(curve, &curve.params);
+        let (mut normal, mut room) = (Normal::default(), Solution::default());
+        self.tune();
+        self.normal(curve, &curve.params, &mut normal);
         let size = curve.params.iter().filter(|param| param.is_free()).count();
         let squares = normal.squares_after(&[0.0; MAX_PARAMS]);
         let freedom = self.bins.len().checked_sub(size).filter(|n| *n > 0)? as f64;
         let variance = (squares / freedom).max(self.min_variance / 1e6);
-        let solution = normal.solve(&curve.params, variance, 0.0)?;
+        let solution = normal.solve(&curve.params, variance, 0.0, &mut room)?;
         Some((std::array::from_fn(|at| solution.variance(at)), squares))
     }
 
     fn guesses(&mut self, curve: &Curve, jitters_s: &[f64]) -> Vec<Guess> {
-        let size = curve.rows(&curve.params, &self.bins, &mut self.rows);
+        let spacing_s = self.spacing_s();
+        let columns = self.design.columns(curve, &curve.params, &self.bins);
+        let (mut normal, mut room) = (Normal::default(), Solution::default());
         let count = self.bins.len() as f64;
         let unknown = curve.params.iter().filter(|param| param.is_free()).count() as f64;
         let freedom = (count - unknown).max(1.0);
@@ -219,7 +221,8 @@ impl Fitter {
         let mut guesses = Vec::with_capacity(COLOURS.len() * jitters_s.len());
         for (ratio, memory, weight) in COLOURS {
             let colour = Colour { ratio, memory };
-            let (normal, ln_volume) = self.whiten(size, colour);
+            let ln_volume = self.whitener.tune(&self.bins, spacing_s, colour);
+            self.whitener.normal(columns, &mut normal);
             let variance_after = |step: &Vector| {
                 (normal.squares_after(step) / freedom).max(self.min_variance / (1.0 + ratio))
             };
@@ -227,9 +230,11 @@ impl Fitter {
             for &jitter_s in jitters_s {
                 trial.set_jitter(jitter_s);
                 let params = &trial.params;
-                let Some(first) = normal.solve(params, variance, 0.0) else { continue };
+                let Some(first) = normal.solve(params, variance, 0.0, &mut room) else { continue };
                 let variance = variance_after(&first.step);
-                let Some(solution) = normal.solve(params, variance, 0.0) else { continue };
+                let Some(solution) = normal.solve(params, variance, 0.0, &mut room) else {
+                    continue;
+                };
                 let cost = normal.cost(params, variance, &solution.step);
                 let evidence = (weight / jitters_s.len() as f64).ln()
                     - 0.5 * (cost + count * variance.ln() + ln_volume)
@@ -245,45 +250,17 @@ impl Fitter {
         guesses
     }
 
-    fn normal(&mut self, curve: &Curve, params: &[Param]) -> Normal {
-        let size = curve.rows(params, &self.bins, &mut self.rows);
+    /// Makes the whitener ready for the bins as they now are, and for the noise that is assumed.
+    fn tune(&mut self) {
         if self.colour.ratio > 0.0 {
-            return self.whiten(size, self.colour).0;
+            let spacing_s = self.spacing_s();
+            self.whitener.tune(&self.bins, spacing_s, self.colour);
+        } else {
+            self.whitener.tune_white(&self.bins);
         }
-        let mut normal = Normal::new(size);
-        self.rows.iter().zip(&self.bins).for_each(|(row, bin)| normal.add(row, bin.weight));
-        normal
     }
 
-    /// The normal equations of generalised least squares, by a Kalman filter on each column, and
-    /// the logarithm of the determinant of the noise's covariance.
-    fn whiten(&self, size: usize, colour: Colour) -> (Normal, f64) {
-        let memory_s = colour.memory * self.spacing_s();
-        let mut normal = Normal::new(size);
-        let mut slow = BLANK;
-        let (mut doubt, mut volume, mut ln_volume) = (colour.ratio, 1.0, 0.0);
-        let (mut then_s, mut step_s, mut keep) =
-            (self.bins.first().map_or(0.0, |b| b.time_s), 0.0, 1.0);
-        for (row, bin) in self.rows.iter().zip(&self.bins) {
-            let dt_s = bin.time_s - std::mem::replace(&mut then_s, bin.time_s);
-            if (dt_s - step_s).abs() > 0.01 * dt_s {
-                (step_s, keep) = (dt_s, (-dt_s / memory_s).exp());
-            }
-            doubt = colour.ratio + keep * keep * (doubt - colour.ratio);
-            let total = doubt + 1.0 / bin.weight;
-            let gain = doubt / total;
-            let mut news = BLANK;
-            for ((news, slow), value) in news[..=size].iter_mut().zip(&mut slow).zip(row) {
-                *news = value - keep * *slow;
-                *slow = keep * *slow + gain * *news;
-            }
-            doubt *= 1.0 - gain;
-            normal.add(&news, 1.0 / total);
-            volume *= total;
-            if volume > 1e100 {
-                ln_volume += std::mem::replace(&mut volume, 1.0_f64).ln();
-            }
-        }
-        (normal, ln_volume + volume.ln())
+    fn normal(&mut self, curve: &Curve, params: &[Param], normal: &mut Normal) {
+        self.whitener.normal(self.design.columns(curve, params, &self.bins), normal);
     }
 }

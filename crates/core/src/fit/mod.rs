@@ -4,7 +4,7 @@
 //! 2. `solver` fits tau, Ks, the level at zero feed and what is left of the rise (`curve`). It also
 //!    fits a delay between CNC and power, and a small shift of each large step, since a CNC is
 //!    sampled coarsely. Outlying and noisy stretches get less weight.
-//! 3. `fitter` averages over guesses at the noise, so that the interval includes that doubt.
+//! 3. `fitter` averages over guesses at the `noise`, so that the interval includes that doubt.
 //! 4. With no measured feed, `unseen` and `blind` search for the steps that no signal shows.
 //! 5. `study` fits the part again at a few lags and exponents, to be summed over parts.
 //!
@@ -12,9 +12,11 @@
 
 pub(crate) mod blind;
 mod curve;
+mod design;
 pub(crate) mod edge;
 pub(crate) mod feed;
 mod fitter;
+mod noise;
 pub(crate) mod paper;
 mod pass;
 mod signalled;

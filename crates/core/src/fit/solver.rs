@@ -3,13 +3,11 @@
 //! Weighing noise models against each other needs the normal equations and their determinant
 //! anyway, and at this size they fit on the stack.
 
+use crate::columns::Columns;
+
 pub(super) const MAX_PARAMS: usize = 17;
-/// Sums are made this many at a time, since a loop over a few costs more than the sums.
-const LANES: usize = 4;
-const WIDTH: usize = (MAX_PARAMS + 2).next_multiple_of(LANES);
-/// The derivatives by each free parameter, followed by the residual, and padding to whole lanes.
-pub(super) type Row = [f64; WIDTH];
-pub(super) const BLANK: Row = [0.0; WIDTH];
+/// Products are summed in this many interleaved sums, which one instruction adds at once.
+const LANES: usize = 2;
 pub(super) type Vector = [f64; MAX_PARAMS];
 
 #[derive(Clone, Copy, Debug)]
@@ -55,24 +53,37 @@ pub(super) fn shift(params: &mut [Param], step: &Vector) {
     }
 }
 
-/// The sum of each row's outer product with itself. Only the lower triangle is read.
-#[derive(Clone, Debug)]
+/// The weighted products of each pair of columns: the derivatives by each free parameter, and
+/// then the residual. Only the lower triangle is kept.
+#[derive(Clone, Debug, Default)]
 pub(super) struct Normal {
     size: usize,
-    sums: [Row; MAX_PARAMS + 1],
+    sums: [[f64; MAX_PARAMS + 1]; MAX_PARAMS + 1],
 }
 
 impl Normal {
-    pub(super) fn new(size: usize) -> Self {
-        Self { size, sums: [BLANK; MAX_PARAMS + 1] }
-    }
-
-    pub(super) fn add(&mut self, row: &Row, weight: f64) {
+    pub(super) fn sum(&mut self, columns: &Columns, weights: &[f64]) {
+        self.size = columns.count() - 1;
+        let whole = columns.length() / LANES * LANES;
+        let mut lanes = [[0.0; LANES]; MAX_PARAMS + 1];
         for (i, sums) in self.sums[..=self.size].iter_mut().enumerate() {
-            let scaled = weight * row[i];
-            let lanes = sums.as_chunks_mut::<LANES>().0.iter_mut().zip(row.as_chunks::<LANES>().0);
-            for (sums, values) in lanes.take(i / LANES + 1) {
-                *sums = std::array::from_fn(|lane| sums[lane] + scaled * values[lane]);
+            let own = &columns[i];
+            let (fours, rest) = lanes[..=i].as_chunks_mut::<4>();
+            for (at, four) in fours.iter_mut().enumerate() {
+                products::<4>(own, weights, columns, 4 * at, four);
+            }
+            let first = 4 * fours.len();
+            match rest.len() {
+                1 => products::<1>(own, weights, columns, first, rest),
+                2 => products::<2>(own, weights, columns, first, rest),
+                3 => products::<3>(own, weights, columns, first, rest),
+                _ => {}
+            }
+            sums.iter_mut().zip(&lanes[..=i]).for_each(|(sum, lanes)| *sum = lanes.iter().sum());
+            for at in whole..own.len() {
+                let (weighed, each) =
+                    (own[at] * weights[at], sums[..=i].iter_mut().zip(columns.iter()));
+                each.for_each(|(sum, other)| *sum += weighed * other[at]);
             }
         }
     }
@@ -94,43 +105,79 @@ impl Normal {
         self.squares_after(step) / variance + free(params).zip(step).map(miss).sum::<f64>()
     }
 
-    /// Solves for the Gauss-Newton step by Cholesky's method.
-    pub(super) fn solve(&self, params: &[Param], variance: f64, damping: f64) -> Option<Solution> {
-        let n = self.size;
-        let mut solution =
-            Solution { size: n, factor: [[0.0; MAX_PARAMS]; MAX_PARAMS], step: [0.0; MAX_PARAMS] };
-        let Solution { factor, step, .. } = &mut solution;
+    /// Solves for the Gauss-Newton step by Cholesky's method, if there is one.
+    pub(super) fn solve<'a>(
+        &self,
+        params: &[Param],
+        variance: f64,
+        damping: f64,
+        room: &'a mut Solution,
+    ) -> Option<&'a Solution> {
+        let n = self.size.min(MAX_PARAMS);
+        room.size = n;
+        let Solution { factor, pivots, step, .. } = room;
         let precision = 1.0 / variance;
-        for (i, param) in free(params).enumerate() {
-            let prior = param.spread.powi(-2);
-            for j in 0..i {
-                factor[i][j] =
-                    (self.sums[i][j] * precision - dot(&factor[i], &factor[j], j)) / factor[j][j];
-            }
+        let (mut scaled, mut inverses) = ([0.0; MAX_PARAMS], [0.0; MAX_PARAMS]);
+        for (i, param) in (0..n).zip(free(params)) {
+            let prior = 1.0 / (param.spread * param.spread);
             let diagonal = (self.sums[i][i] * precision + prior) * (1.0 + damping);
-            let pivot = diagonal - dot(&factor[i], &factor[i], i);
+            let mut pull = self.sums[n][i] * precision - prior * (param.value - param.expected);
+            let mut pivot = diagonal;
+            for j in 0..i {
+                scaled[j] = self.sums[i][j] * precision - dot(&scaled, &factor[j], j);
+                factor[i][j] = scaled[j] * inverses[j];
+                pivot -= scaled[j] * factor[i][j];
+                pull -= scaled[j] * step[j];
+            }
             if !(pivot > 1e-14 * diagonal && pivot.is_finite()) {
                 return None;
             }
-            factor[i][i] = pivot.sqrt();
-            let pull = self.sums[n][i] * precision - prior * (param.value - param.expected);
-            step[i] = (pull - dot(&factor[i], step, i)) / factor[i][i];
+            (pivots[i], inverses[i], step[i]) = (pivot, 1.0 / pivot, pull / pivot);
         }
         for i in (0..n).rev() {
-            let later: f64 = (i + 1..n).map(|j| factor[j][i] * step[j]).sum();
-            step[i] = (step[i] - later) / factor[i][i];
+            let own = step[i];
+            step[..i].iter_mut().zip(&factor[i]).for_each(|(step, by)| *step -= by * own);
         }
-        step.iter().all(|value| value.is_finite()).then_some(solution)
+        step[n..].fill(0.0);
+        step[..n].iter().all(|value| value.is_finite()).then_some(room)
     }
+}
+
+/// The weighted products of one column with each of `N`, from `first` on, over whole lanes.
+/// Inlined, it is compiled across the columns and not along them, which is slower.
+#[inline(never)]
+fn products<const N: usize>(
+    own: &[f64],
+    weights: &[f64],
+    columns: &Columns,
+    first: usize,
+    sums: &mut [[f64; LANES]],
+) {
+    let own = own.as_chunks::<LANES>().0;
+    let weights = &weights.as_chunks::<LANES>().0[..own.len()];
+    let others: [&[[f64; LANES]]; N] =
+        std::array::from_fn(|k| &columns[first + k].as_chunks().0[..own.len()]);
+    let mut lanes = [[0.0; LANES]; N];
+    for at in 0..own.len() {
+        let weighed: [f64; LANES] = std::array::from_fn(|k| own[at][k] * weights[at][k]);
+        for (lanes, other) in lanes.iter_mut().zip(others) {
+            *lanes = std::array::from_fn(|k| lanes[k] + weighed[k] * other[at][k]);
+        }
+    }
+    sums.copy_from_slice(&lanes);
 }
 
 fn dot(a: &Vector, b: &Vector, count: usize) -> f64 {
     a[..count].iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+/// The step, and the equations as `L D L'`. It is large, so one is used over and over.
+#[derive(Default)]
 pub(super) struct Solution {
     size: usize,
+    /// `L` below its diagonal of ones, and `D`.
     factor: [Vector; MAX_PARAMS],
+    pivots: Vector,
     pub step: Vector,
 }
 
@@ -138,21 +185,18 @@ impl Solution {
     /// The variance of the free parameter with this index.
     pub(super) fn variance(&self, index: usize) -> f64 {
         let mut column = [0.0; MAX_PARAMS];
-        for i in index..self.size {
-            let unit = f64::from(i == index);
-            column[i] = (unit - dot(&self.factor[i], &column, i)) / self.factor[i][i];
-        }
-        dot(&column, &column, self.size)
+        let share = |i: usize| {
+            column[i] = f64::from(i == index) - dot(&self.factor[i], &column, i);
+            column[i] * column[i] / self.pivots[i]
+        };
+        (index..self.size).map(share).sum()
     }
 
     /// The logarithm of how far the data have narrowed the priors, which is Occam's penalty.
     pub(super) fn narrowing(&self, params: &[Param]) -> f64 {
         let width = |param: &Param| if param.spread.is_finite() { param.spread } else { 1.0 };
-        free(params)
-            .enumerate()
-            .map(|(i, param)| self.factor[i][i] * width(param))
-            .product::<f64>()
-            .ln()
+        let each = free(params).zip(&self.pivots).map(|(param, pivot)| pivot.sqrt() * width(param));
+        each.product::<f64>().ln()
     }
 }
 
@@ -161,25 +205,28 @@ pub(super) fn minimize(
     params: &mut [Param],
     variance: f64,
     tolerance: f64,
-    evaluate: &mut dyn FnMut(&[Param]) -> Normal,
+    evaluate: &mut dyn FnMut(&[Param], &mut Normal),
 ) -> Option<f64> {
     const STILL: Vector = [0.0; MAX_PARAMS];
-    let mut normal = evaluate(params);
+    let (mut normal, mut tried) = (&mut Normal::default(), &mut Normal::default());
+    let mut room = Solution::default();
+    evaluate(params, normal);
     let mut cost = normal.cost(params, variance, &STILL);
     let mut damping = 1e-4;
     let mut trial = params.to_vec();
     for _ in 0..60 {
-        if let Some(Solution { step, .. }) = normal.solve(params, variance, damping) {
-            if cost - normal.cost(params, variance, &step) < tolerance {
+        if let Some(Solution { step, .. }) = normal.solve(params, variance, damping, &mut room) {
+            if cost - normal.cost(params, variance, step) < tolerance {
                 break;
             }
             trial.copy_from_slice(params);
-            shift(&mut trial, &step);
-            let tried = evaluate(&trial);
+            shift(&mut trial, step);
+            evaluate(&trial, tried);
             let tried_cost = tried.cost(&trial, variance, &STILL);
             if tried_cost < cost {
                 params.copy_from_slice(&trial);
-                (normal, cost, damping) = (tried, tried_cost, damping / 10.0);
+                std::mem::swap(&mut normal, &mut tried);
+                (cost, damping) = (tried_cost, damping / 10.0);
                 continue;
             }
         }

@@ -11,6 +11,8 @@
 
 mod decay;
 mod plunge;
+mod stepper;
 
 pub use decay::Decay;
 pub(crate) use plunge::{FeedStep, Plunge, feed_at, mean_feed};
+pub(crate) use stepper::{Fade, Stepper};

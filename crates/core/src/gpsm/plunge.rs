@@ -1,6 +1,7 @@
 //! A whole cut, followed through its changes of feed.
 
 use super::decay::Decay;
+use super::stepper::Stepper;
 
 /// A commanded feed that holds from `time_s` until the next step.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,7 +26,7 @@ pub(crate) fn mean_feed(steps: &[FeedStep], from_s: f64, to_s: f64) -> f64 {
 #[derive(Clone, Debug)]
 pub(crate) struct Plunge<'a> {
     ahead: &'a [FeedStep],
-    decay: Decay,
+    stepper: Stepper,
     time_s: f64,
     feed: f64,
     /// The true removal rate.
@@ -38,7 +39,14 @@ impl<'a> Plunge<'a> {
     pub(crate) fn new(steps: &'a [FeedStep], contact_s: f64, decay: Decay) -> Self {
         let ahead = &steps[steps.partition_point(|step| step.time_s <= contact_s)..];
         let feed = feed_at(steps, contact_s);
-        Self { ahead, decay, time_s: contact_s, feed, rate: 0.0, travel: 0.0 }
+        Self {
+            ahead,
+            stepper: Stepper::new(decay),
+            time_s: contact_s,
+            feed,
+            rate: 0.0,
+            travel: 0.0,
+        }
     }
 
     /// Moves on to a later time. An earlier one changes nothing.
@@ -54,12 +62,12 @@ impl<'a> Plunge<'a> {
     }
 
     pub(crate) fn deflection(&self) -> f64 {
-        self.decay.deflection_mm(self.rate)
+        self.stepper.decay.deflection_mm(self.rate)
     }
 
     /// Times Ks, this is the grinding power.
     pub(crate) fn load(&self) -> f64 {
-        self.decay.load_mm_s(self.rate)
+        self.stepper.decay.load_mm_s(self.rate)
     }
 
     pub(crate) fn removed(&self) -> f64 {
@@ -69,7 +77,7 @@ impl<'a> Plunge<'a> {
     fn hold(&mut self, until_s: f64) {
         let dt_s = until_s - self.time_s;
         if dt_s > 0.0 {
-            self.rate = self.decay.rate_after(self.rate, self.feed, dt_s);
+            self.rate = self.stepper.rate_after(self.rate, self.feed, dt_s);
             self.travel += self.feed * dt_s;
             self.time_s = until_s;
         }

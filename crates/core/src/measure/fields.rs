@@ -35,12 +35,14 @@ pub(crate) struct Measured {
 }
 
 /// Measures a cycle that ended this way. A `strange` one is unlike its kind, and teaches nothing.
+/// Its trace is empty unless it `draws`.
 pub(crate) fn measure(
     cycle: &mut Cycle,
     (outcome, reason): (Outcome, Option<String>),
     method: Method,
     (signature, response): (&mut Signature, &mut Response),
     strange: bool,
+    draws: bool,
 ) -> Measured {
     let complete = outcome == Outcome::Complete;
     let programmed_mm_s = lesson::programmed_mm_s(cycle, signature, complete);
@@ -116,9 +118,11 @@ pub(crate) fn measure(
     m.decay_confirmed =
         fit.map(|fit| fit.scaled && m.fit == FitQuality::Good && signature.is_decay_confirmed());
 
-    let mut trace = trace::draw(cycle, fit.zip(contact));
     let first_s = course.map_or(0.0, |course| course.times_s[0] - cycle.start_s);
-    trace.usual = usual;
+    let mut trace = Trace::default();
+    if draws {
+        trace = Trace { usual, ..trace::draw(cycle, fit.zip(contact)) };
+    }
     trace.usual.iter_mut().for_each(|point| point.time_s += first_s as f32);
     departure.iter_mut().for_each(|departure| departure.time_s += first_s);
     let evidence = lesson::evidence(cycle, &estimate, levels, programmed_mm_s).filter(|_| sound);
@@ -172,9 +176,14 @@ fn fill_stages(m: &mut Measurement, cycle: &Cycle) {
 
 fn fill_power(m: &mut Measurement, cycle: &Cycle, base_kw: Option<f64>, contact: Option<Contact>) {
     let energy_kj = |ticks: &[Tick], above_kw: f64| {
-        let seen = || ticks.iter().filter_map(|tick| Some((tick.time_s, tick.power()? - above_kw)));
-        let area = seen().zip(seen().skip(1)).map(|(a, b)| (b.0 - a.0) * (a.1 + b.1) / 2.0);
-        area.reduce(|a, b| a + b).filter(|_| m.outcome != Outcome::DataGap)
+        let mut seen =
+            ticks.iter().filter_map(|tick| Some((tick.time_s, tick.power()? - above_kw)));
+        let first = seen.next()?;
+        let grow = |(a, twice_kj): ((f64, f64), f64), b: (f64, f64)| {
+            (b, twice_kj + (b.0 - a.0) * (a.1 + b.1))
+        };
+        let (last, twice_kj) = seen.fold((first, 0.0), grow);
+        (last.0 > first.0 && m.outcome != Outcome::DataGap).then_some(twice_kj / 2.0)
     };
     let total_kj = energy_kj(between(cycle.seen.raw, cycle.start_s, cycle.end_s), 0.0);
     let Some((base_kw, shape)) = base_kw.zip(cycle.shape.as_ref()) else {
@@ -209,7 +218,10 @@ fn fill_cut(m: &mut Measurement, cycle: &Cycle, fit: &Fit, contact: Contact, one
             let touch_s = contact.first_s.max(span.from_s).min(span.to_s);
             let round_s = deviation.round_s.max(touch_s).min(span.to_s);
             m.air_s = tidy(touch_s - span.from_s);
-            (m.irregular_s, m.clean_s) = (tidy(round_s - touch_s), tidy(span.to_s - round_s));
+            // A table's strokes swing power to the end, whatever the blank's form.
+            if cycle.strokes().is_none() {
+                (m.irregular_s, m.clean_s) = (tidy(round_s - touch_s), tidy(span.to_s - round_s));
+            }
         }
     }
     if let Some(span) = roughing.filter(|span| span.to_s > contact.mean_s) {

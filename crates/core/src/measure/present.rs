@@ -4,6 +4,7 @@ use crate::Decay;
 use crate::Frame;
 use crate::Stage;
 use crate::signature::Past;
+use crate::statistics::{greater, lesser};
 
 /// The state of a machine at its newest power sample. `None` is unknown.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -100,8 +101,8 @@ impl Present {
         let reach_kw = past.cut_kw.map_or(f64::MAX, |peak_kw| {
             0.3 * peak_kw + 3.0 * noise_kw + past.base_kw.unwrap_or(0.0)
         });
-        let power_kw =
-            smooth_kw + (raw_kw - smooth_kw).min(reach_kw).max(-reach_kw) * dt_s / (0.02 + dt_s);
+        let power_kw = smooth_kw
+            + greater(lesser(raw_kw - smooth_kw, reach_kw), -reach_kw) * dt_s / (0.02 + dt_s);
         self.smooth = Some((now_s, power_kw));
         let Some(((idle_kw, drag_kw), peak_kw)) =
             idle_kw.zip(past.base_kw).zip(past.cut_kw).filter(|_| cutting)
@@ -114,7 +115,8 @@ impl Present {
         let rings =
             drag_kw > 0.3 * peak_kw && self.dragging_since_s.is_none_or(|s| now_s - s < RINGING_S);
         let above = !rings
-            && power_kw > idle_kw + drag_kw + (0.06 * peak_kw + 0.05 * drag_kw).max(3.0 * noise_kw);
+            && power_kw
+                > idle_kw + drag_kw + greater(0.06 * peak_kw + 0.05 * drag_kw, 3.0 * noise_kw);
         self.above_since_s = above.then(|| self.above_since_s.unwrap_or(now_s));
         self.contact |= self.above_since_s.is_some_and(|since_s| now_s - since_s >= TOUCH_S);
     }

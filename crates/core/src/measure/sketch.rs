@@ -104,7 +104,8 @@ impl Cycle<'_> {
             .filter(|s| *s > down_s)
             .unwrap_or(down_s + (end_s - down_s) * 2.0 / 3.0);
         let knots_s = [self.start_s, marks.up_s, down_s, dwell_s.min(end_s), end_s];
-        let (mut times_s, mut powers_kw) = (Vec::new(), Vec::new());
+        let [mut times_s, mut powers_kw] =
+            [(); 2].map(|()| Vec::with_capacity(POINTS.iter().sum()));
         let tick_s = (self.pass_s.1 - start_s) / self.pass().len() as f64;
         for (count, ends_s) in POINTS.into_iter().zip(knots_s.windows(2)) {
             let width_s = (ends_s[1] - ends_s[0]) / count as f64;

@@ -287,8 +287,9 @@ impl Ledger {
         signatures: &Memory,
     ) -> Commit {
         self.state.chatter.clone_from(self.chatter.state());
-        let (machine, state) = (self.setup.machine.clone(), self.state.save(signatures));
-        Commit { machine, cycle: None, events, dress, state }
+        let state =
+            if self.setup.records_only { String::new() } else { self.state.save(signatures) };
+        Commit { machine: self.setup.machine.clone(), cycle: None, events, dress, state }
     }
 
     fn event(&mut self, notice: Notice, time_s: f64, cycle: Option<u64>) -> Event {

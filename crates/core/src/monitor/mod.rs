@@ -41,6 +41,9 @@ impl Monitor {
         let book = Arc::new(Book::new(&setup.recipes));
         let mut analyzer = Analyzer::new(&setup.signals, book.clone(), setup.method, live);
         analyzer.recall(Memory::default(), setup.response_s);
+        if setup.records_only {
+            analyzer.skip_traces();
+        }
         Self {
             screen: Screen::default(),
             analyzer,
@@ -77,27 +80,39 @@ impl Monitor {
     }
 
     /// Takes one reading.
+    #[inline]
     pub fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
-        if signal == Signal::Vibration {
-            return match reading {
-                Reading::Number(value) => self.ledger.chatter.push(time_s, value),
-                _ => self.ledger.chatter.lose(),
-            };
+        match (signal, reading) {
+            (Signal::Power, Reading::Number(kw)) => self.push_power(time_s, kw),
+            (Signal::Vibration, Reading::Number(value)) => self.ledger.chatter.push(time_s, value),
+            (Signal::Vibration, _) => self.ledger.chatter.lose(),
+            (_, reading) => self.push_other(signal, time_s, reading),
         }
-        let reading = match reading {
-            Reading::Number(kw) if signal == Signal::Power && !self.screen.passes(time_s, kw) => {
-                Reading::Bad
-            }
-            reading => reading,
-        };
+    }
+
+    fn push_power(&mut self, time_s: f64, kw: f64) {
+        if !self.screen.passes(time_s, kw) {
+            return self.push_other(Signal::Power, time_s, Reading::Bad);
+        }
+        self.tell_advisor(Signal::Power, time_s, &Reading::Number(kw));
+        self.analyzer.push_power(time_s, kw);
+        self.steer();
+    }
+
+    fn push_other(&mut self, signal: Signal, time_s: f64, reading: Reading) {
+        self.tell_advisor(signal, time_s, &reading);
+        self.analyzer.push(signal, time_s, reading);
+        self.steer();
+    }
+
+    #[inline(always)]
+    fn tell_advisor(&mut self, signal: Signal, time_s: f64, reading: &Reading) {
         if time_s.is_finite() {
             self.now_s = time_s;
             if let Some(advisor) = &mut self.advisor {
-                advisor.push(signal, time_s, &reading);
+                advisor.push(signal, time_s, reading);
             }
         }
-        self.analyzer.push(signal, time_s, reading);
-        self.steer();
     }
 
     /// Says that the signal's last reading, good or bad, held until this time.
@@ -187,8 +202,15 @@ impl Monitor {
         self.analyzer.dropped() + self.screen.refused
     }
 
+    #[inline(always)]
     fn steer(&mut self) {
-        if let Some(advisor) = self.advisor.as_mut().filter(|advisor| advisor.is_due()) {
+        if self.advisor.as_ref().is_some_and(Advisor::is_due) {
+            self.advise();
+        }
+    }
+
+    fn advise(&mut self) {
+        if let Some(advisor) = &mut self.advisor {
             let ((name, recipe), (signature, feature)) =
                 (self.analyzer.recipe(), self.analyzer.expected());
             let next = || self.ledger.next_part(signature, name, feature);

@@ -21,6 +21,8 @@ pub struct MachineSetup {
     pub recording: bool,
     /// The time constant with which the power signal is smoothed. Left out, it is learned.
     pub response_s: Option<f64>,
+    /// Commits get an empty trace and no state to resume from, which saves time.
+    pub records_only: bool,
 }
 
 /// The machine at this moment, for display.

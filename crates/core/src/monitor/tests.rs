@@ -269,3 +269,18 @@ proptest! {
         prop_assert!(rig.state.is_empty() || Monitor::new(setup(limited(), LINKED)).restore(&rig.state).is_ok());
     }
 }
+
+#[test]
+fn records_only_leaves_out_the_state_and_changes_no_record() {
+    let [whole, lean] = [false, true].map(|records_only| {
+        let mut rig = Rig::new(GrinderSpec::default(), limited(), LINKED);
+        rig.monitor = Monitor::new(MachineSetup { records_only, ..setup(limited(), LINKED) });
+        rig.grind(9);
+        rig
+    });
+    assert_eq!((&whole.records, &whole.events), (&lean.records, &lean.events));
+    assert_eq!(
+        (whole.records.len(), whole.state.is_empty(), lean.state.is_empty()),
+        (9, false, true)
+    );
+}

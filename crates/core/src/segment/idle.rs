@@ -3,6 +3,8 @@
 //! Idle follows a slow drift, such as the machine warming up. It moves to a lower level only once
 //! power has stayed there, so neither a dip nor the undershoot of a drive that rings can move it.
 
+use crate::statistics::{greater, lesser};
+
 /// How slowly the level follows a drift, and the noise a rise.
 const MEMORY_S: f64 = 4.0;
 /// Power must stay below the level for this long to move it. A level younger than this gives way
@@ -54,13 +56,16 @@ pub(super) struct Idle {
 }
 
 impl Idle {
+    #[inline(always)]
     pub(super) fn margin_kw(&self) -> f64 {
         let first_share = FIRST_MARGIN_SHARE * (1.0 - self.wander.1 / FIRST_MARGIN_S);
-        (MARGIN_SIGMAS * self.sigma_kw)
-            .min(self.cut_kw.map_or(f64::MAX, |kw| MOST_OF_CUT * kw))
-            .max(MARGIN_STEPS * self.resolution_kw)
-            .max(MARGIN_SHARE.max(first_share) * self.level_kw.abs())
-            .max(LEAST_MARGIN_KW)
+        let most_kw = self.cut_kw.map_or(f64::MAX, |kw| MOST_OF_CUT * kw);
+        let each_kw = [
+            lesser(MARGIN_SIGMAS * self.sigma_kw, most_kw),
+            MARGIN_STEPS * self.resolution_kw,
+            greater(first_share, MARGIN_SHARE) * self.level_kw.abs(),
+        ];
+        each_kw.into_iter().fold(LEAST_MARGIN_KW, |most_kw, kw| greater(kw, most_kw))
     }
 
     pub(super) fn settle(&mut self, level_kw: f64, since_s: f64) {
@@ -69,11 +74,14 @@ impl Idle {
     }
 
     /// Whether power has left idle, by more than the rebound from an undershoot would.
+    #[inline(always)]
     pub(super) fn is_left(&mut self, dt_s: f64, power_kw: f64) -> bool {
-        let faded_kw = self.undershoot_kw * (1.0 - dt_s / RINGING_S).max(0.0);
-        self.undershoot_kw = faded_kw.max(self.level_kw - self.margin_kw() / 2.0 - power_kw);
-        power_kw - self.level_kw > self.margin_kw() + self.undershoot_kw
-            && self.wander.1 > TEACHING_S
+        let margin_kw = self.margin_kw();
+        let faded_kw = self.undershoot_kw * (1.0 - dt_s / RINGING_S);
+        // What fades for long enough would become subnormal, and slow.
+        let faded_kw = greater(faded_kw, f64::EPSILON * LEAST_MARGIN_KW);
+        self.undershoot_kw = greater(self.level_kw - margin_kw / 2.0 - power_kw, faded_kw);
+        power_kw - self.level_kw > margin_kw + self.undershoot_kw && self.wander.1 > TEACHING_S
     }
 
     /// Whether power that rose at `rose_s` to this level has only come back from a long dip.
@@ -91,8 +99,8 @@ impl Idle {
         self.sigma_kw +=
             (sigma_kw - self.sigma_kw) * if slow { dt_s / (MEMORY_S + dt_s) } else { 1.0 };
 
-        let above_kw = power_kw - self.level_kw;
-        if above_kw < -self.margin_kw() && wander_s > TEACHING_S {
+        let (above_kw, margin_kw) = (power_kw - self.level_kw, self.margin_kw());
+        if above_kw < -margin_kw && wander_s > TEACHING_S {
             let below_s = *self.below_since_s.get_or_insert(now_s);
             let young = below_s - self.since_s < DIP_S;
             if young || now_s - below_s > DIP_S {
@@ -105,14 +113,11 @@ impl Idle {
             return;
         }
         self.below_since_s = None;
-        if above_kw <= self.sigma_kw.max(self.resolution_kw)
-            || self.undershoot_kw > self.margin_kw()
-        {
+        if above_kw <= self.sigma_kw.max(self.resolution_kw) || self.undershoot_kw > margin_kw {
             self.quiet_s = now_s;
         }
         // Drag that is just within the margin would widen it, and so pull the level up after it.
-        let most_kw =
-            self.margin_kw() * if wander_s < FIRST_MARGIN_S { 1.0 } else { TEACHING_SHARE };
+        let most_kw = margin_kw * if wander_s < FIRST_MARGIN_S { 1.0 } else { TEACHING_SHARE };
         if above_kw <= most_kw.max(MARGIN_STEPS * self.resolution_kw) || wander_s <= TEACHING_S {
             self.level_kw += above_kw * dt_s / ((now_s - self.since_s).min(MEMORY_S) + dt_s);
             let wander_s = (wander_s + dt_s).min(2.0 * MEMORY_S);

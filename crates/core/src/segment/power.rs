@@ -13,6 +13,7 @@ use super::trim::Bounds;
 use crate::Stage;
 use crate::condition::swing::Swing;
 use crate::condition::tape::{Tape, Tick, between, level_kw};
+use crate::statistics::{greater, lesser};
 
 /// Power is smoothed over this long. Where strokes are slow, up to the second share of one is taken,
 /// to bring the noise down to the third share of the cut: their drag may be no more than the noise.
@@ -141,13 +142,17 @@ impl Open {
 
     /// The plateau and its end, if that has proved to be idle: the spindle has started, or has come
     /// out of a long dip.
+    #[inline(always)]
     fn true_idle(&self, idle: &Idle, power_kw: f64, known: &Known) -> Option<(Rest, f64)> {
         let (plateau, until_s) = self.plateau.filter(|_| self.joined == 0)?;
         let is_usual = |kw: f64| {
-            let within_kw =
-                known.height_kw.map_or(0.0, |kw| kw * CUT_REST_SHARE / 2.0).max(idle.margin_kw());
+            let of_cut_kw = known.height_kw.map_or(0.0, |kw| kw * CUT_REST_SHARE / 2.0);
+            let within_kw = greater(of_cut_kw, idle.margin_kw());
             known.idle_kw.is_some_and(|usual_kw| (kw - usual_kw).abs() < within_kw)
         };
+        if is_usual(idle.level_kw) {
+            return None;
+        }
         let lasted_s = until_s - plateau.since_s;
         let inrush = self.peak_kw > INRUSH * plateau.level_kw
             && lasted_s > (2.0 * (plateau.since_s - self.start_s)).max(AFTER_INRUSH_S);
@@ -158,15 +163,15 @@ impl Open {
             (stood_still || lasted_s > AFTER_INRUSH_S) && power_kw - plateau.level_kw > load_kw;
         let started = idle.level_kw < STANDSTILL_SHARE * plateau.level_kw.abs()
             && (inrush || loaded || lasted_s > RUNNING_S);
-        let moved = !is_usual(idle.level_kw)
-            && (started || is_usual(plateau.level_kw) || idle.was(plateau.level_kw, self.start_s));
+        let moved =
+            started || is_usual(plateau.level_kw) || idle.was(plateau.level_kw, self.start_s);
         moved.then_some((plateau, until_s))
     }
 }
 
 impl PowerWatch {
     pub(super) fn since_s(&self) -> Option<f64> {
-        self.open.map(|open| open.start_s)
+        self.open.as_ref().map(|open| open.start_s)
     }
 
     pub(super) fn idle_kw(&self) -> Option<f64> {
@@ -175,14 +180,14 @@ impl PowerWatch {
 
     /// Whether the open stretch is already high and long enough to be taken for a part.
     pub(super) fn is_convincing(&self, known: &Known) -> bool {
-        let least_kw =
-            self.least_kw().max(known.height_kw.map_or(0.0, |kw| kw * CUT_REST_SHARE / 2.0));
-        self.open.zip(self.last).is_some_and(|(open, (now_s, _))| {
+        let least_kw = self.least_cut_kw(known);
+        self.open.as_ref().zip(self.last).is_some_and(|(open, (now_s, _))| {
             now_s - open.start_s > HOLD_S && open.peak_kw - self.idle.level_kw > least_kw
         })
     }
 
     /// Looks at the tape's newest settled tick. Returns a stretch that has just closed.
+    #[inline(always)]
     pub(super) fn step(&mut self, tape: &Tape, known: &Known) -> Option<Episode> {
         let tick = tape.settled()?;
         let now_s = tick.time_s;
@@ -205,7 +210,7 @@ impl PowerWatch {
             let quiet_s = dt_s / 2.0 * (tape.noise_kw() / (QUIET_SHARE * height_kw)).powi(2);
             quiet_s.min(SMOOTHING_SHARE * period_s)
         });
-        let gain = dt_s / (SMOOTHING_S.max(wanted_s) + dt_s);
+        let gain = dt_s / (greater(wanted_s, SMOOTHING_S) + dt_s);
         let now = Rest { level_kw: smooth_kw + gain * (raw_kw - smooth_kw), since_s: now_s };
         self.last = Some((now_s, now.level_kw));
         (self.idle.resolution_kw, self.idle.cut_kw) = (tape.resolution_kw(), known.height_kw);
@@ -228,6 +233,7 @@ impl PowerWatch {
     }
 
     /// Closes the open stretch, whose end was seen only if power is back near idle.
+    #[cold]
     pub(super) fn finish(&mut self, tape: &Tape, known: &Known) -> Option<Episode> {
         let ((now_s, power_kw), open) = self.last.zip(self.open)?;
         let back = power_kw - self.idle.level_kw < RISE_SHARE * (open.peak_kw - self.idle.level_kw);
@@ -250,12 +256,17 @@ impl PowerWatch {
             (raised.then(|| Open::new(start_s, MAX_CYCLE_S, now)), start_s);
     }
 
-    fn least_kw(&self) -> f64 {
-        (LEAST_SHARE * self.idle.level_kw.abs())
-            .max(LEAST_SIGMAS * self.idle.sigma_kw)
-            .max(LEAST_KW)
+    /// The least height of a cut, beside those that are known.
+    fn least_cut_kw(&self, known: &Known) -> f64 {
+        greater(known.height_kw.map_or(0.0, |kw| kw * CUT_REST_SHARE / 2.0), self.least_kw())
     }
 
+    fn least_kw(&self) -> f64 {
+        let of_idle_kw = greater(LEAST_SHARE * self.idle.level_kw.abs(), LEAST_KW);
+        greater(LEAST_SIGMAS * self.idle.sigma_kw, of_idle_kw)
+    }
+
+    #[inline(always)]
     fn follow(
         &mut self,
         ticks: &[Tick],
@@ -264,11 +275,10 @@ impl PowerWatch {
         left: bool,
         known: &Known,
     ) -> Option<Episode> {
-        let (idle_kw, margin_kw, least_kw) =
-            (self.idle.level_kw, self.idle.margin_kw(), self.least_kw());
+        let (idle_kw, margin_kw) = (self.idle.level_kw, self.idle.margin_kw());
         let Rest { level_kw: power_kw, since_s: now_s } = now;
         let open = self.open.as_mut()?;
-        open.track_rest(now, dt_s, margin_kw.max(BACK_SHARE * (power_kw - idle_kw)));
+        open.track_rest(now, dt_s, greater(BACK_SHARE * (power_kw - idle_kw), margin_kw));
         if let Some((plateau, until_s)) = open.true_idle(&self.idle, power_kw, known) {
             // What came before it may have been a cut, from a level that was a little off.
             let cut = plateau.since_s - open.start_s > PLUNGE_S
@@ -281,11 +291,11 @@ impl PowerWatch {
         let rise_kw = margin_kw + RISE_SHARE * (open.peak_kw - idle_kw);
         // A deep valley stands until it has been looked at, however fast power passes its old peak.
         let forgotten = power_kw > open.peak_kw && open.peak_kw - open.valley_kw < rise_kw;
-        open.valley_kw = if forgotten { power_kw } else { open.valley_kw.min(power_kw) };
-        open.peak_kw = open.peak_kw.max(power_kw);
+        open.valley_kw = if forgotten { power_kw } else { lesser(power_kw, open.valley_kw) };
+        open.peak_kw = greater(power_kw, open.peak_kw);
         let height_kw = open.peak_kw - idle_kw;
-        let back = power_kw
-            < idle_kw + (margin_kw / 2.0).max(BACK_SHARE * height_kw).max(self.idle.resolution_kw);
+        let near_kw = greater(BACK_SHARE * height_kw, margin_kw / 2.0);
+        let back = power_kw < idle_kw + greater(self.idle.resolution_kw, near_kw);
         match open.back {
             None if back => open.back = Some((now_s, None)),
             Some((back_s, _)) if left && !back => {
@@ -306,19 +316,24 @@ impl PowerWatch {
                 .then(|| self.close(ticks, back_s, idle_kw, false, known))?;
         }
 
-        let base_kw = idle_kw + known.base_kw.unwrap_or(0.0).min(open.peak_kw - idle_kw);
-        let after_cut = power_kw < base_kw + CUT_REST_SHARE * (open.peak_kw - base_kw)
-            && open.peak_kw - base_kw > least_kw
-            && rest.since_s - open.start_s > PLUNGE_S
-            && rested_s > (2.0 * (rest.since_s - open.start_s)).max(CUT_REST_S);
-        // Drag alone may be an empty chuck's whole cycle, so that must be outlasted.
-        let stepped = open.lead_s > PLATEAU_S && power_kw - idle_kw > STEP_MARGINS * margin_kw;
-        let like_drag = stepped || known.base_kw.is_none_or(|kw| height_kw > CUT_REST_SHARE * kw);
-        let empty_s = known.next_s.filter(|_| like_drag).map_or(0.0, |s| REVERSAL_RATIO * s);
-        let drifted = height_kw
-            < least_kw.max(known.height_kw.unwrap_or(0.0) * CUT_REST_SHARE / 2.0)
-            && rested_s > empty_s.max(DRIFT_REST_S);
-        if after_cut || drifted {
+        let base_kw = idle_kw + lesser(known.base_kw.unwrap_or(0.0), height_kw);
+        let open = self.open.as_ref()?;
+        let cut_s = rest.since_s - open.start_s;
+        let after_cut = || {
+            power_kw < base_kw + CUT_REST_SHARE * (open.peak_kw - base_kw)
+                && open.peak_kw - base_kw > self.least_kw()
+                && cut_s > PLUNGE_S
+                && rested_s > (2.0 * cut_s).max(CUT_REST_S)
+        };
+        let drifted = || {
+            // Drag alone may be an empty chuck's whole cycle, so that must be outlasted.
+            let stepped = open.lead_s > PLATEAU_S && power_kw - idle_kw > STEP_MARGINS * margin_kw;
+            let like_drag =
+                stepped || known.base_kw.is_none_or(|kw| height_kw > CUT_REST_SHARE * kw);
+            let empty_s = known.next_s.filter(|_| like_drag).map_or(0.0, |s| REVERSAL_RATIO * s);
+            height_kw < self.least_cut_kw(known) && rested_s > empty_s
+        };
+        if rested_s > DRIFT_REST_S && (after_cut() || drifted()) {
             return self.close(ticks, rest.since_s, rest.level_kw, false, known);
         }
         if now_s - open.start_s > MAX_CYCLE_S {

@@ -20,13 +20,27 @@ pub(crate) struct News {
     pub dressing_s: Option<(f64, f64)>,
 }
 
+/// What is kept of a tick until the next.
+#[derive(Clone, Copy, Debug)]
+struct Seen {
+    time_s: f64,
+    stage: Option<Stage>,
+    is_signalled: bool,
+}
+
+impl Seen {
+    fn of(tick: &Tick) -> Self {
+        Self { time_s: tick.time_s, stage: tick.stage, is_signalled: tick.is_signalled() }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Segmenter {
     run: Option<Run>,
     gate: Option<Gate>,
     power: PowerWatch,
     sieve: Sieve,
-    before: Option<Tick>,
+    before: Option<Seen>,
     dressing_since_s: Option<f64>,
     /// When the feed signal last left zero.
     feeding_since_s: Option<f64>,
@@ -54,6 +68,7 @@ impl Segmenter {
     }
 
     /// The start of the open cycle, once that has begun to cut.
+    #[inline(always)]
     pub(crate) fn cutting_since_s(&self, known: &Known) -> Option<f64> {
         match &self.run {
             Some(run) => run.has_cut().then_some(run.start_s),
@@ -84,18 +99,22 @@ impl Segmenter {
         needed_s.into_iter().chain(gated_s).flatten().fold(now_s, f64::min) - LEAD_S
     }
 
-    /// Looks at the tape's newest tick.
-    pub(crate) fn step(&mut self, tape: &Tape, plan: &Plan, known: &Known) -> News {
-        let Some(&tick) = tape.ticks().last() else { return News::default() };
-        let before = self.before.replace(tick);
-        let changed_s = before.map_or(tick.time_s, |before| tick.changed_s(&before));
-        let mut news = News::default();
+    /// Looks at the tape's newest tick, and tells `news` what it brought about.
+    #[inline(always)]
+    pub(crate) fn step(&mut self, tape: &Tape, plan: &Plan, known: &Known, news: &mut News) {
+        let Some(tick) = tape.ticks().last() else { return };
         let mut episode = self.power.step(tape, known);
+        let before = self.before.replace(Seen::of(tick));
+        let changed_s = before.map_or(tick.time_s, |before| tick.changed_since_s(before.time_s));
         if self.gate.is_some() || tick.running {
-            news.closed = self.follow_gate(episode.take(), (before, tick), tape, known);
+            let change = (before.and_then(|before| before.stage), changed_s);
+            news.closed = self.follow_gate(episode.take(), (tick, change), tape, known);
         }
-        let parts =
-            self.sieve.sift(episode, self.power.since_s().is_none().then_some(tick.time_s), known);
+        let mut parts = Vec::new();
+        if episode.is_some() || self.sieve.since_s().is_some() {
+            let idle_at_s = self.power.since_s().is_none().then_some(tick.time_s);
+            parts = self.sieve.sift(episode, idle_at_s, known);
+        }
 
         if tick.stage == Some(Stage::Dressing) {
             self.dressing_since_s.get_or_insert(changed_s);
@@ -126,13 +145,17 @@ impl Segmenter {
             }
         } else if self.gate.is_some() {
             self.sieve.clear();
-        } else if tick.stage.is_none() || before.is_some_and(|before| !before.is_signalled()) {
-            news.closed.extend(self.accept(parts, tape));
-            news.closed.extend(self.follow_feed(&tick, changed_s, known));
+        } else if tick.stage.is_none() || before.is_some_and(|before| !before.is_signalled) {
+            if !parts.is_empty() {
+                news.closed.extend(self.accept(parts, tape));
+            }
+            if let Some(empty) = self.follow_feed(tick, changed_s, known) {
+                news.closed.push(empty);
+            }
         }
 
         if let Some(stage) = tick.stage {
-            let unseen = before.is_none_or(|before| !before.is_signalled());
+            let unseen = before.is_none_or(|before| !before.is_signalled);
             let rising_s = self.unstaged_since_s().filter(|_| unseen);
             self.overlong &= stage.is_cutting() || stage == Stage::Approach;
             if self.run.is_none() && !self.overlong {
@@ -151,7 +174,6 @@ impl Segmenter {
             self.sieve.clear();
             self.staged_s = tick.time_s;
         }
-        news
     }
 
     /// Closes whatever is open at the end of the input.
@@ -168,15 +190,15 @@ impl Segmenter {
         News { closed, dressing_s }
     }
 
-    /// Follows a signal that says only whether a cycle is running.
+    /// Follows a signal that says only whether a cycle is running. With the tick come the stage before
+    /// it, and the time of any change.
     fn follow_gate(
         &mut self,
         episode: Option<Episode>,
-        (before, tick): (Option<Tick>, Tick),
+        (tick, (before, changed_s)): (&Tick, (Option<Stage>, f64)),
         tape: &Tape,
         known: &Known,
     ) -> Vec<Cut> {
-        let changed_s = before.map_or(tick.time_s, |before| tick.changed_s(&before));
         let mut cuts = Vec::new();
         if let Some(gate) = &mut self.gate {
             tick.stage.into_iter().for_each(|stage| gate.fall(changed_s, stage));
@@ -192,7 +214,6 @@ impl Segmenter {
             };
         }
         if tick.running && self.gate.is_none() && self.run.is_none() {
-            let before = before.and_then(|before| before.stage);
             if before.is_some() {
                 self.power.begin_anew(tape.ticks(), changed_s);
             }
@@ -244,6 +265,7 @@ impl Segmenter {
         })
     }
 
+    #[cold]
     fn close_run(&mut self, end_s: f64, open_end: bool) -> Option<Cut> {
         let run = self.run.take().filter(|run| run.is_part(end_s))?;
         Some(Cut {
@@ -257,6 +279,7 @@ impl Segmenter {
         })
     }
 
+    #[cold]
     fn finish_by_power(&mut self, tape: &Tape, known: &Known) -> Vec<Cut> {
         let episode = self.power.finish(tape, known);
         let parts = self.sieve.sift(episode, Some(f64::INFINITY), known);

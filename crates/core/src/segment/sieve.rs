@@ -101,9 +101,6 @@ impl Sieve {
         idle_at_s: Option<f64>,
         known: &Known,
     ) -> Vec<Cut> {
-        if episode.is_none() && self.since_s().is_none() {
-            return Vec::new();
-        }
         let due = self.after_opening(episode, idle_at_s, known);
         let mut parts: Vec<Cut> = due.into_iter().flat_map(|due| self.take(due, known)).collect();
         let waited =

@@ -53,6 +53,7 @@ impl Run {
         self.cutting_since_s.is_some_and(|since_s| end_s - since_s >= MIN_CUTTING_S)
     }
 
+    #[inline(always)]
     pub(super) fn step(
         &mut self,
         stage: Stage,

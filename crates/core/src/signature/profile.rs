@@ -63,8 +63,9 @@ impl Profile {
             let width = (pair[1] - pair[0]) / f64::from(FINER);
             (0..FINER).map(move |at| (pair[0] + (f64::from(at) + 0.5) * width, width.abs()))
         });
+        let best = (0..self.costs.len()).min_by(|a, b| self.costs[*a].total_cmp(&self.costs[*b]));
         let weigh = |(x, width): (f64, f64)| {
-            (x, (prior(x) * width).max(1e-300).ln() - self.cost_at(values, x) / 2.0)
+            (x, (prior(x) * width).max(1e-300).ln() - self.cost_at(values, best, x) / 2.0)
         };
         let (xs, mut weights): (Vec<f64>, Vec<f64>) = steps.map(weigh).unzip();
         normalise(&mut weights);
@@ -81,9 +82,8 @@ impl Profile {
     }
 
     /// The parabola holds only next to the best value. Elsewhere it could dip where no part said so.
-    fn cost_at(&self, values: &[f64], x: f64) -> f64 {
+    fn cost_at(&self, values: &[f64], best: Option<usize>, x: f64) -> f64 {
         let (costs, last) = (&self.costs, values.len() - 1);
-        let best = (0..costs.len()).min_by(|a, b| costs[*a].total_cmp(&costs[*b]));
         let beside = |best: &usize| {
             (values[best.saturating_sub(1)] - x) * (values[(best + 1).min(last)] - x) < 0.0
         };

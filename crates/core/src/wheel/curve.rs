@@ -11,7 +11,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::statistics::{interpolate, ln_normal, mix, normalise, stored};
+use crate::columns::Columns;
+use crate::statistics::{greater, interpolate, lesser, ln_normal, mix, normalise, stored};
 
 /// The most points kept of one wheel. Older ones are merged.
 const MAX_POINTS: usize = 20;
@@ -136,18 +137,24 @@ struct Place {
 struct Guess {
     scatter: usize,
     life: usize,
+    /// The share of that life that one part takes.
+    per_part: f64,
     form: Form,
     weight: f64,
-    /// The Cholesky factor of the points' covariance, row after row.
-    factor: Vec<f64>,
-    /// The points' errors, whitened by it.
-    errors: Vec<f64>,
+}
+
+/// What the points come to under one guess.
+struct Solved<'a> {
+    /// The Cholesky factor of their covariance, row after row, with its diagonal inverted.
+    factor: &'a [f64],
+    /// Their errors, whitened by it.
+    errors: &'a [f64],
 }
 
 impl Guess {
     fn covariance(&self, a: &Place, b: &Place) -> f64 {
-        let life = LIVES[self.life].0;
-        let (early, late) = (a.since.min(b.since) / life, a.since.max(b.since) / life);
+        let early = lesser(a.since, b.since) * self.per_part;
+        let late = greater(a.since, b.since) * self.per_part;
         let wear = WEAR * WEAR * (early * late + early * early * (3.0 * late - early) / 2.0);
         let breaking = BREAK_IN
             * BREAK_IN
@@ -160,14 +167,21 @@ impl Guess {
             Form::AsUsual => LIKE_SHARE * LIKE_SHARE * (LEVEL * LEVEL + wear + breaking) + own,
         }
     }
+}
+
+impl<'a> Solved<'a> {
+    /// From the first `points` of a column that has room for `room`: the errors, then the factor.
+    fn of(column: &'a [f64], points: usize, room: usize) -> Self {
+        Self { errors: &column[..points], factor: &column[room..] }
+    }
 
     /// Solves the factor against a column, in place.
     fn whiten(&self, column: &mut [f64]) {
-        let mut rows = self.factor.as_slice();
+        let mut rows = self.factor;
         for at in 0..column.len() {
             let row;
             (row, rows) = rows.split_at(at + 1);
-            column[at] = (column[at] - dot(&row[..at], column)) / row[at];
+            column[at] = (column[at] - dot(&row[..at], column)) * row[at];
         }
     }
 }
@@ -180,6 +194,8 @@ pub(super) struct Curve {
     experience: Experience,
     places: Vec<Place>,
     guesses: Vec<Guess>,
+    /// A column for each guess, as [`Solved`] reads it.
+    solved: Columns,
     /// The logarithm of the likelihood of the first 0, 1, 2... points.
     evidence: Vec<f64>,
 }
@@ -189,7 +205,8 @@ impl Curve {
         let mut curve = Self {
             experience: experience.clone(),
             places: Vec::new(),
-            guesses: Vec::new(),
+            guesses: Vec::with_capacity(3 * SCATTERS.len() * LIVES.len()),
+            solved: Columns::default(),
             evidence: Vec::new(),
         };
         let like = if experience.usual.is_empty() { 0.0 } else { LIKE_CHANCE };
@@ -205,35 +222,37 @@ impl Curve {
                 (0..SCATTERS.len()).flat_map(|a| (0..LIVES.len()).map(move |b| (a, b)))
             {
                 let weight = chance * scatters[scatter] * lives[life];
-                let room = points.len() + RECENT;
-                let (factor, errors) =
-                    (Vec::with_capacity(room * (room + 1) / 2), Vec::with_capacity(room));
-                curve.guesses.push(Guess { scatter, life, form, weight, factor, errors });
+                let per_part = 1.0 / LIVES[life].0;
+                curve.guesses.push(Guess { scatter, life, per_part, form, weight });
             }
         }
         let total: f64 = curve.guesses.iter().map(|guess| guess.weight).sum();
         curve.guesses.iter_mut().for_each(|guess| guess.weight /= total);
         curve.evidence.push(0.0);
-        points.iter().for_each(|point| curve.add(point));
+        let room = points.len();
+        curve.solved.reshape(curve.guesses.len(), room + room * (room + 1) / 2);
+        points.iter().for_each(|point| curve.add(point, room));
         curve
     }
 
-    fn add(&mut self, point: &Point) {
-        let place = self.place(point.n);
-        let mut row = Vec::with_capacity(self.places.len());
+    fn add(&mut self, point: &Point, room: usize) {
+        let (place, at) = (self.place(point.n), self.places.len());
+        let mut row = Vec::with_capacity(at + 1);
         let mut weights = Vec::with_capacity(self.guesses.len());
-        for guess in &mut self.guesses {
+        for (guess, column) in self.guesses.iter().zip(self.solved.iter_mut()) {
+            let solved = Solved::of(column, at, room);
             row.clear();
             row.extend(self.places.iter().map(|other| guess.covariance(&place, other)));
-            guess.whiten(&mut row);
+            solved.whiten(&mut row);
             let noise =
                 (SCATTERS[guess.scatter].0.powi(2) + point.sd.powi(2)) / point.parts.max(1.0);
             let variance = (guess.covariance(&place, &place) - dot(&row, &row)).max(0.0) + noise;
             let expected =
                 if guess.form == Form::AsUsual { place.usual } else { self.experience.fresh };
-            let error = point.level - expected - dot(&row, &guess.errors);
-            guess.factor.extend(row.iter().chain([&variance.sqrt()]));
-            guess.errors.push(error / variance.sqrt());
+            let error = point.level - expected - dot(&row, solved.errors);
+            row.push(1.0 / variance.sqrt());
+            column[at] = error * row[at];
+            column[room + at * (at + 1) / 2..][..=at].copy_from_slice(&row);
             weights.push(guess.weight.max(1e-300).ln() + ln_normal(error, variance));
         }
         self.evidence.push(self.evidence_from(0) + normalise(&mut weights));
@@ -254,12 +273,12 @@ impl Curve {
 
     /// The dullness at a place, and its standard deviation.
     pub(super) fn at(&self, n: f64) -> (f64, f64) {
-        self.sum(&[(self.place(n), 1.0)])
+        self.sum([(self.place(n), 1.0)])
     }
 
     /// The change in dullness from a place to the next, and its standard deviation.
     pub(super) fn slope(&self, n: f64) -> (f64, f64) {
-        self.sum(&[(self.place(n), -1.0), (self.place(n + 1.0), 1.0)])
+        self.sum([(self.place(n), -1.0), (self.place(n + 1.0), 1.0)])
     }
 
     /// The standard deviation of the blanks.
@@ -267,26 +286,28 @@ impl Curve {
         self.guesses.iter().map(|guess| guess.weight * SCATTERS[guess.scatter].0).sum()
     }
 
-    fn sum(&self, terms: &[(Place, f64)]) -> (f64, f64) {
-        let mut column = Vec::with_capacity(self.places.len());
-        let answer = |guess: &Guess| {
+    fn sum<const N: usize>(&self, terms: [(Place, f64); N]) -> (f64, f64) {
+        let points = self.places.len();
+        let mut column = vec![0.0; points];
+        let answer = |(at, guess): (usize, &Guess)| {
+            let solved = Solved::of(&self.solved[at], points, points);
             let with = |other: &Place| {
                 terms.iter().map(|(place, by)| by * guess.covariance(place, other)).sum::<f64>()
             };
-            column.clear();
-            column.extend(self.places.iter().map(with));
-            guess.whiten(&mut column);
+            column.iter_mut().zip(&self.places).for_each(|(value, place)| *value = with(place));
+            solved.whiten(&mut column);
             let expected = |place: &Place| {
                 if guess.form == Form::AsUsual { place.usual } else { self.experience.fresh }
             };
             let mean = terms.iter().map(|(place, by)| by * expected(place)).sum::<f64>()
-                + dot(&column, &guess.errors);
+                + dot(&column, solved.errors);
             let variance = terms.iter().map(|(place, by)| by * with(place)).sum::<f64>()
                 - dot(&column, &column);
             (guess.weight, mean, variance.max(0.0))
         };
-        let answers: Vec<_> =
-            self.guesses.iter().filter(|guess| guess.weight > SLIGHT).map(answer).collect();
+        let mut answers = Vec::with_capacity(self.guesses.len());
+        answers
+            .extend(self.guesses.iter().enumerate().filter(|(_, g)| g.weight > SLIGHT).map(answer));
         // Unlikely guesses widen the doubt, but would only drag the answer toward a level line.
         let (likeliest, _) =
             mix(answers.iter().map(|(weight, mean, _)| (weight * weight, *mean, 0.0)));

@@ -36,6 +36,7 @@ pub(super) struct Line {
     pub findings: VecDeque<Finding>,
     pub dropped: u64,
     pub live: bool,
+    pub draws: bool,
     method: Method,
     book: Arc<Book>,
     /// The book's page for what is expected.
@@ -62,6 +63,7 @@ impl Line {
             findings: VecDeque::new(),
             dropped: 0,
             live,
+            draws: true,
             method,
             page: book.page("", 0).clone(),
             book,
@@ -116,6 +118,7 @@ impl Line {
         self.expected = Expected { recipe: recipe.to_owned(), feature, signature, known };
     }
 
+    #[inline(always)]
     pub(super) fn take(&mut self, frame: &Frame) {
         if frame.time_s <= self.frame_s {
             self.finish();
@@ -130,6 +133,7 @@ impl Line {
     }
 
     /// Closes what is open, and starts afresh as on a new timeline.
+    #[cold]
     pub(super) fn finish(&mut self) {
         self.tick(None);
         let news = self.segmenter.finish(&self.tape, &self.expected.known);
@@ -144,7 +148,8 @@ impl Line {
             return;
         }
         self.pause.watched &= frame.is_some_and(|frame| frame.stage.is_some() || frame.running);
-        let news = self.segmenter.step(&self.tape, &self.page.plan, &self.expected.known);
+        let mut news = News::default();
+        self.segmenter.step(&self.tape, &self.page.plan, &self.expected.known, &mut news);
         if !news.closed.is_empty() || news.dressing_s.is_some() {
             self.report(news);
         }
@@ -155,7 +160,10 @@ impl Line {
         if self.running.as_ref().map(|running| running.start_s) != since_s {
             self.running = None;
         }
-        self.watch_edge(since_s);
+        let over = |left_s: &mut f64| since_s.is_some() || self.frame_s > *left_s + edge::AFTER_S;
+        if let Some(left_s) = self.edge_s.take_if(over) {
+            self.look_at_edge(left_s, since_s);
+        }
         if let Some(frame) = frame.filter(|_| self.running.is_none()) {
             self.choose_part(frame);
         } else if let Some(frame) = frame.filter(|_| self.part_id.is_none()) {
@@ -186,11 +194,9 @@ impl Line {
     }
 
     /// Looks at the fall of power after the last cycle, once it is over or the next has begun.
-    fn watch_edge(&mut self, next_s: Option<f64>) {
-        let over = |left_s: &mut f64| next_s.is_some() || self.frame_s > *left_s + edge::AFTER_S;
-        let Some((left_s, idle_kw)) = self.edge_s.take_if(over).zip(self.memory.idle_kw) else {
-            return;
-        };
+    #[cold]
+    fn look_at_edge(&mut self, left_s: f64, next_s: Option<f64>) {
+        let Some(idle_kw) = self.memory.idle_kw else { return };
         let ticks = between(self.tape.ticks(), f64::MIN, next_s.unwrap_or(f64::MAX));
         if let Some(edge) = edge::look(ticks, left_s, idle_kw, self.tape.resolution_kw()) {
             self.memory.response.see(edge);
@@ -212,6 +218,7 @@ impl Line {
         }
     }
 
+    #[cold]
     fn report(&mut self, news: News) {
         for cut in news.closed {
             let cycle = self.close(cut);
@@ -226,6 +233,7 @@ impl Line {
     }
 
     /// Finds a closed cycle its signature, and measures it by that.
+    #[inline(never)]
     fn close(&mut self, mut cut: Cut) -> MeasuredCycle {
         let (ticks, Expected { recipe, signature, .. }) = (self.tape.ticks(), &self.expected);
         cut.resolution_kw = self.tape.resolution_kw();
@@ -261,8 +269,14 @@ impl Line {
             cycle =
                 Cycle::new(&seen, cut, &self.book.page(recipe, place.feature).plan, lessons.0.past);
         }
-        let measured =
-            measure(&mut cycle, outcome, self.method, (lessons.0, lessons.1), place.strange);
+        let measured = measure(
+            &mut cycle,
+            outcome,
+            self.method,
+            (lessons.0, lessons.1),
+            place.strange,
+            self.draws,
+        );
         let watched = self.pause.watched;
         let gated = between(ticks, cut.start_s, cut.end_s).iter().any(|tick| tick.running);
         self.pause.begin(&cut, cycle.end_s, lessons.0.past);

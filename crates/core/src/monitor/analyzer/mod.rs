@@ -37,6 +37,11 @@ impl Analyzer {
         analyzer
     }
 
+    /// Leaves each cycle's trace empty.
+    pub(crate) fn skip_traces(&mut self) {
+        self.line.draws = false;
+    }
+
     pub(crate) fn memory(&self) -> &Memory {
         &self.line.memory
     }
@@ -51,17 +56,27 @@ impl Analyzer {
 
     /// Takes one reading. Each signal's readings come in time order.
     pub(crate) fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
-        self.aligner.push(signal, time_s, reading);
+        match (signal, reading) {
+            (Signal::Power, Reading::Number(kw)) => return self.push_power(time_s, kw),
+            (Signal::Power, _) => return self.push_power(time_s, f64::NAN),
+            (_, reading) => self.aligner.push(signal, time_s, reading),
+        }
+        self.catch_up(false);
+        if signal == Signal::Stage {
+            self.present.see_stage(self.aligner.newest().stage);
+        }
+    }
+
+    /// The same for power, with NaN for a bad reading.
+    #[inline(always)]
+    pub(crate) fn push_power(&mut self, time_s: f64, kw: f64) {
+        self.aligner.push_power(time_s, kw);
         self.catch_up(false);
         let (newest, line) = (self.aligner.newest(), &self.line);
-        match signal {
-            Signal::Stage => self.present.see_stage(newest.stage),
-            Signal::Power if line.live => {
-                let cutting = newest.stage.map_or(line.running.is_some(), Stage::is_cutting);
-                let past = &line.expected.signature.past;
-                self.present.see_power(newest, cutting, line.idle_kw(), past, line.tape.noise_kw());
-            }
-            _ => {}
+        if line.live {
+            let cutting = newest.stage.map_or(line.running.is_some(), Stage::is_cutting);
+            let past = &line.expected.signature.past;
+            self.present.see_power(newest, cutting, line.idle_kw(), past, line.tape.noise_kw());
         }
     }
 
@@ -153,6 +168,7 @@ impl Analyzer {
         }
     }
 
+    #[inline(always)]
     fn catch_up(&mut self, impatient: bool) {
         while let Some(frame) = self.aligner.advance(impatient) {
             self.line.take(frame);

@@ -1,5 +1,7 @@
 //! What a record holds, by which signals a machine has.
 
+use grindgate_physics::grinder::Process;
+
 use super::*;
 
 #[test]
@@ -54,6 +56,16 @@ fn swing_and_irregular_time_grow_with_the_blanks_runout() {
     assert!(fair.swing_kw > Some(0.1) && bad.swing_kw > fair.swing_kw.map(|kw| 1.5 * kw));
     assert!(round.irregular_s < Some(0.15) && fair.irregular_s > Some(0.5));
     assert!(bad.irregular_s > fair.irregular_s);
+}
+
+#[test]
+fn strokes_do_not_pass_for_an_irregular_blank() {
+    let mut spec = GrinderSpec::default();
+    spec.process = Process::Surface { stroke_s: 0.5, contact_pct: 70.0 };
+    (spec.tau_s, spec.ks_per_tau) = (vec![1.2], 20.0);
+    let m = Shift::of(spec, 100.0, 3).cycles(CNC).remove(2).measurement;
+    assert!(m.strokes.is_some() && m.air_s.is_some(), "{m:?}");
+    assert_eq!((m.irregular_s, m.clean_s), (None, None));
 }
 
 #[test]
