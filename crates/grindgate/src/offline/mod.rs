@@ -8,5 +8,5 @@ mod shell;
 
 pub(crate) use args::FileArgs;
 pub(crate) use report_file::ReportFile;
-pub(crate) use run::{open, refusal, run};
+pub(crate) use run::{open, print, refusal, run};
 pub(crate) use shell::shell_word;

@@ -31,16 +31,28 @@ pub(crate) fn run(
     analysis: Analysis,
     mut take: impl FnMut(&Commit) -> anyhow::Result<()>,
 ) -> anyhow::Result<Extent> {
+    print(analysis, |commit, _| take(commit))
+}
+
+/// As [`run`]. What `take` writes goes to standard output, a few cycles at a time.
+pub(crate) fn print(
+    analysis: Analysis,
+    mut take: impl FnMut(&Commit, &mut Vec<u8>) -> anyhow::Result<()>,
+) -> anyhow::Result<Extent> {
     let name = analysis.name().to_owned();
-    let mut progress = Progress::new(&name);
+    let (mut progress, mut text) = (Progress::new(&name), Vec::new());
     let ended = analysis.run(|update| match update {
-        Update::Found(commit) => progress.pause(|| take(commit)),
+        Update::Found(commit) => take(commit, &mut text),
         Update::Read { share, extent } => {
+            if !text.is_empty() {
+                progress.pause(|| std::io::stdout().write_all(&std::mem::take(&mut text)))?;
+            }
             progress.update(share, extent);
             Ok(())
         }
     });
     drop(progress);
+    std::io::stdout().write_all(&text)?;
     let extent = ended.map_err(|error| error.downcast().map_or_else(|other| other, refusal))?;
     for note in &extent.notes {
         writeln!(std::io::stderr(), "note: {name}: {note}")?;

@@ -10,13 +10,14 @@ use super::extent::Extent;
 use super::programs::Programs;
 use super::readings::{Readings, stage_fix};
 use super::settings::Settings;
-use super::worker::{Step, Worker, is_held};
+use super::worker::{Block, Step, Worker};
 use crate::Error;
 
 /// How often the monitor is told that time has passed, and asked for its records.
 const ROWS_IN_A_BATCH: u64 = 64;
-/// How many rows go to the monitor's thread at once.
-const ROWS_IN_A_BLOCK: u64 = 16 * ROWS_IN_A_BATCH;
+/// How many rows go to the monitor's thread at once: at first, and at most. Each hand-over may have
+/// to wake a thread. A pipe keeps to the first, since its rows may come slowly.
+const ROWS_IN_A_BLOCK: [u64; 2] = [16 * ROWS_IN_A_BATCH, 256 * ROWS_IN_A_BATCH];
 
 /// What an [`Analysis`] has to tell as it goes.
 pub enum Update<'a> {
@@ -103,10 +104,10 @@ impl Analysis {
             let worker = Worker::start(scope, monitor);
             let mut more = Ok(true);
             while matches!(more, Ok(true)) {
-                let mut block = Vec::with_capacity(2 * ROWS_IN_A_BLOCK as usize);
+                let mut block = Block::default();
                 more = self.read_block(&mut block, &mut extent);
-                block.push(Step::Held(extent.duration_s));
-                block.extend(matches!(more, Ok(false)).then_some(Step::Finish));
+                block.end_batch(extent.duration_s);
+                block.steps.extend(matches!(more, Ok(false)).then_some(Step::Finish));
                 for commit in worker.exchange(block) {
                     extent.count(&commit);
                     take(Update::Found(&commit))?;
@@ -136,39 +137,36 @@ impl Analysis {
     }
 
     /// Reads some rows, and tells whether there are more.
-    fn read_block(&mut self, block: &mut Vec<Step>, extent: &mut Extent) -> Result<bool, Error> {
-        let mut newest = vec![None; self.readings.len()];
-        for count in 0..ROWS_IN_A_BLOCK {
+    fn read_block(&mut self, block: &mut Block, extent: &mut Extent) -> Result<bool, Error> {
+        let [least, most] = ROWS_IN_A_BLOCK;
+        let rows = self.reader.progress().map_or(least, |_| extent.rows.clamp(least, most));
+        block.power.reserve(rows as usize);
+        for count in 0..rows {
             if count > 0 && count % ROWS_IN_A_BATCH == 0 {
-                block.push(Step::Held(extent.duration_s));
+                block.end_batch(extent.duration_s);
             }
             let Some(row) = self.reader.next_row()? else { return Ok(false) };
             (extent.rows, extent.duration_s) = (extent.rows + 1, row.time_s);
-            // Power is the first column and goes last, so that it finds the rest of its row there.
-            let cells = self.readings.iter_mut().zip(row.values).zip(&mut newest);
-            for ((readings, value), newest) in cells.rev() {
+            for (readings, value) in self.readings.iter_mut().zip(row.values) {
                 let signal = readings.signal;
-                let reading = match readings.read(value) {
-                    Ok(Some(reading)) => reading,
-                    Ok(None) => continue,
-                    Err(cause) => return Err(self.reader.error(cause, stage_fix()).into()),
-                };
-                match (&reading, signal) {
-                    (_, Signal::Program) => {
+                if let Some(number) = readings.sample(value) {
+                    if signal != Signal::Power || extent.take_power(row.time_s, number) {
+                        block.push(signal, row.time_s, Reading::Number(number));
+                    }
+                } else if readings.is_news(value) {
+                    let reading = match readings.read(value) {
+                        Ok(reading) => reading,
+                        Err(cause) => return Err(self.reader.error(cause, stage_fix()).into()),
+                    };
+                    if let Reading::Stage(stage) = reading {
+                        extent.cutting_stage_seen |= stage.is_cutting();
+                    }
+                    if signal == Signal::Program {
                         self.programs.see(&reading);
-                        if self.recipe.is_some() {
-                            continue;
-                        }
                     }
-                    (Reading::Stage(stage), _) => extent.cutting_stage_seen |= stage.is_cutting(),
-                    (&Reading::Number(kw), Signal::Power) if !extent.take_power(row.time_s, kw) => {
-                        continue;
+                    if signal != Signal::Program || self.recipe.is_none() {
+                        block.push(signal, row.time_s, reading);
                     }
-                    _ => {}
-                }
-                // Most rows repeat the stage and the feed, which tells the monitor nothing.
-                if !is_held(signal) || newest.replace(reading.clone()).as_ref() != Some(&reading) {
-                    block.push(Step::Push(signal, row.time_s, reading));
                 }
             }
         }

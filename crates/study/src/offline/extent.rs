@@ -20,13 +20,16 @@ pub struct Extent {
 
 impl Extent {
     /// Notes a sample of power, unless it has the time of the one before.
+    #[inline(always)]
     pub(super) fn take_power(&mut self, time_s: f64, kw: f64) -> bool {
         if self.last_power_s.replace(time_s) == Some(time_s) {
             self.repeats += 1;
             return false;
         }
-        let (low, high) = self.power_kw.unwrap_or((kw, kw));
-        self.power_kw = Some((low.min(kw), high.max(kw)));
+        if self.power_kw.is_none_or(|(low, high)| kw < low || kw > high) {
+            let (low, high) = self.power_kw.unwrap_or((kw, kw));
+            self.power_kw = Some((low.min(kw), high.max(kw)));
+        }
         true
     }
 

@@ -6,6 +6,7 @@ use grindgate_core::{Phase, Reading, Signal};
 use grindgate_recording::{Raw, Value, ValueMap, quoted};
 
 use super::settings::Settings;
+use super::worker::is_held;
 
 /// Reads one signal's values.
 pub(crate) struct Readings {
@@ -15,8 +16,10 @@ pub(crate) struct Readings {
     valid: Option<[f64; 2]>,
     /// How many values lay outside `valid`.
     invalid: u64,
-    /// The last value that was looked up. Nearly every row repeats the one before.
-    last: Option<(Value, Reading)>,
+    /// An empty cell keeps the signal's value.
+    is_held: bool,
+    /// A held signal's last value, and whether it lay outside `valid`.
+    last: (Value, bool),
 }
 
 impl Readings {
@@ -34,32 +37,51 @@ impl Readings {
             recipes,
             valid: settings.valid.get(&signal).copied(),
             invalid: 0,
-            last: None,
+            is_held: is_held(signal),
+            last: (Value::Empty, false),
         }
     }
 
-    /// The reading, `None` for an empty cell, or why the value is no stage.
-    #[inline]
-    pub(crate) fn read(&mut self, value: &Value) -> Result<Option<Reading>, String> {
+    /// Whether the value tells the monitor anything. Most rows only repeat the stage and the feed.
+    #[inline(always)]
+    pub(crate) fn is_news(&mut self, value: &Value) -> bool {
+        let repeats = self.is_held && *value == self.last.0;
+        self.invalid += u64::from(repeats && self.last.1);
+        !repeats && !matches!(value, Value::Empty)
+    }
+
+    /// A sample of power or vibration that needs no more than taking.
+    #[inline(always)]
+    pub(crate) fn sample(&self, value: &Value) -> Option<f64> {
+        match value {
+            Value::Number(number) if !self.is_held && self.is_valid(*number) => Some(*number),
+            _ => None,
+        }
+    }
+
+    /// What news means, or why it is no stage.
+    pub(crate) fn read(&mut self, value: &Value) -> Result<Reading, String> {
         let raw = match value {
-            Value::Empty => return Ok(None),
-            Value::Bad => return Ok(Some(Reading::Bad)),
-            Value::Number(number) => Raw::Number(*number),
-            Value::Text(text) => Raw::Text(text),
+            Value::Number(number) => Some(Raw::Number(*number)),
+            Value::Text(text) => Some(Raw::Text(text)),
+            Value::Empty | Value::Bad => None,
         };
-        if let Some([low, high]) = self.valid
-            && raw.number().is_some_and(|number| !(low..=high).contains(&number))
-        {
-            self.invalid += 1;
-            return Ok(Some(Reading::Bad));
+        let number = raw.filter(|_| self.valid.is_some()).and_then(|raw| raw.number());
+        let is_invalid = number.is_some_and(|number| !self.is_valid(number));
+        (self.last, self.invalid) =
+            ((value.clone(), is_invalid), self.invalid + u64::from(is_invalid));
+        match raw.filter(|_| !is_invalid) {
+            None => Ok(Reading::Bad),
+            Some(Raw::Number(number)) if self.signal != Signal::Stage => {
+                Ok(Reading::Number(number))
+            }
+            Some(raw) => self.look_up(raw),
         }
-        if let (Raw::Number(number), false) = (raw, self.signal == Signal::Stage) {
-            return Ok(Some(Reading::Number(number)));
-        }
-        if self.last.as_ref().is_none_or(|(last, _)| last != value) {
-            self.last = Some((value.clone(), self.look_up(raw)?));
-        }
-        Ok(self.last.as_ref().map(|(_, reading)| reading.clone()))
+    }
+
+    #[inline(always)]
+    fn is_valid(&self, number: f64) -> bool {
+        self.valid.is_none_or(|[low, high]| (low..=high).contains(&number))
     }
 
     fn look_up(&self, raw: Raw<'_>) -> Result<Reading, String> {

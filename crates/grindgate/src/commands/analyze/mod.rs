@@ -36,32 +36,34 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let report_file = args.report.as_deref().map(ReportFile::check).transpose()?;
-    let analysis = offline::open(&args.file, &args.reading.settings()?)?;
+    let mut settings = args.reading.settings()?;
+    settings.setup.records_only = report_file.is_none();
+    let analysis = offline::open(&args.file, &settings)?;
     let mut report = report_file.map(|file| (file, report::Recording::new(analysis.name())));
     let mut keep = |commit: &Commit| {
         if let Some((_, recording)) = &mut report {
             recording.add(commit);
         }
     };
-    let mut out = std::io::stdout().lock();
+    let mut out = std::io::stdout();
     if args.json {
-        offline::run(analysis, |commit| {
+        offline::print(analysis, |commit, text| {
             keep(commit);
-            write_json(&mut out, commit, args.events)
+            write_json(text, commit, args.events)
         })?;
     } else if args.csv {
         write_csv(&mut out, CycleTable::write_header)?;
-        offline::run(analysis, |commit| {
+        offline::print(analysis, |commit, text| {
             keep(commit);
             let Some((record, _)) = &commit.cycle else { return Ok(()) };
-            write_csv(&mut out, |table| table.write(record))
+            write_csv(text, |table| table.write(record))
         })?;
     } else {
         let (mut table, mut tally) = (Table::new(&analysis), Tally::default());
-        let ended = offline::run(analysis, |commit| {
+        let ended = offline::print(analysis, |commit, text| {
             keep(commit);
             tally.add(commit);
-            Ok(table.add(&mut out, commit)?)
+            Ok(table.add(text, commit)?)
         });
         // The cycles before a bad line are printed before its error is.
         table.finish(&mut out)?;
