@@ -43,6 +43,11 @@ impl Readable {
         }
     }
 
+    /// Whether every sample is reported.
+    pub(crate) fn is_sampled(self) -> bool {
+        matches!(self, Self::Power | Self::Position | Self::Vibration)
+    }
+
     /// Whether `now` says nothing new. Signals that move in steps are reported on change.
     pub(crate) fn repeats(self, before: &GrinderSample, now: &GrinderSample) -> bool {
         match self {

@@ -41,11 +41,14 @@ impl Mock {
     /// The samples before `until_s`. Every signal is in the first, and then whatever changes.
     fn batch(&mut self, until_s: f64) -> Batch {
         let mut batch = Batch::new(self.reads.len(), until_s);
-        let mut before = None;
+        let samples = ((until_s - self.next_sample_s()) * self.rate_hz) as usize + 1;
+        for (series, address) in batch.series.iter_mut().zip(&self.reads) {
+            series.reserve_exact(if address.is_sampled() { samples } else { 1 });
+        }
+        let (mut before, step_s) = (None, 1.0 / self.rate_hz);
         while self.next_sample_s() < until_s {
             let time_s = self.next_sample_s();
-            let sample =
-                self.grinder.step(if self.sampled == 0 { 0.0 } else { 1.0 / self.rate_hz });
+            let sample = self.grinder.step(if self.sampled == 0 { 0.0 } else { step_s });
             if self.is_done() {
                 batch.complete_until_s = time_s;
                 break;
@@ -79,7 +82,7 @@ impl Mock {
 impl Driver for Mock {
     async fn run(&mut self, link: &mut Link) -> Result<(), Fault> {
         link.connected();
-        let mut stopped = pin!(link.stopped());
+        let (mut stopped, mut next_write) = (pin!(link.stopped()), pin!(link.next_write()));
         let (started, first_s) = (Instant::now(), self.next_sample_s());
         let span_s = (self.batch_s * self.speed).min(LONGEST_BATCH_S);
         let mut elapsed_s = 0.0;
@@ -101,7 +104,10 @@ impl Driver for Mock {
                 tokio::select! {
                     biased;
                     () = &mut stopped => return Ok(()),
-                    request = link.next_write() => self.write(request),
+                    request = &mut next_write => {
+                        self.write(request);
+                        next_write.set(link.next_write());
+                    }
                     () = &mut wait => break,
                 }
             }

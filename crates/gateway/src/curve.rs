@@ -29,10 +29,13 @@ impl Curve {
         self.count = self.count.saturating_add(1);
     }
 
-    /// The finished points. A batch is short, so one stage serves for them all.
-    pub(crate) fn drain(&mut self, stage: Option<Stage>) -> impl Iterator<Item = CurvePoint> {
+    /// The finished points, if there are any. A batch is short, so one stage serves for them all.
+    pub(crate) fn drain(
+        &mut self,
+        stage: Option<Stage>,
+    ) -> Option<impl Iterator<Item = CurvePoint>> {
         let point =
             move |(time_ms, kw): (i64, f64)| CurvePoint { time_ms, power_kw: kw as f32, stage };
-        self.done.drain(..).map(point)
+        (!self.done.is_empty()).then(|| self.done.drain(..).map(point))
     }
 }

@@ -33,6 +33,7 @@ impl InputPlan {
     }
 
     /// Why a value of this address is not to be believed, if it is not.
+    #[inline]
     fn objection(&self, batch: &Batch, address: usize, value: &Value) -> Option<&'static str> {
         let mut number = raw(value)?.number()?;
         if let Conversion::Scaled { scale, offset, .. } = self.conversion {
@@ -72,12 +73,12 @@ impl Input {
     }
 
     /// Emits the batch's readings in time order, and returns the time up to which they are complete.
-    pub(crate) fn convert(&mut self, batch: &Batch, mut emit: impl FnMut(f64, Reading)) -> f64 {
+    pub(crate) fn convert(&mut self, batch: &Batch, mut pass_on: impl FnMut(f64, Reading)) -> f64 {
         let InputPlan { conversion, delay_s, signal, .. } = &self.plan;
         let again = self.newest.take_if(|_| std::mem::take(&mut self.suspended));
         let mut emit = |time_s: f64, reading: Reading| {
             self.newest = Some(reading.clone());
-            emit(time_s - delay_s, reading);
+            pass_on(time_s - delay_s, reading);
         };
         if let Some(reading) = again.filter(|_| !matches!(signal, Signal::Vibration)) {
             let firsts = batch.series.iter().filter_map(|series| series.first());
@@ -107,14 +108,22 @@ impl Input {
             | Conversion::Stage { address, .. }
             | Conversion::Text { address, .. } => *address,
         };
-        for sample in batch.series.get(address).into_iter().flatten() {
-            let objection = self.plan.objection(batch, address, &sample.value);
+        let Some((last, earlier)) = batch.series.get(address).and_then(|all| all.split_last())
+        else {
+            return batch.complete_until_s - delay_s;
+        };
+        let mut read = |value: &Value| {
+            let objection = self.plan.objection(batch, address, value);
             self.rejected += u64::from(objection.is_some());
-            let read =
-                objection.map_or_else(|| conversion.read(&sample.value), |why| Err(why.into()));
-            self.complaint = read.as_ref().err().cloned();
-            emit(sample.time_s, read.unwrap_or(Reading::Bad));
+            objection.map_or_else(|| conversion.read(value), |why| Err(why.into()))
+        };
+        for sample in earlier {
+            pass_on(sample.time_s - delay_s, read(&sample.value).unwrap_or(Reading::Bad));
         }
+        let read = read(&last.value);
+        self.complaint = read.as_ref().err().cloned();
+        let newest = self.newest.insert(read.unwrap_or(Reading::Bad));
+        pass_on(last.time_s - delay_s, newest.clone());
         batch.complete_until_s - delay_s
     }
 

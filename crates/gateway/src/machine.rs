@@ -4,6 +4,7 @@ mod stage_age;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use grindgate_board::{Board, Health, SignalStatus, Update};
@@ -11,7 +12,7 @@ use grindgate_core::{EventKind, Output, Reading, Severity, Signal, Snapshot, Sta
 use grindgate_driver::{Batch, timeline_s};
 use grindgate_recording::printable;
 use grindgate_store::Store;
-use tokio::sync::{Mutex, Notify, watch};
+use tokio::sync::{Mutex, Notify};
 
 use self::stage_age::Lateness;
 pub(crate) use self::stage_age::{StageAge, allowed_age_s};
@@ -25,8 +26,9 @@ pub(crate) struct Machine {
     pub(crate) id: Arc<str>,
     /// Told when advice or health changes, for write-back.
     pub(crate) changed: Notify,
-    /// Until when, on the gateway's timeline, the stage is known well enough for a raised feed.
-    raise_until_s: watch::Sender<f64>,
+    /// Until when, on the gateway's timeline, the stage is known well enough for a raised feed. These
+    /// are the bits of an `f64`.
+    raise_until_s: AtomicU64,
     board: Board,
     store: Store,
     state: Mutex<State>,
@@ -71,7 +73,7 @@ impl Machine {
         let machine = Self {
             id: plan.setup.machine.as_str().into(),
             changed: Notify::new(),
-            raise_until_s: watch::Sender::new(f64::INFINITY),
+            raise_until_s: f64::INFINITY.to_bits().into(),
             board: board.clone(),
             store: store.clone(),
             state: Mutex::new(state),
@@ -102,7 +104,7 @@ impl Machine {
     /// After this time on the gateway's timeline, the stage may have ended without the machine
     /// having been told in time. It moves on with each message about the stage.
     pub(crate) fn raise_until_s(&self) -> f64 {
-        *self.raise_until_s.borrow()
+        f64::from_bits(self.raise_until_s.load(Ordering::Acquire))
     }
 
     /// Takes a new plan. The part in the machine is finished on the old one.
@@ -125,16 +127,14 @@ impl Machine {
         arrived: Instant,
         own_speed: Option<f64>,
     ) -> u64 {
-        {
-            let mut state = self.state.lock().await;
-            state.patient = own_speed.is_some();
-            // A source with its own time gives the stage and the power of one instant together.
-            if let Some(stage) = stage_among(inputs).filter(|_| own_speed.is_none()) {
-                state.stage_age.arrive(timeline_s(), stage.seen_until_s(batch));
-            }
+        let state = &mut *self.state.lock().await;
+        state.patient = own_speed.is_some();
+        // A source with its own time gives the stage and the power of one instant together.
+        if let Some(stage) = stage_among(inputs).filter(|_| own_speed.is_none()) {
+            state.stage_age.arrive(timeline_s(), stage.seen_until_s(batch));
         }
         let mut dropped = 0;
-        self.step(arrived, |analysis, curve| {
+        self.step_held(state, arrived, |analysis, curve| {
             let clock = match own_speed {
                 Some(speed) => wall_clock(batch.complete_until_s, speed),
                 None => wall_clock(timeline_s(), 1.0),
@@ -211,7 +211,16 @@ impl Machine {
 
     /// Does something to the analysis, and passes on what comes of it.
     async fn step(&self, sampled: Instant, action: impl FnOnce(&mut Analysis, &mut Curve)) {
-        let state = &mut *self.state.lock().await;
+        self.step_held(&mut *self.state.lock().await, sampled, action).await;
+    }
+
+    /// The same, for a caller that holds the lock.
+    async fn step_held(
+        &self,
+        state: &mut State,
+        sampled: Instant,
+        action: impl FnOnce(&mut Analysis, &mut Curve),
+    ) {
         let now_s = timeline_s();
         let (mut outputs, now) = state.analysis.step(|analysis| {
             analysis.set_stage_lag_s(state.stage_age.proven_lag_s(now_s));
@@ -230,7 +239,8 @@ impl Machine {
         }
         // After the advice, so that what was advised before a silence is not let through again.
         let fresh_s = state.stage_age.fresh_until_s(now_s, allowed_s);
-        self.raise_until_s.send_replace(if state.patient { f64::INFINITY } else { fresh_s });
+        let until_s = if state.patient { f64::INFINITY } else { fresh_s };
+        self.raise_until_s.store(until_s.to_bits(), Ordering::Release);
         self.show(state, now);
     }
 
@@ -269,7 +279,9 @@ impl Machine {
             status.recipe = now.recipe;
             status.estimate.take_if(|_| !now.in_cycle);
         });
-        self.board.extend_curve(&self.id, state.curve.drain(stage));
+        if let Some(points) = state.curve.drain(stage) {
+            self.board.extend_curve(&self.id, points);
+        }
         if std::mem::replace(&mut state.shown, (stage, running)) != (stage, running) {
             self.board.post(Update::Status { machine: self.id.clone() });
         }

@@ -24,7 +24,8 @@ pub(crate) struct Analysis {
     successor: Option<Successor>,
     /// The monitor's state at its last commit.
     saved: Option<String>,
-    /// Each signal's newest reading. A new monitor needs it, since some are sent only on change.
+    power_kw: Option<f64>,
+    /// The newest reading of each signal that may be sent only on change, for a new monitor.
     held: BTreeMap<Signal, (f64, Reading)>,
     clock: WallClock,
     outputs: Vec<Output>,
@@ -36,8 +37,8 @@ impl Analysis {
     pub(crate) fn new(setup: &MachineSetup, saved: Option<String>, clock: WallClock) -> Self {
         let mut monitor = Monitor::new(setup.clone());
         resume(&mut monitor, saved.as_deref(), clock);
-        let (successor, held, outputs, failing) = Default::default();
-        Self { monitor, successor, saved, held, clock, outputs, failing }
+        let (successor, power_kw, held, outputs, failing) = Default::default();
+        Self { monitor, successor, saved, power_kw, held, clock, outputs, failing }
     }
 
     /// Runs `action`, and gives what comes of it. A bug met on one machine's data must not take
@@ -66,8 +67,9 @@ impl Analysis {
 
     /// Moves to this setup between two parts.
     pub(crate) fn change(&mut self, setup: &MachineSetup) {
-        let gone: Vec<_> =
-            self.held.keys().copied().filter(|signal| !setup.signals.contains(signal)).collect();
+        let listens = self.monitor.setup().signals.contains(&Signal::Vibration);
+        let known = self.held.keys().copied().chain(listens.then_some(Signal::Vibration));
+        let gone: Vec<_> = known.filter(|signal| !setup.signals.contains(signal)).collect();
         gone.into_iter().for_each(|signal| self.lose(signal));
         if self.monitor.setup() == setup {
             self.successor = None;
@@ -83,6 +85,7 @@ impl Analysis {
         self.finish();
         self.collect();
         self.held.retain(|signal, _| unbroken.contains(signal));
+        self.power_kw.take_if(|_| !unbroken.contains(&Signal::Power));
         (self.monitor, self.successor) = (self.renewed(setup), None);
     }
 
@@ -95,9 +98,18 @@ impl Analysis {
         self.each(|monitor| monitor.set_stage_lag_s(lag_s));
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, signal: Signal, time_s: f64, reading: Reading) {
-        self.each(|monitor| monitor.push(signal, time_s, reading.clone()));
-        self.held.insert(signal, (time_s, reading));
+        match (signal, &reading) {
+            (Signal::Power, Reading::Number(kw)) => self.power_kw = Some(*kw),
+            (Signal::Power, _) => self.power_kw = None,
+            (Signal::Vibration, _) => {}
+            _ => drop(self.held.insert(signal, (time_s, reading.clone()))),
+        }
+        if let Some(next) = &mut self.successor {
+            next.monitor.push(signal, time_s, reading.clone());
+        }
+        self.monitor.push(signal, time_s, reading);
     }
 
     pub(crate) fn complete_until(&mut self, signal: Signal, time_s: f64) {
@@ -106,6 +118,7 @@ impl Analysis {
 
     pub(crate) fn lose(&mut self, signal: Signal) {
         self.held.remove(&signal);
+        self.power_kw.take_if(|_| signal == Signal::Power);
         self.each(|monitor| monitor.lose(signal));
     }
 
@@ -118,10 +131,7 @@ impl Analysis {
     }
 
     pub(crate) fn power_kw(&self) -> Option<f64> {
-        match self.held.get(&Signal::Power) {
-            Some((_, Reading::Number(kw))) => Some(*kw),
-            _ => None,
-        }
+        self.power_kw
     }
 
     /// The readings that the monitor has had to leave out. A new monitor counts from 0.

@@ -38,6 +38,7 @@ impl Conversion {
     }
 
     /// The reading for a value of the one address, or why there is none.
+    #[inline]
     pub(super) fn read(&self, value: &Value) -> Result<Reading, String> {
         let Some(raw) = raw(value) else { return Ok(Reading::Bad) };
         match self {
