@@ -3,6 +3,7 @@
 
 mod granted;
 mod items;
+mod requests;
 
 use std::convert::Infallible;
 
@@ -18,13 +19,11 @@ use opcua::types::{
 
 use self::granted::{RESUBSCRIBING, Subscription};
 use self::items::Items;
+use self::requests::Requests;
 use crate::acquisition::{Acquisition, Event};
 use crate::client::Client;
 use crate::faults::{lost, status_name};
 use crate::stamp::Report;
-
-/// The server can send only while it holds a request, and the next is a round trip away.
-const REQUESTS_IN_FLIGHT: usize = 3;
 
 pub(crate) async fn run(acquisition: &Acquisition<'_>) -> Result<Infallible, Fault> {
     let subscription = granted::create(acquisition).await.map_err(lost)?;
@@ -46,14 +45,16 @@ async fn publish(
     let request = |acks: Vec<SubscriptionAcknowledgement>| {
         let request = Publish::new(&client.session).acks(acks);
         request
-            .timeout(patience * (REQUESTS_IN_FLIGHT as u32 + 1))
+            .timeout(patience * (requests::MOST as u32 + 1))
             .send(client.session.channel())
             .boxed()
     };
-    let mut in_flight: FuturesOrdered<_> =
-        (0..REQUESTS_IN_FLIGHT).map(|_| request(Vec::new())).collect();
-    let mut sequence = Sequence::default();
+    let (mut in_flight, mut requests) = (FuturesOrdered::new(), Requests::new());
+    let (mut sequence, mut acks) = (Sequence::default(), Vec::new());
     loop {
+        for _ in 0..requests.due(in_flight.len()) {
+            in_flight.push_back(request(std::mem::take(&mut acks)));
+        }
         let Ok(Some(answer)) = tokio::time::timeout(patience, in_flight.next()).await else {
             let cause = "the OPC UA subscription went silent";
             let fix = "Check the control and the network; if it is only slow, raise `timeout_ms`.";
@@ -63,7 +64,7 @@ async fn publish(
         items.hear();
         let response = match answer.map_err(|error| error.status()) {
             Ok(response) => response,
-            Err(StatusCode::BadTooManyPublishRequests) if !in_flight.is_empty() => continue,
+            Err(StatusCode::BadTooManyPublishRequests) if requests.refused() => continue,
             Err(status) => return Err(lost(status)),
         };
         let message = &response.notification_message;
@@ -73,7 +74,7 @@ async fn publish(
             return Err(Fault::new("the OPC UA server dropped a message", RESUBSCRIBING));
         }
         let ack = SubscriptionAcknowledgement { subscription_id: subscription.id, sequence_number };
-        in_flight.push_back(request(has_data.then_some(ack).into_iter().collect()));
+        acks.extend(has_data.then_some(ack));
         acquisition.tell(Event::Report(report(client, items, &response, arrived_s)?)).await;
     }
 }
