@@ -56,6 +56,7 @@ fn one_mode_from_a_tap_test_gives_the_analytic_limit() {
     let summary = summary(&plan_for(yaml, &["--json", "--no-sweep"]));
     assert_near(&summary["lowest_limit"]["stiffness_n_um"], 2.0 * 20.0 * 0.04 * 1.04, 1e-6);
     assert!(summary.get("peak_x_hz").is_none());
+    assert!(plan_for(yaml, &["--no-sweep"]).stdout.contains("Do not judge a shaker"));
 }
 
 #[test]

@@ -62,7 +62,15 @@ pub(super) fn text(out: &mut impl Write, study: &Study) -> Result<()> {
     resonances(out, study)?;
     chatter(out, study)?;
     passes(out, study)?;
-    sweep(out, study)
+    sweep(out, study)?;
+    if !study.machine.modes.is_empty() {
+        writeln!(
+            out,
+            "\nA machine given by `modes` has no holder to push, so the shaker only varies the work's \
+             speed here. Do not judge a shaker by these figures."
+        )?;
+    }
+    Ok(())
 }
 
 fn resonances(out: &mut impl Write, study: &Study) -> Result<()> {
