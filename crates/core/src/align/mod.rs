@@ -247,6 +247,31 @@ impl Aligner {
         }
         self.power.pop_front();
         self.released = self.released.saturating_sub(1);
+        Some(self.move_to(time_s, power_kw))
+    }
+
+    /// Takes a sample of power and gives its frame, if nothing is odd about it and nothing waits.
+    /// That spares most samples the queue. Any other is left to [`Self::push_power`].
+    #[inline(always)]
+    pub(crate) fn pass(&mut self, time_s: f64, power_kw: f64) -> Option<&Frame> {
+        let (step_s, usual_s) = (time_s - self.newest.time_s, self.interval_s?);
+        let is_ready = self.power.is_empty() && time_s <= self.known_s && is_time(time_s);
+        if !(is_ready && step_s > 0.0 && step_s <= MIN_SILENCE_S) {
+            return None;
+        }
+        self.time_step(step_s, usual_s);
+        self.power_lost = false;
+        (self.newest.time_s, self.newest.power_kw) = (time_s, known(power_kw));
+        Some(self.move_to(time_s, power_kw))
+    }
+
+    #[inline(always)]
+    fn time_step(&mut self, step_s: f64, usual_s: f64) {
+        self.interval_s = Some(usual_s + 0.2 * (lesser(step_s, 4.0 * usual_s) - usual_s));
+    }
+
+    #[inline(always)]
+    fn move_to(&mut self, time_s: f64, power_kw: f64) -> &Frame {
         if time_s >= self.unchanged_s {
             self.apply_changes(time_s);
         }
@@ -254,7 +279,7 @@ impl Aligner {
             self.frame.changed_s = time_s;
         }
         (self.frame.time_s, self.frame.power_kw) = (time_s, known(power_kw));
-        Some(&self.frame)
+        &self.frame
     }
 
     fn apply_changes(&mut self, until_s: f64) {
@@ -278,7 +303,6 @@ impl Aligner {
     }
 
     /// As [`Self::push`], with NaN for a bad reading.
-    #[inline(always)]
     pub(crate) fn push_power(&mut self, time_s: f64, power_kw: f64) {
         if !is_time(time_s) {
             self.dropped += 1;
@@ -296,7 +320,7 @@ impl Aligner {
                 if step_s > greater(3.0 * usual_s, MIN_SILENCE_S) {
                     self.fill(time_s, f64::NAN);
                 }
-                self.interval_s = Some(usual_s + 0.2 * (lesser(step_s, 4.0 * usual_s) - usual_s));
+                self.time_step(step_s, usual_s);
             }
         }
         self.power_lost = false;
@@ -318,7 +342,6 @@ impl Aligner {
         }
     }
 
-    #[inline(always)]
     fn enqueue(&mut self, time_s: f64, power_kw: f64) {
         if self.power.len() >= MAX_QUEUED {
             self.power.pop_front();

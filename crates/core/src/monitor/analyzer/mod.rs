@@ -70,8 +70,12 @@ impl Analyzer {
     /// The same for power, with NaN for a bad reading.
     #[inline(always)]
     pub(crate) fn push_power(&mut self, time_s: f64, kw: f64) {
-        self.aligner.push_power(time_s, kw);
-        self.catch_up(false);
+        if let Some(frame) = self.aligner.pass(time_s, kw) {
+            self.line.take(frame);
+        } else {
+            self.aligner.push_power(time_s, kw);
+            self.catch_up(false);
+        }
         let (newest, line) = (self.aligner.newest(), &self.line);
         if line.live {
             let cutting = newest.stage.map_or(line.running.is_some(), Stage::is_cutting);
@@ -168,7 +172,6 @@ impl Analyzer {
         }
     }
 
-    #[inline(always)]
     fn catch_up(&mut self, impatient: bool) {
         while let Some(frame) = self.aligner.advance(impatient) {
             self.line.take(frame);
