@@ -1,6 +1,6 @@
 //! Commits on their way to the disk, in a queue of bounded size.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
@@ -15,6 +15,10 @@ use crate::{Message, MessageKind};
 const MOST_BYTES: usize = 16 << 20;
 /// The most in one transaction, so that it fits the write-ahead log's usual size.
 const BATCH_BYTES: usize = 512 << 10;
+/// A source that can be paused waits while this many entries or bytes are queued. More would not
+/// keep the writer any busier.
+const BUSY_ENTRIES: usize = 128;
+const BUSY_BYTES: usize = 2 * BATCH_BYTES;
 /// Under the smallest packet limit of common brokers, which answer a larger one by disconnecting.
 const LARGEST_PAYLOAD_BYTES: usize = 64 << 10;
 
@@ -121,11 +125,18 @@ impl Backlog {
         self.entries.is_empty()
     }
 
-    /// Adds an entry. To make room, the oldest traces go, and then the oldest entries, which are
-    /// returned.
+    pub(crate) fn is_busy(&self) -> bool {
+        self.len() >= BUSY_ENTRIES || self.bytes >= BUSY_BYTES
+    }
+
+    /// Adds an entry. To make room, outdated states go, then the oldest traces, and then the oldest
+    /// entries, which are returned.
     pub(crate) fn push(&mut self, entry: Entry, dropped: &mut Dropped) -> Vec<Entry> {
         self.bytes += entry.size_bytes();
         self.entries.push_back(entry);
+        if self.bytes > MOST_BYTES {
+            self.forget_outdated_states();
+        }
         let mut lost = Vec::new();
         while self.bytes > MOST_BYTES {
             if let Some(entry) = self.entries.get_mut(self.stripped) {
@@ -141,6 +152,17 @@ impl Backlog {
             }
         }
         lost
+    }
+
+    /// Keeps each machine's newest state alone. With many kinds of part, a state is far larger than
+    /// its record.
+    fn forget_outdated_states(&mut self) {
+        let mut machines = BTreeSet::new();
+        for entry in self.entries.iter_mut().rev().filter(|entry| !entry.state.is_empty()) {
+            if !machines.insert(entry.machine.clone()) {
+                self.bytes -= std::mem::take(&mut entry.state).len();
+            }
+        }
     }
 
     fn pop(&mut self) -> Option<Entry> {
@@ -172,12 +194,12 @@ mod tests {
 
     use super::*;
 
+    /// Each is of a machine of its own.
     fn entry(cycle: u64, state_bytes: usize, trace_bytes: usize) -> Entry {
         let mut record = CycleRecord::default();
         record.cycle = cycle;
-        let cycle = Some((record, Trace::default()));
         let mut commit = Commit::default();
-        commit.cycle = cycle;
+        (commit.machine, commit.cycle) = (cycle.to_string(), Some((record, Trace::default())));
         commit.state = "x".repeat(state_bytes);
         Entry { trace: Some(vec![0; trace_bytes]), ..Entry::new(commit) }
     }
@@ -194,6 +216,22 @@ mod tests {
         assert_eq!(lost[0].cycle.as_ref().unwrap().record.cycle, 1);
         assert_eq!(dropped, Dropped { traces: 16, cycles: 1, ..Dropped::default() });
         assert_eq!(backlog.len(), 15);
+    }
+
+    #[test]
+    fn large_states_crowd_out_no_record_and_each_machines_newest_stays() {
+        let (mut backlog, mut dropped) = (Backlog::default(), Dropped::default());
+        for cycle in 1..=1000 {
+            let machine = ["a", "b"][usize::from(cycle == 3)].into();
+            assert!(
+                backlog
+                    .push(Entry { machine, ..entry(cycle, 200_000, 1000) }, &mut dropped)
+                    .is_empty()
+            );
+        }
+        assert_eq!((backlog.len(), dropped), (1000, Dropped::default()));
+        let has_state = |at: usize| !backlog.entries[at].state.is_empty();
+        assert_eq!([0, 2, 999].map(has_state), [false, true, true]);
     }
 
     #[test]

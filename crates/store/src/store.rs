@@ -16,9 +16,6 @@ use crate::shared::{Shared, lock};
 use crate::writer::Writer;
 use crate::{Lane, OpenError, Outbox, StoreConfig};
 
-/// How many commits may be queued before [`Store::submit_waiting`] waits.
-const PACED_QUEUE: usize = 128;
-
 /// A handle on the database; clones share it. Dropping the last one closes it.
 #[derive(Clone)]
 pub struct Store(Arc<Owner>);
@@ -106,7 +103,7 @@ impl Store {
     /// Like [`Self::submit`], but first waits for a short queue: for sources that can be paused.
     pub async fn submit_waiting(&self, commit: Commit) {
         let mut progress = self.shared().progress.subscribe();
-        while lock(&self.shared().inbox).queue.len() >= PACED_QUEUE {
+        while lock(&self.shared().inbox).queue.is_busy() {
             // `self` keeps the sender alive, so this cannot fail.
             let _ = progress.changed().await;
         }

@@ -122,15 +122,41 @@ async fn a_stalled_writer_never_blocks_a_submitter_and_what_is_dropped_is_counte
     let (release, stall) = std::sync::mpsc::channel::<()>();
     gateway.store.watch(move |_, _| stall.recv().unwrap_or(()));
     gateway.store.submit(event("bore-2", "dressing"));
-    for cycle in 1..=40 {
+    for cycle in 1..=400 {
         let mut commit = commit(cycle);
-        commit.state.push_str(&" ".repeat(1 << 20));
+        commit.cycle.as_mut().unwrap().0.dress_reason = Some("x".repeat(50_000));
         gateway.store.submit(commit);
     }
     drop(release);
     gateway.store.flush().await;
     let kept = gateway.history();
-    assert!(kept.len() < 20 && kept.ends_with(&[39, 40]), "{kept:?}");
-    assert_eq!(gateway.dropped("cycles"), 40 - kept.len() as u64);
+    assert!(kept.len() < 200 && kept.ends_with(&[399, 400]), "{kept:?}");
+    assert_eq!(gateway.dropped("cycles"), 400 - kept.len() as u64);
     assert_eq!(gateway.dropped("unsent"), gateway.dropped("cycles") + gateway.dropped("events"));
+}
+
+#[tokio::test]
+async fn a_source_that_can_wait_is_held_back_by_the_size_of_its_commits() {
+    let dir = tempdir().unwrap();
+    let gateway = Gateway::start(dir.path());
+    let (release, stall) = std::sync::mpsc::channel::<()>();
+    gateway.store.watch(move |_, _| stall.recv().unwrap_or(()));
+    let submit = |cycle| {
+        let mut commit = commit(cycle);
+        commit.state.push_str(&" ".repeat(200_000));
+        gateway.store.submit_waiting(commit)
+    };
+    let mut at_once = 0;
+    while at_once < 20 {
+        tokio::select! {
+            biased;
+            () = submit(at_once + 1) => at_once += 1,
+            () = async {} => break,
+        }
+    }
+    drop(release);
+    assert!((6..10).contains(&at_once), "{at_once}");
+    submit(at_once + 1).await;
+    gateway.store.flush().await;
+    assert_eq!(gateway.history(), Vec::from_iter(1..=at_once + 1));
 }
