@@ -115,12 +115,18 @@ async fn while_the_database_refuses_writes_cycles_are_published_and_are_saved_af
     assert_eq!(gateway.store.resume(MACHINE), Some(state(600)));
 }
 
+/// The writer stops at its next update, until what is returned is dropped.
+fn stall_writer(gateway: &Gateway) -> std::sync::mpsc::Sender<()> {
+    let (release, stall) = std::sync::mpsc::channel();
+    gateway.store.watch(move |_, _| stall.recv().unwrap_or(()));
+    release
+}
+
 #[tokio::test]
 async fn a_stalled_writer_never_blocks_a_submitter_and_what_is_dropped_is_counted() {
     let dir = tempdir().unwrap();
     let gateway = Gateway::start(dir.path());
-    let (release, stall) = std::sync::mpsc::channel::<()>();
-    gateway.store.watch(move |_, _| stall.recv().unwrap_or(()));
+    let release = stall_writer(&gateway);
     gateway.store.submit(event("bore-2", "dressing"));
     for cycle in 1..=400 {
         let mut commit = commit(cycle);
@@ -139,8 +145,7 @@ async fn a_stalled_writer_never_blocks_a_submitter_and_what_is_dropped_is_counte
 async fn a_source_that_can_wait_is_held_back_by_the_size_of_its_commits() {
     let dir = tempdir().unwrap();
     let gateway = Gateway::start(dir.path());
-    let (release, stall) = std::sync::mpsc::channel::<()>();
-    gateway.store.watch(move |_, _| stall.recv().unwrap_or(()));
+    let release = stall_writer(&gateway);
     let submit = |cycle| {
         let mut commit = commit(cycle);
         commit.state.push_str(&" ".repeat(200_000));
