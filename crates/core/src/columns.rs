@@ -1,6 +1,6 @@
 //! Columns of numbers, all of one length.
 //!
-//! A fit sums products over whole columns. Those sums run several times faster where each column
+//! A fit sums products over whole columns. The compiler vectorises those sums where each column
 //! lies in one piece.
 
 use std::ops::{Index, IndexMut};

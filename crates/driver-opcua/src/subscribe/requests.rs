@@ -1,7 +1,7 @@
 //! How many publish requests to leave with the server.
 //!
-//! It can send only while it holds one, and the next is a round trip away. Several sent together
-//! cost far less than each sent alone, so they are topped up only when few are left.
+//! It can send only while it holds one, and the next is a round trip away. They are topped up
+//! only when few are left, so that the code that sends them is woken less often.
 
 /// They are topped up to the first number when the second are left.
 pub(super) const MOST: usize = 6;

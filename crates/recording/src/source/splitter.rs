@@ -1,7 +1,7 @@
 //! Cuts text into rows of cells.
 //!
-//! Most lines have no quotation mark, and are cut where they lie, several times faster than a
-//! parser goes. Every other line is left to `csv-core`.
+//! Most lines have no quotation mark, and are cut where they lie, which is less work than
+//! parsing them. Every other line is left to `csv-core`.
 
 use std::io::{self, BufRead};
 
